@@ -1,0 +1,1 @@
+"""The `kswarm` command: argument parsing and printing, a file per command."""

@@ -1,0 +1,98 @@
+"""How functions are compiled and where the machine code is kept.
+
+Kernels allocate nothing: callers hand them every array. That lets them run without reference counting, which would
+otherwise cost more than the physics whenever a tuple of arrays is passed on.
+"""
+
+import functools
+import hashlib
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+from numba.extending import register_jitable
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OWN_IMPORT = re.compile(r"^from (kswarm_\w+(?:\.\w+)+) import", re.MULTILINE)
+
+
+def inline(function: F) -> F:
+    """Mark a small function that kernels call. From Python it stays an ordinary function."""
+    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def subroutine(function: F) -> F:
+    """Like `inline`, for a function that is too large or too rarely reached to be copied into its callers."""
+    return cast(F, register_jitable(**_OPTIONS)(function))
+
+
+def kernel(function: F) -> F:
+    """Mark a function that Python calls: compiled on first use, cached on disk, and run without the GIL."""
+    root = _cache_root()
+    users_choice = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__)) if root else users_choice
+    try:
+        return cast(F, numba.njit(cache=root is not None, nogil=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = users_choice
+
+
+@functools.cache
+def _cache_root() -> Path | None:
+    """Return a writable folder outside the install, which may be read-only."""
+    root = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir()) / "kswarm"
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=root).close()
+    except OSError:
+        return None
+    return root
+
+
+@functools.cache
+def _source(module: str) -> str:
+    path = getattr(sys.modules.get(module), "__file__", None)
+    return Path(path).read_text(encoding="utf-8") if path and os.path.isfile(path) else ""
+
+
+@functools.cache
+def _fingerprint(module: str) -> str:
+    """Hash a module and all that it imports from kswarm.
+
+    Numba only notices changes to a kernel's own file, and would run stale code after an edit to a function it calls.
+    """
+    found, waiting = {module}, [module]
+    while waiting:
+        imported = set(_OWN_IMPORT.findall(_source(waiting.pop()))) - found
+        found |= imported
+        waiting += imported
+    return hashlib.sha256("".join(_source(name) for name in sorted(found)).encode()).hexdigest()[:16]
+
+
+class _CompileNotice(event.Listener):
+    """Explains the pause, once a process, when one of our kernels is not in the cache."""
+
+    given = False
+
+    def on_start(self, started: event.Event) -> None:
+        if self.given or not str(started.data["dispatcher"].py_func.__module__).startswith("kswarm_"):
+            return
+        self.given = True
+        root = _cache_root()
+        kept = f"this happens once, and is kept in {root}" if root else "set NUMBA_CACHE_DIR to keep the result"
+        print(f"kswarm: compiling kernels; {kept}", file=sys.stderr, flush=True)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

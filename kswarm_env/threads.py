@@ -1,0 +1,98 @@
+"""Runs a kernel over a range of items on several threads.
+
+These are plain Python threads around kernels that release the GIL. Unlike Numba's OpenMP layer they survive `fork`,
+and they sleep between calls instead of spinning on the cores that torch needs.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from queue import SimpleQueue
+from typing import Any
+
+import numba
+
+from kswarm_env.errors import KSwarmError
+
+_jobs: SimpleQueue[Any] = SimpleQueue()
+_helpers: list[threading.Thread] = []
+_limit: int | None = None
+
+
+def get_threads() -> int:
+    """Return how many threads kernels may use: what `set_threads` said, or else Numba's setting."""
+    if _limit is not None:
+        return _limit
+    try:
+        numba.threading_layer()
+    except ValueError:  # asking further would start Numba's own pool, which resets torch's thread count
+        return int(numba.config.NUMBA_NUM_THREADS)
+    return int(numba.get_num_threads())
+
+
+def set_threads(count: int | None) -> None:
+    """Set how many threads kernels may use in this process; None follows Numba. Results do not depend on it."""
+    global _limit
+    if count is not None and not (isinstance(count, int) and 1 <= count <= 1024):
+        raise KSwarmError(f"the thread count must be a whole number from 1 to 1024, not {count!r}")
+    _limit = count
+
+
+@contextmanager
+def limit_threads(count: int) -> Iterator[None]:
+    """Use `count` threads inside the block."""
+    before = _limit
+    set_threads(count)
+    try:
+        yield
+    finally:
+        set_threads(before)
+
+
+def run_split(function: Callable[..., Any], count: int, grain: int, *arguments: Any) -> None:
+    """Call `function(start, stop, *arguments)` on parts of `range(count)`, a part per thread.
+
+    A part has at least `grain` items; about 100 µs of work repays waking a thread.
+    """
+    parts = min(get_threads(), count // grain) if count >= 2 * grain else 1
+    if parts == 1:
+        function(0, count, *arguments)
+        return
+    while len(_helpers) < parts - 1:
+        _helpers.append(threading.Thread(target=_serve, args=(_jobs,), name="kswarm", daemon=True))
+        _helpers[-1].start()
+    finished: SimpleQueue[BaseException | None] = SimpleQueue()
+    for part in range(1, parts):
+        _jobs.put((function, (count * part // parts, count * (part + 1) // parts, *arguments), finished))
+    try:
+        function(0, count // parts, *arguments)
+    finally:
+        outcomes = [finished.get() for _ in range(1, parts)]
+    for outcome in outcomes:
+        if outcome is not None:
+            raise outcome
+
+
+def _serve(jobs: SimpleQueue[Any]) -> None:
+    while True:
+        _work(*jobs.get())
+
+
+def _work(function: Callable[..., Any], arguments: tuple[Any, ...], finished: SimpleQueue[Any]) -> None:
+    try:
+        function(*arguments)
+    except BaseException as error:
+        finished.put(error)
+    else:
+        finished.put(None)
+
+
+def _forget_helpers() -> None:
+    global _jobs
+    _jobs = SimpleQueue()
+    _helpers.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_helpers)
