@@ -1,0 +1,94 @@
+"""Keeps some of a predictor's forecasts, and compares them with the measurements that follow."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kswarm_env.arrays import Array
+from kswarm_env.jit import inline
+
+KEPT = 4  # forecasts that wait for their outcome at one time
+COLD_ERROR = 0.02  # m: assumed for the present position while there is no record
+COLD_SPEED = 0.2  # m/s: the least rate at which that error is assumed to grow
+_DECAY = 0.75  # of the record, for each newer forecast scored
+_MATURE = 25  # samples; forecasts from fewer say little about later ones, and weigh less
+
+
+class Scorecard(NamedTuple):
+    """Each track's waiting forecasts, and its weighted squared errors by look-ahead."""
+
+    paths: Array  # (tracks, KEPT, horizon + 1, 3) m
+    made_at: Array  # (tracks, KEPT) the track's sample count when each was made
+    filed: Array  # (tracks,) forecasts kept since the track started
+    squares: Array  # (tracks, horizon + 1) m², a weighted sum
+    weights: Array  # (tracks, horizon + 1) the sum of its weights
+
+
+def empty_scorecard(tracks: int, horizon: int) -> Scorecard:
+    """Return a scorecard with no record."""
+    return Scorecard(
+        np.zeros((tracks, KEPT, horizon + 1, 3)),
+        np.zeros((tracks, KEPT), np.int64),
+        np.zeros(tracks, np.int64),
+        np.zeros((tracks, horizon + 1)),
+        np.zeros((tracks, horizon + 1)),
+    )
+
+
+@inline
+def clear_record(card: Scorecard, track: int) -> None:
+    """Forget a track's forecasts and errors."""
+    card.filed[track] = 0
+    for ahead in range(card.squares.shape[1]):
+        card.squares[track, ahead] = 0.0
+        card.weights[track, ahead] = 0.0
+
+
+@inline
+def score_forecasts(card: Scorecard, track: int, count: int, position: Array, axes: int) -> None:
+    """Compare the waiting forecasts with the track's `count`-th sample."""
+    for slot in range(min(card.filed[track], KEPT)):
+        ahead = count - card.made_at[track, slot]
+        if ahead >= card.squares.shape[1]:
+            continue
+        squared = 0.0
+        for axis in range(axes):
+            squared += (card.paths[track, slot, ahead, axis] - position[axis]) ** 2
+        weight = min(card.made_at[track, slot] / _MATURE, 1.0) ** 3
+        card.squares[track, ahead] = _DECAY * card.squares[track, ahead] + weight * squared
+        card.weights[track, ahead] = _DECAY * card.weights[track, ahead] + weight
+
+
+@inline
+def file_forecast(card: Scorecard, track: int, count: int, path: Array) -> None:
+    """Keep this forecast, if the last was kept long enough ago for each to be scored over the whole horizon."""
+    filed = card.filed[track]
+    if filed and (count - card.made_at[track, (filed - 1) % KEPT]) * KEPT < len(path) - 1:
+        return
+    for ahead in range(len(path)):
+        for axis in range(3):
+            card.paths[track, filed % KEPT, ahead, axis] = path[ahead, axis]
+    card.made_at[track, filed % KEPT] = count
+    card.filed[track] = filed + 1
+
+
+@inline
+def read_record(card: Scorecard, track: int, missed: int, cold_step: float, errors: Array) -> None:
+    """Fill `errors` (horizon + 1,) for a track last measured `missed` ticks ago.
+
+    The error never falls with the look-ahead. Past the end of the record it grows in proportion to the look-ahead;
+    with no record, by `cold_step` metres a tick.
+    """
+    known, error = 0, 0.0
+    for ahead in range(1, len(errors)):
+        if card.weights[track, ahead] > 0.0:
+            known = ahead
+    reached = 0
+    for row in range(len(errors)):
+        ahead = row + missed
+        while reached < min(max(ahead, 1), known):
+            reached += 1
+            if card.weights[track, reached] > 0.0:
+                error = max(error, math.sqrt(card.squares[track, reached] / card.weights[track, reached]))
+        errors[row] = error * max(ahead / known, 1.0) if known else COLD_ERROR + cold_step * ahead

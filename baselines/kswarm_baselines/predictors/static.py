@@ -1,0 +1,12 @@
+"""The predictor that expects no motion."""
+
+from kswarm_baselines.predictors.base import WindowPredictor
+from kswarm_env.arrays import Array
+
+
+class Static(WindowPredictor):
+    """The obstacle stays where it was last measured."""
+
+    def predict(self, which: Array) -> None:
+        newest = (self.history.count[which] - 1) % self.history.positions.shape[1]
+        self.paths[which] = self.history.positions[which, newest, None]
