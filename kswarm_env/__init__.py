@@ -1,0 +1,73 @@
+"""kswarm's world and yardstick: quadrotors with 13 motion modes among moving obstacles, and how to score them."""
+
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+import pettingzoo
+
+from kswarm_env.core.kinematics import ACTION_NAMES, NUM_ACTIONS
+from kswarm_env.core.observation import OBSERVATION_LAYOUT, OBSERVATION_SIZE
+from kswarm_env.errors import KSwarmError, PolicyError, import_extra
+from kswarm_env.policies.base import Policy
+from kswarm_env.policies.pilot import Pilot
+from kswarm_env.policies.view import Briefing, View
+from kswarm_env.scenario import Scenario, ScenarioLike, builtin_scenarios, load_scenario
+from kswarm_env.threads import get_threads, set_threads
+from kswarm_env.views.batch import BatchEnv
+from kswarm_env.views.parallel import KSwarmAECEnv, KSwarmParallelEnv
+
+if TYPE_CHECKING:
+    from kswarm_env.views.sb3 import KSwarmVecEnv
+
+__all__ = [
+    "ACTION_NAMES",
+    "NUM_ACTIONS",
+    "OBSERVATION_LAYOUT",
+    "OBSERVATION_SIZE",
+    "BatchEnv",
+    "Briefing",
+    "KSwarmError",
+    "Pilot",
+    "Policy",
+    "PolicyError",
+    "Scenario",
+    "View",
+    "builtin_scenarios",
+    "env",
+    "get_threads",
+    "load_scenario",
+    "parallel_env",
+    "sb3_vec_env",
+    "set_threads",
+]
+
+parallel_env = KSwarmParallelEnv
+env = KSwarmAECEnv
+
+
+def sb3_vec_env(
+    scenario: ScenarioLike = "clutter",
+    num_worlds: int = 1,
+    stagger: bool = False,
+    render_mode: str | None = None,
+    **overrides: Any,
+) -> "KSwarmVecEnv":
+    """Return a Stable-Baselines3 `VecEnv` with a row per UAV.
+
+    `stagger` cuts the worlds' first episodes to different lengths. Use it for training: otherwise all rows are at the
+    same stage of their episodes, and truncate in the same step.
+    """
+    import_extra("stable_baselines3", "train")
+    from kswarm_env.views.sb3 import KSwarmVecEnv
+
+    return KSwarmVecEnv(BatchEnv(scenario, num_worlds, **overrides), stagger, render_mode)
+
+
+gymnasium.register(
+    "KSwarm-v0",
+    entry_point="kswarm_env.views.learner:KSwarmEnv",
+    vector_entry_point="kswarm_env.views.learner:KSwarmVectorEnv",
+    order_enforce=False,  # the environment says so itself
+)
+pettingzoo.register("parallel", "KSwarm-v0", entry_point="kswarm_env:parallel_env")
+pettingzoo.register("aec", "KSwarm-v0", entry_point="kswarm_env:env")

@@ -35,6 +35,11 @@ def subroutine(function: F) -> F:
     return cast(F, register_jitable(**_OPTIONS)(function))
 
 
+def macro(function: F) -> F:
+    """Like `inline`, for a function that returns a slice, or a record in a tuple, which a compiled call cannot do."""
+    return cast(F, numba.njit(inline="always")(function))
+
+
 def kernel(function: F) -> F:
     """Mark a function that Python calls: compiled on first use, cached on disk, and run without the GIL."""
     root = _cache_root()

@@ -1,0 +1,1 @@
+"""The state of many worlds, and the kernels that step it."""

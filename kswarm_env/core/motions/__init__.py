@@ -1,0 +1,1 @@
+"""How obstacles move: a file per motion, listed in `registry`."""

@@ -1,0 +1,127 @@
+"""The observation: what one UAV knows, in its body frame, with every entry in [-1, 1].
+
+Lengths are in units of the sensing range and velocities in units of 2 v̄, so the layout means the same everywhere.
+"""
+
+import math
+
+from kswarm_env.arrays import Array, Record, Vector
+from kswarm_env.core.grid import rank
+from kswarm_env.core.kinematics import Axes, in_body_frame, load_axes, mode_input
+from kswarm_env.core.state import NOBODY, State
+from kswarm_env.core.vectors import add_scaled, clamp, distance_squared, length, load, subtract
+from kswarm_env.jit import inline
+
+OBSERVATION_VERSION = 1
+OBSERVED_NEIGHBOURS = 4
+OBSERVED_OBSTACLES = 6
+BODY_FEATURES = ("present", "x", "y", "z", "nearness", "radius", "vx", "vy", "vz")
+BODY_SIZE = len(BODY_FEATURES)
+
+GOAL_DIRECTION, GOAL_DISTANCE, TILT, WALLS, LAST_INPUT, PLANAR, NEIGHBOURS = 0, 3, 5, 7, 13, 19, 20
+OBSTACLES = NEIGHBOURS + OBSERVED_NEIGHBOURS * BODY_SIZE
+OBSERVATION_SIZE = OBSTACLES + OBSERVED_OBSTACLES * BODY_SIZE
+FAR_RANGES = 4.0  # the second goal distance saturates at this many sensing ranges
+
+OBSERVATION_LAYOUT = {
+    "goal_direction": slice(GOAL_DIRECTION, GOAL_DISTANCE),
+    "goal_distance": slice(GOAL_DISTANCE, TILT),
+    "tilt": slice(TILT, WALLS),
+    "walls": slice(WALLS, LAST_INPUT),
+    "last_input": slice(LAST_INPUT, PLANAR),
+    "planar": slice(PLANAR, NEIGHBOURS),
+    "neighbours": slice(NEIGHBOURS, OBSTACLES),
+    "obstacles": slice(OBSTACLES, OBSERVATION_SIZE),
+}
+
+
+@inline
+def _write_vector(row: Array, start: int, vector: Vector, factor: float) -> None:
+    row[start] = clamp(vector[0] * factor, -1.0, 1.0)
+    row[start + 1] = clamp(vector[1] * factor, -1.0, 1.0)
+    row[start + 2] = clamp(vector[2] * factor, -1.0, 1.0)
+
+
+@inline
+def _room(position: Vector, direction: Vector, sign: float, rules: Record) -> float:
+    """Return how far a UAV can fly along ±direction before a wall, up to the sensing range."""
+    room = rules.range
+    for axis in range(3):
+        rate = sign * direction[axis]
+        to_wall = rules.high[axis] - position[axis] if rate > 0.0 else position[axis] - rules.low[axis]
+        if to_wall < room * (abs(rate) - 1e-9):
+            room = to_wall / abs(rate)
+    return room
+
+
+@inline
+def _write_own(row: Array, pose: Array, uav: Record, axes: Axes, rules: Record) -> None:
+    per_range = 1.0 / rules.range
+    to_goal = in_body_frame(axes, subtract(load(uav.goal), load(pose)))
+    _write_vector(row, GOAL_DIRECTION, to_goal, 1.0 / max(uav.goal_distance, 1e-9))
+    row[GOAL_DISTANCE] = min(uav.goal_distance * per_range, 1.0)
+    row[GOAL_DISTANCE + 1] = min(uav.goal_distance * per_range / FAR_RANGES, 1.0)
+    row[TILT], row[TILT + 1] = pose[3] / rules.max_tilt, pose[4] / rules.max_tilt
+    for axis in range(3):
+        direction = load(uav.axes[axis])
+        row[WALLS + axis] = _room(load(pose), direction, 1.0, rules) * per_range
+        row[WALLS + 3 + axis] = _room(load(pose), direction, -1.0, rules) * per_range
+    axis, sign = mode_input(uav.action)
+    row[LAST_INPUT + axis] = sign
+    row[PLANAR] = rules.planar
+
+
+@inline
+def _write_body(row: Array, axes: Axes, offset: Vector, velocity: Vector, radius: float, rules: Record) -> None:
+    """Write the `BODY_FEATURES` of a neighbour or an obstacle."""
+    per_range, diameter = 1.0 / rules.range, 2.0 * rules.uav_radius
+    row[0] = 1.0
+    _write_vector(row, 1, in_body_frame(axes, offset), per_range)
+    row[4] = diameter / (diameter + max(length(offset) - radius - rules.uav_radius, 0.0))
+    row[5] = min(radius * per_range, 1.0)
+    _write_vector(row, 6, in_body_frame(axes, velocity), 0.5 / rules.speed)
+
+
+@inline
+def _write_neighbours(row: Array, world: State, uav: int, axes: Axes) -> None:
+    members = world.neighbours[uav]
+    for place in range(min(OBSERVED_NEIGHBOURS, len(members))):
+        other = members[place]
+        if other == NOBODY:
+            break
+        offset, velocity = subtract(load(world.poses[other]), load(world.poses[uav])), load(world.uavs[other].velocity)
+        _write_body(row[NEIGHBOURS + place * BODY_SIZE :], axes, offset, velocity, world.rules.uav_radius, world.rules)
+
+
+@inline
+def estimated_position(contact: Record, steps_since: int, rules: Record) -> Vector:
+    """Return where a contact should be now, allowing for its age and the sensor's delay."""
+    return add_scaled(load(contact.position), load(contact.velocity), (steps_since + rules.delay) * rules.dt)
+
+
+@inline
+def _write_obstacles(row: Array, world: State, uav: int, axes: Axes) -> None:
+    rules, here, contacts, steps = world.rules, load(world.poses[uav]), world.contacts[uav], world.contact_steps[uav]
+    nearest, count = world.nearest[:OBSERVED_OBSTACLES], 0
+    for slot in range(len(steps)):
+        age = world.clock.step - steps[slot]
+        if age <= rules.memory:
+            apart = distance_squared(estimated_position(contacts[slot], age, rules), here)
+            if apart <= rules.range**2:
+                count = rank(nearest, world.ranking, count, slot, math.sqrt(apart) - contacts[slot].radius)
+    for place in range(count):
+        contact = contacts[nearest[place]]
+        offset = subtract(estimated_position(contact, world.clock.step - steps[nearest[place]], rules), here)
+        _write_body(row[OBSTACLES + place * BODY_SIZE :], axes, offset, load(contact.velocity), contact.radius, rules)
+
+
+@inline
+def observe(world: State, observations: Array) -> None:
+    """Write every UAV's row of `observations` (N, OBSERVATION_SIZE)."""
+    for uav in range(len(world.uavs)):
+        row, axes = observations[uav], load_axes(world.uavs[uav].axes)
+        for entry in range(OBSERVATION_SIZE):
+            row[entry] = 0.0
+        _write_own(row, world.poses[uav], world.uavs[uav], axes, world.rules)
+        _write_neighbours(row, world, uav, axes)
+        _write_obstacles(row, world, uav, axes)

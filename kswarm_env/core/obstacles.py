@@ -1,0 +1,69 @@
+"""Where the obstacles truly are."""
+
+import numpy as np
+
+from kswarm_env.arrays import Array, Record, Vector
+from kswarm_env.core.motions.registry import position_after
+from kswarm_env.core.state import RECORDED, State, obstacle_positions, world_of
+from kswarm_env.core.vectors import NOWHERE, add_scaled, distance, load, store, subtract
+from kswarm_env.jit import inline, kernel, subroutine
+
+_TIME_SLACK = 1e-9  # s; rounding must not hide a recording's first or last sample
+
+
+@subroutine
+def _replayed(obstacle: Record, time: float, samples: Array) -> Vector:
+    low, high = obstacle.first, obstacle.stop - 1
+    if high < low or not samples[low].time - _TIME_SLACK <= time <= samples[high].time + _TIME_SLACK:
+        return NOWHERE
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if samples[middle].time <= time else (low, middle)
+    before, after = samples[low], samples[high]
+    if low == high or time <= before.time + _TIME_SLACK:
+        return load(before.position)
+    if time >= after.time - _TIME_SLACK:
+        return load(after.position)
+    share = (time - before.time) / (after.time - before.time)
+    return add_scaled(load(before.position), subtract(load(after.position), load(before.position)), share)
+
+
+@subroutine
+def position_at(obstacle: Record, time: float, rules: Record, samples: Array) -> Vector:
+    """Return the position at a time in the episode; NaN if a recorded obstacle is not there."""
+    if obstacle.motion == RECORDED:
+        return _replayed(obstacle, obstacle.phase + obstacle.speed * time, samples)
+    return position_after(obstacle, obstacle.speed * time, rules)
+
+
+@subroutine
+def _on_a_uav(position: Vector, reach: float, poses: Array) -> bool:
+    for pose in poses:  # noqa: SIM110 (compiled code has no generators)
+        if distance(position, load(pose)) < reach:
+            return True
+    return False
+
+
+@inline
+def move_obstacles(world: State) -> None:
+    """Fill in this step's positions. A recorded obstacle does not appear while that would be on top of a UAV."""
+    rules, now, before = world.rules, obstacle_positions(world, 0), obstacle_positions(world, 1)
+    for index in range(len(now)):
+        obstacle = world.obstacles[index]
+        position = position_at(obstacle, world.clock.step * rules.dt, rules, world.samples)
+        appearing = obstacle.motion == RECORDED and np.isnan(before[index, 0]) and not np.isnan(position[0])
+        if appearing and _on_a_uav(position, world.radii[index] + rules.uav_radius + rules.spawn_gap, world.poses):
+            position = NOWHERE
+        store(now[index], position)
+
+
+@kernel
+def true_future(state: State, worlds: Array, obstacles: Array, ahead: Array, positions: Array) -> None:
+    """Write where each listed obstacle will be at each time ahead into `positions` (listed, times, 3)."""
+    for row in range(len(worlds)):
+        world = world_of(state, worlds[row])
+        for column in range(len(ahead)):
+            time = world.clock.step * world.rules.dt + ahead[column]
+            store(
+                positions[row, column], position_at(world.obstacles[obstacles[row]], time, world.rules, world.samples)
+            )

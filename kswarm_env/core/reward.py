@@ -1,0 +1,53 @@
+"""The reward, and the tallies that say how an episode is going."""
+
+from kswarm_env.arrays import Array, Record
+from kswarm_env.core.state import NEVER, State
+from kswarm_env.core.vectors import clamp, distance, load
+from kswarm_env.jit import inline
+
+
+@inline
+def _write_reward(row: Array, uav: Record, goal_distance: float, rules: Record) -> None:
+    """Write the sum and the weighted `REWARD_TERMS`. `uav` still holds the last step's distance and contact."""
+    touching = uav.gap < 0.0
+    terms = (
+        (uav.goal_distance - goal_distance) / rules.speed,
+        rules.dt * (goal_distance > rules.goal_tolerance),
+        1.0 * (touching and not uav.touching),
+        rules.dt * touching,
+        rules.dt * clamp(1.0 - uav.gap / rules.uav_radius, 0.0, 1.0),
+        1.0 * uav.switched,
+    )
+    total = 0.0
+    for index, term in enumerate(terms):
+        row[1 + index] = rules.weights[index] * term
+        total += row[1 + index]
+    row[0] = total
+
+
+@inline
+def tally_progress(uav: Record, goal_distance: float, step: int, rules: Record) -> None:
+    uav.goal_distance = goal_distance
+    if goal_distance <= rules.goal_tolerance and uav.arrival_step == NEVER:
+        uav.arrival_step = step
+    if goal_distance < uav.best_distance - rules.goal_tolerance:
+        uav.best_distance, uav.headway_step = goal_distance, step
+    uav.success = uav.arrival_step != NEVER and not (uav.hit_obstacle or uav.hit_uav)
+
+
+@inline
+def score(world: State) -> None:
+    """Write the rewards of the step just flown, and end the episode if it is over."""
+    rules, clock = world.rules, world.clock
+    all_home, any_touching = True, False
+    for index in range(len(world.uavs)):
+        uav = world.uavs[index]
+        goal_distance = distance(load(world.poses[index]), load(uav.goal))
+        _write_reward(world.rewards[index], uav, goal_distance, rules)
+        tally_progress(uav, goal_distance, clock.step, rules)
+        uav.touching = uav.gap < 0.0
+        all_home &= goal_distance <= rules.goal_tolerance
+        any_touching |= uav.touching
+    clock.terminated = all_home or (any_touching and rules.end_on_collision)
+    clock.truncated = clock.step >= clock.limit and not clock.terminated
+    clock.ended = clock.terminated or clock.truncated

@@ -1,0 +1,159 @@
+"""The arrays that hold W worlds of N UAVs and M obstacles. Lengths are in m, times in s, angles in rad."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kswarm_env.arrays import Array, Record
+from kswarm_env.jit import macro
+
+REWARD_TERMS = ("progress", "time", "collision", "contact", "proximity", "switch")
+RECORDED = -1  # the `motion` of an obstacle that replays samples
+NOBODY = -1
+NEVER = -(2**30)  # a step long before any episode
+
+VECTOR = ("f8", (3,))
+
+
+def record(**fields: Any) -> np.dtype[Any]:
+    """Return the dtype of a record with these fields."""
+    return np.dtype(list(fields.items()), align=True)
+
+
+RULES = record(
+    # The fields of kinematics.Airframe.
+    dt="f8",
+    speed="f8",
+    turn_rate="f8",
+    max_tilt="f8",
+    planar="?",
+    low=VECTOR,
+    high=VECTOR,
+    # The task.
+    area_low=VECTOR,
+    area_high=VECTOR,
+    uav_radius="f8",
+    cluster_radius="f8",
+    goal_tolerance="f8",
+    spawn_gap="f8",
+    end_on_collision="?",
+    weights=("f8", (len(REWARD_TERMS),)),
+    # Sensing.
+    cameras="?",
+    range="f8",
+    noise="f8",
+    noise_per_metre="f8",
+    dropout="f8",
+    delay="i8",  # steps
+    memory="i8",  # steps for which a lost obstacle is still followed
+    fading="f8",  # the share of the velocity filter's memory that outlives a step
+    # The grid; it has no cells in a world that is small enough to search whole.
+    cell_size="f8",
+    columns="i8",
+    rows="i8",
+)
+
+CLOCK = record(
+    seed="u8",
+    noise_key="u8",
+    stream="u8",  # the state of the random stream in use
+    step="i8",
+    limit="i8",  # the step at which the episode is truncated
+    terminated="?",
+    truncated="?",
+    ended="?",  # either of the two, or never reset
+)
+
+UAV = record(
+    goal=VECTOR,
+    axes=("f8", (3, 3)),  # kinematics.Axes
+    velocity=VECTOR,  # over the last step, in the world frame
+    goal_distance="f8",
+    action="i8",  # the last one flown
+    switched="?",  # it differed from the one before
+    gap="f8",  # the least between its surface and another in the last step, capped at its radius
+    # Tallies of the episode so far.
+    min_obstacle_distance="f8",
+    min_uav_distance="f8",
+    path_length="f8",
+    switches="i8",
+    arrival_step="i8",  # NEVER until it is first at its goal
+    best_distance="f8",  # to the goal, at the last step that counted as headway
+    headway_step="i8",
+    touching="?",
+    hit_obstacle="?",
+    hit_uav="?",
+    success="?",
+)
+
+OBSTACLE = record(
+    motion="i8",  # an index into MOTIONS, or RECORDED
+    center=VECTOR,
+    axes=("f8", (3, 3)),
+    size="f8",
+    speed="f8",  # m/s, signed; for a recorded one, seconds of recording per second
+    phase="f8",  # for a recorded one, the time in the recording at which the episode starts
+    first="i8",  # its rows in `State.samples` are first to stop - 1
+    stop="i8",
+)
+
+SAMPLE = record(time="f8", position=VECTOR)
+
+CONTACT = record(  # what one UAV has made of one obstacle
+    measured=VECTOR,
+    position=VECTOR,  # filtered, at the last measurement
+    velocity=VECTOR,
+    radius="f8",
+    samples="i8",
+)
+
+
+class State(NamedTuple):
+    """All that changes, and the two tables that do not. `world_of` gives the same fields without the W axis."""
+
+    rules: Record  # (1,) RULES
+    samples: Array  # (S,) SAMPLE, shared by all worlds
+    clock: Record  # (W,) CLOCK
+    poses: Array  # (W, N, 6) x, y, z, roll, pitch, yaw
+    previous: Array  # (W, N, 3) positions a step ago
+    uavs: Array  # (W, N) UAV
+    obstacles: Array  # (W, M) OBSTACLE
+    radii: Array  # (W, M + N) of the obstacles, then of the UAVs
+    trail: Array  # (W, H, M, 3) true obstacle positions at the last H steps, step k in row k % H; NaN while absent
+    contacts: Array  # (W, N, K) CONTACT
+    contact_ids: Array  # (W, N, K) int32: the obstacle in each slot, or NOBODY
+    contact_steps: Array  # (W, N, K) int32: when it was last measured, or NEVER
+    neighbours: Array  # (W, N, C) int32: the cluster, nearest first, then NOBODY
+    rewards: Array  # (W, N, 1 + terms): the sum, then the weighted REWARD_TERMS
+    cells: Array  # (W, cells + 2 · max(N, M)) int32: scratch for the grid
+    ranking: Array  # (W, max(C, observed obstacles)): scratch for sorting by distance
+    nearest: Array  # (W, max(M, observed obstacles)) int32: scratch for lists of obstacles
+
+
+@macro
+def world_of(state: State, index: int) -> State:
+    return State(
+        state.rules[0],
+        state.samples,
+        state.clock[index],
+        state.poses[index],
+        state.previous[index],
+        state.uavs[index],
+        state.obstacles[index],
+        state.radii[index],
+        state.trail[index],
+        state.contacts[index],
+        state.contact_ids[index],
+        state.contact_steps[index],
+        state.neighbours[index],
+        state.rewards[index],
+        state.cells[index],
+        state.ranking[index],
+        state.nearest[index],
+    )
+
+
+@macro
+def obstacle_positions(world: State, steps_ago: int) -> Array:
+    """Return the true positions (M, 3). H is a power of two, so a mask does the work of a slow remainder."""
+    return world.trail[(world.clock.step - steps_ago) & (len(world.trail) - 1)]

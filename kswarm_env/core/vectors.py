@@ -1,0 +1,80 @@
+"""Three-vectors as tuples, which compiled code keeps in registers."""
+
+import math
+
+from kswarm_env.arrays import Array, Vector
+from kswarm_env.jit import inline
+
+NOWHERE = (math.nan, math.nan, math.nan)
+ZERO = (0.0, 0.0, 0.0)
+
+
+@inline
+def load(row: Array) -> Vector:
+    return row[0], row[1], row[2]
+
+
+@inline
+def store(row: Array, value: Vector) -> None:
+    row[0], row[1], row[2] = value
+
+
+@inline
+def add(a: Vector, b: Vector) -> Vector:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+@inline
+def subtract(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@inline
+def scale(a: Vector, factor: float) -> Vector:
+    return a[0] * factor, a[1] * factor, a[2] * factor
+
+
+@inline
+def add_scaled(a: Vector, b: Vector, factor: float) -> Vector:
+    """Return a + factor · b."""
+    return a[0] + b[0] * factor, a[1] + b[1] * factor, a[2] + b[2] * factor
+
+
+@inline
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inline
+def length(a: Vector) -> float:
+    return math.sqrt(dot(a, a))
+
+
+@inline
+def distance_squared(a: Vector, b: Vector) -> float:
+    offset = subtract(a, b)
+    return dot(offset, offset)
+
+
+@inline
+def distance(a: Vector, b: Vector) -> float:
+    return math.sqrt(distance_squared(a, b))
+
+
+@inline
+def clamp(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+@inline
+def closest_approach_squared(before: Vector, after: Vector) -> float:
+    """Return the least squared length of an offset that moves in a straight line."""
+    move = subtract(after, before)
+    closing = -dot(before, move)
+    if closing <= 0.0:
+        return dot(before, before)
+    span = dot(move, move)
+    if closing >= span:
+        return dot(after, after)
+    nearest = add_scaled(before, move, closing / span)
+    return dot(nearest, nearest)

@@ -1,0 +1,1 @@
+"""One yardstick for every policy: flying episodes, scoring them and storing them."""

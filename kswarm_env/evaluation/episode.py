@@ -1,0 +1,116 @@
+"""One recorded episode, and its two files: episode.npz and metrics.json."""
+
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from kswarm_env.arrays import Array
+from kswarm_env.errors import KSwarmError
+from kswarm_env.evaluation.flight import Flight
+from kswarm_env.evaluation.outcomes import Outcome
+from kswarm_env.files import replacing, write_text
+from kswarm_env.limits import check_memory
+from kswarm_env.policies.base import Intentions
+from kswarm_env.policies.registry import PolicyLike, policy_name
+from kswarm_env.scenario import ScenarioLike
+
+FORMAT = 1
+
+
+class Episode(NamedTuple):
+    """The truth of an episode of T steps: the keys of episode.npz, beside `format`."""
+
+    scenario: str
+    policy: str
+    seed: int
+    dt: float
+    speed: float
+    turn_rate: float
+    planar: bool
+    max_tilt: float
+    bounds: Array  # (2, 3)
+    uav_radius: float
+    obstacle_radii: Array  # (M,)
+    goal_tolerance: float
+    goals: Array  # (N, 3)
+    poses: Array  # (T + 1, N, 6)
+    actions: Array  # (T, N), as chosen
+    obstacles: Array  # (T + 1, M, 3); NaN while absent
+
+
+class Recording(NamedTuple):
+    """An episode as it was just flown."""
+
+    episode: Episode
+    outcome: Outcome
+    upper_bound: bool  # the policy was shown the obstacles' true future
+    intentions: list[Intentions | None]  # (T,) behind each step's actions, if they were asked for
+
+
+def record_episode(
+    scenario: ScenarioLike,
+    policy: PolicyLike,
+    seed: int,
+    intentions: bool = False,
+    on_progress: Callable[[int, int], None] | None = None,
+) -> Recording:
+    """Fly the episode that `evaluate` would for this seed, keeping every step. `on_progress` is told (step, limit)."""
+    flight = Flight(scenario, policy, [seed])
+    worlds, state, loaded = flight.worlds, flight.worlds.state, flight.worlds.scenario
+    check_memory("recording this episode", 8 * worlds.max_steps * (7 * worlds.num_uavs + 3 * worlds.num_obstacles))
+    poses, obstacles, actions, plans = [state.poses[0].copy()], [worlds.obstacle_positions()[0]], [], []
+    while not flight.over:
+        chosen = flight.decide()
+        if intentions:
+            plans.append(flight.pilot.policy.intentions(0))
+        worlds.step(chosen)
+        actions.append(chosen[0])
+        poses.append(state.poses[0].copy())
+        obstacles.append(worlds.obstacle_positions()[0])
+        if on_progress:
+            on_progress(len(actions), worlds.max_steps)
+    shared = ("dt", "speed", "turn_rate", "planar", "max_tilt", "bounds", "uav_radius", "goal_tolerance")
+    episode = Episode(
+        scenario=loaded.name,
+        policy=policy_name(policy),
+        seed=seed,
+        obstacle_radii=state.radii[0, : worlds.num_obstacles].copy(),
+        goals=state.uavs["goal"][0].copy(),
+        poses=np.array(poses),
+        actions=np.array(actions),
+        obstacles=np.array(obstacles),
+        **{name: getattr(loaded, name) for name in shared},
+    )
+    return Recording(episode, flight.outcomes()[0], flight.pilot.policy.upper_bound, plans)
+
+
+def save_recording(recording: Recording, folder: Path) -> None:
+    """Write episode.npz and metrics.json into a folder."""
+    episode = recording.episode
+    folder.mkdir(parents=True, exist_ok=True)
+    with replacing(folder / "episode.npz") as draft:
+        np.savez_compressed(draft, format=FORMAT, **episode._asdict())
+    head = {"format": FORMAT, "scenario": episode.scenario, "policy": episode.policy}
+    metrics = head | {"upper_bound": recording.upper_bound} | recording.outcome.as_json()
+    lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in metrics.items())
+    write_text(folder / "metrics.json", "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def load_episode(path: str | os.PathLike[str]) -> Episode:
+    """Read an episode.npz, given the file or its folder."""
+    file = Path(path) / "episode.npz" if Path(path).is_dir() else Path(path)
+    try:
+        with file.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
+            version = int(stored["format"])
+            values = [stored[name] for name in Episode._fields] if version <= FORMAT else []
+    except (OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise KSwarmError(f"{file} is not a whole kswarm episode: {error}") from None
+    if version > FORMAT:
+        raise KSwarmError(f"{file} has format {version}, but this kswarm reads up to {FORMAT}; upgrade it")
+    return Episode(*(value if value.ndim else value.item() for value in values))

@@ -1,0 +1,72 @@
+"""The metrics of an episode, read from the tallies that the core keeps."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kswarm_env.arrays import Array
+from kswarm_env.core.state import NEVER
+from kswarm_env.core.worlds import Worlds
+
+STUCK_AFTER = 10.0  # s without headway
+
+
+class UavMetrics(NamedTuple):
+    """Each is an array (N,) by UAV. NaN stands for "there is none"."""
+
+    success: Array  # reached, and never collided in the whole episode
+    reached: Array  # came within the goal tolerance at some step
+    collided: Array  # with either of the next two
+    hit_obstacle: Array
+    hit_uav: Array
+    stuck: Array  # never reached, and got no goal tolerance nearer than before in the last STUCK_AFTER seconds
+    time_to_goal: Array  # s, until it first reached
+    min_obstacle_distance: Array  # m, centre to centre, at any instant
+    min_uav_distance: Array
+    path_length: Array  # m
+    formation_error: Array  # m from the goal at the end
+    mode_switches: Array
+    infeasible_steps: Array  # steps at which the policy found no plan that met its constraints
+
+
+class Outcome(NamedTuple):
+    """How one episode went."""
+
+    seed: int
+    steps: int
+    uavs: UavMetrics
+    decision_time: float  # s of wall clock for one UAV's decision, averaged over the batch that it flew in
+
+    def as_json(self) -> dict[str, Any]:
+        """Return plain values, with lists by UAV and None where there is no value."""
+        lists = {
+            name: [None if value != value else value for value in values.tolist()]
+            for name, values in self.uavs._asdict().items()
+        }
+        return {"seed": self.seed, "steps": self.steps, "decision_time": self.decision_time, **lists}
+
+
+def read_outcome(worlds: Worlds, world: int, infeasible_steps: Array, decision_time: float) -> Outcome:
+    """Return the outcome of the episode in one world, as far as it has gone."""
+    uavs, clock, dt = worlds.state.uavs[world].copy(), worlds.state.clock[world], worlds.scenario.dt
+    reached = uavs["arrival_step"] != NEVER
+    metrics = UavMetrics(
+        success=uavs["success"],
+        reached=reached,
+        collided=uavs["hit_obstacle"] | uavs["hit_uav"],
+        hit_obstacle=uavs["hit_obstacle"],
+        hit_uav=uavs["hit_uav"],
+        stuck=~reached & (clock["step"] - uavs["headway_step"] >= worlds.scenario.steps_in(STUCK_AFTER)),
+        time_to_goal=np.where(reached, uavs["arrival_step"] * dt, np.nan),
+        min_obstacle_distance=_finite_or_nan(uavs["min_obstacle_distance"]),
+        min_uav_distance=_finite_or_nan(uavs["min_uav_distance"]),
+        path_length=uavs["path_length"],
+        formation_error=uavs["goal_distance"],
+        mode_switches=uavs["switches"],
+        infeasible_steps=infeasible_steps,
+    )
+    return Outcome(int(clock["seed"]), int(clock["step"]), UavMetrics(*map(np.array, metrics)), decision_time)
+
+
+def _finite_or_nan(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, np.nan)

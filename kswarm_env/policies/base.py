@@ -1,0 +1,70 @@
+"""What a policy is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kswarm_env.arrays import Array
+from kswarm_env.core.actions import checked_actions
+from kswarm_env.errors import PolicyError
+from kswarm_env.policies.view import Briefing, View
+
+
+class Intentions(NamedTuple):
+    """What the UAVs of one world expect, for drawing. The last axis is x, y, z."""
+
+    plans: Array  # (N, points, 3) where each means to fly
+    forecasts: Array  # (F, points, 3) where they expect the obstacles that they follow to go
+
+
+class Policy(ABC):
+    """Chooses actions for a batch of worlds. It is built as `cls(briefing, **settings)`.
+
+    There is no reset: where `view.steps` is 0, a new episode begins. For results to replay, a world's actions must not
+    depend on the other worlds of the batch.
+
+    Attributes:
+        upper_bound: Set it to be given `view.true_future`. Results then say that this is no fair rival.
+        action_costs: Optional, after `act`: (W, N, 13) the cost of starting with each action; lower is better.
+        infeasible: Optional, after `act`: (W, N) bool, where no plan met all constraints. The evaluator counts these.
+    """
+
+    upper_bound: bool = False
+    action_costs: Array | None = None
+    infeasible: Array | None = None
+
+    def __init__(self, briefing: Briefing) -> None:
+        self.briefing = briefing
+
+    @abstractmethod
+    def act(self, view: View) -> Array:
+        """Return actions (W, N). Those of UAVs that are not `view.active` must be valid, but are not flown."""
+
+    def intentions(self, world: int) -> Intentions | None:
+        """Return the plans and forecasts behind the last `act`, if there are any."""
+        return None
+
+
+class ObservationPolicy(Policy):
+    """A function from observations (rows, size) to actions (rows,)."""
+
+    def __init__(self, briefing: Briefing, function: Callable[[Array], Any]) -> None:
+        super().__init__(briefing)
+        self.function = function
+
+    def act(self, view: View) -> Array:
+        rows = view.observations[view.active]
+        returned = self.function(rows)
+        actions = np.zeros(view.active.shape, np.int64)
+        actions[view.active] = checked_choice(returned, (len(rows),))
+        return actions
+
+
+def checked_choice(returned: Any, shape: tuple[int, ...]) -> Array:
+    """Return what a policy returned as valid actions, or blame the policy."""
+    try:
+        return checked_actions(returned, shape)
+    except ValueError as error:
+        raise PolicyError(f"returned bad actions: {error}") from None

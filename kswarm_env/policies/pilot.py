@@ -1,0 +1,63 @@
+"""Flies a policy in an environment."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from kswarm_env.arrays import Array
+from kswarm_env.core.worlds import Worlds
+from kswarm_env.errors import KSwarmError, PolicyError
+from kswarm_env.limits import check_whole
+from kswarm_env.policies.base import checked_choice
+from kswarm_env.policies.registry import PolicyLike, make_policy
+from kswarm_env.policies.view import Briefing, View
+
+
+class Pilot:
+    """Shows a policy what its UAVs may know of an environment, and returns its actions. Ask it once each step.
+
+    >>> pilot = Pilot("smpc", env)
+    >>> env.step(pilot.act())
+
+    Args:
+        policy: A name, a checkpoint, a `module:attr`, a `Policy` subclass or a function of observations.
+        env: Any kswarm view, wrapped or not.
+        uavs: The indices of the UAVs that it flies; all by default.
+        settings: The policy's own.
+    """
+
+    def __init__(self, policy: PolicyLike, env: Any, uavs: Iterable[int] | None = None, **settings: Any) -> None:
+        self.worlds = _worlds_of(env)
+        last = self.worlds.num_uavs - 1
+        self._flown = np.full(last + 1, uavs is None)
+        self._flown[[check_whole("a UAV's index", uav, 0, last) for uav in (() if uavs is None else uavs)]] = True
+        self.policy = make_policy(policy, Briefing.of(self.worlds), **settings)
+
+    def actions(self) -> Array:
+        """Return the actions (W, N) for a batch; 0 for UAVs that are not this pilot's, or whose episode has ended."""
+        self.worlds.require_started("asking a policy for actions")
+        active = ~self.worlds.state.clock["ended"][:, None] & self._flown
+        if not active.any():
+            return np.zeros(active.shape, np.int64)
+        try:
+            returned = self.policy.act(View(self.worlds, active.copy(), self.policy.upper_bound))
+        except PolicyError:
+            raise
+        except Exception as error:
+            raise PolicyError(f"raised {type(error).__name__}: {error}") from error
+        return checked_choice(returned, active.shape) * active
+
+    def act(self) -> dict[str, int]:
+        """Return the actions by agent, for a PettingZoo environment."""
+        if self.worlds.num_worlds > 1:
+            raise KSwarmError("act() is for one world; use actions() for a batch")
+        actions = self.actions()[0].tolist()
+        return {f"uav_{uav}": actions[uav] for uav in np.flatnonzero(self._flown)}
+
+
+def _worlds_of(env: Any) -> Worlds:
+    worlds = env if isinstance(env, Worlds) else getattr(getattr(env, "unwrapped", env), "worlds", None)
+    if not isinstance(worlds, Worlds):
+        raise KSwarmError(f"a pilot needs a kswarm environment, not {type(env).__name__}")
+    return worlds

@@ -1,0 +1,93 @@
+"""Finds a policy by name, file or `module:attr`."""
+
+import functools
+import inspect
+import os
+from collections.abc import Callable
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from kswarm_env.errors import KSwarmError, PolicyError, unknown
+from kswarm_env.plugins import import_attribute, is_reference
+from kswarm_env.policies.base import ObservationPolicy, Policy
+from kswarm_env.policies.view import Briefing
+from kswarm_env.settings import parse_spec
+
+PolicyLike: TypeAlias = str | os.PathLike[str] | Callable[..., Any]
+
+
+@functools.cache
+def _entry_points(group: str) -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group=group)}
+
+
+def registered_policies() -> dict[str, EntryPoint]:
+    """Return the entry points of the group `kswarm.policies`, by name."""
+    return dict(_entry_points("kswarm.policies"))
+
+
+def make_policy(policy: PolicyLike, briefing: Briefing, /, **settings: Any) -> Policy:
+    """Return a policy ready to fly a batch.
+
+    Args:
+        policy: A registered name, a checkpoint file, a `module:attr`, or such an attribute itself: a `Policy` subclass,
+            or a function from observations to actions. Text may end in settings, as in `"smpc,predictor=static"`.
+        briefing: The batch that it is to fly.
+        settings: Passed on to a `Policy` subclass.
+    """
+    name = policy_name(policy)
+    found: Any = policy
+    if isinstance(policy, str | os.PathLike):
+        name, in_text = split_policy(policy)
+        found, settings = _find(name), in_text | settings
+    if isinstance(found, type) and issubclass(found, Policy):
+        return _construct(found, name, briefing, settings)
+    if isinstance(found, type) or not callable(found):
+        raise KSwarmError(f"{name} is neither a kswarm_env.Policy subclass nor a function from observations to actions")
+    if settings:
+        raise KSwarmError(f"{name} takes no settings, but was given {', '.join(settings)}")
+    return ObservationPolicy(briefing, found)
+
+
+def split_policy(policy: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
+    """Return the name, file or `module:attr` in a policy's text, and its settings."""
+    text = os.fspath(policy)
+    return (text, {}) if os.path.isfile(text) else parse_spec(text)
+
+
+def policy_name(policy: PolicyLike) -> str:
+    """Return what to call a policy in tables and messages."""
+    if isinstance(policy, str | os.PathLike):
+        return os.fspath(policy)
+    return getattr(policy, "__name__", type(policy).__name__)
+
+
+def _find(name: str) -> Any:
+    if name in registered_policies():
+        return registered_policies()[name].load()
+    # Readers of checkpoints are entry points too, named by suffix, since they live in the packages above this one.
+    readers, path = _entry_points("kswarm.checkpoints"), Path(name)
+    if os.path.isfile(path) and path.suffix[1:].lower() in readers:
+        return readers[path.suffix[1:].lower()].load()(path)
+    if is_reference(name):
+        return import_attribute(name)
+    if os.path.exists(path):
+        raise KSwarmError(f"{name} is not a checkpoint ({', '.join(f'.{suffix}' for suffix in sorted(readers))})")
+    if path.suffix or os.sep in name:
+        raise KSwarmError(f"{name}: no such checkpoint file")
+    raise unknown("policy", name, registered_policies())
+
+
+def _construct(kind: type[Policy], name: str, briefing: Briefing, settings: dict[str, Any]) -> Policy:
+    parameters = list(inspect.signature(kind).parameters.values())[1:]
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        known = [parameter.name for parameter in parameters]
+        for key in sorted(settings.keys() - known):
+            raise unknown(f"setting of {name}", key, known)
+    try:
+        return kind(briefing, **settings)
+    except KSwarmError:
+        raise
+    except Exception as error:
+        raise PolicyError(f"building {name} raised {type(error).__name__}: {error}") from error

@@ -1,0 +1,1 @@
+"""The APIs. Each is a thin view of `core.worlds.Worlds`."""

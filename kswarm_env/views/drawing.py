@@ -1,0 +1,43 @@
+"""The `render` and `close` of the views. Drawing libraries load on first use."""
+
+from typing import Any
+
+import gymnasium
+
+from kswarm_env.arrays import Array
+from kswarm_env.core.worlds import Worlds
+from kswarm_env.errors import unknown
+
+RENDER_MODES = ["human", "rgb_array"]
+
+
+class Drawing:
+    """Draws worlds in a render mode."""
+
+    def __init__(self, worlds: Worlds, mode: str | None) -> None:
+        if mode is not None and mode not in RENDER_MODES:
+            raise unknown("render_mode", mode, RENDER_MODES)
+        self.worlds, self.mode = worlds, mode
+        self.frames_per_second = max(1, round(1 / worlds.scenario.dt))
+        self._renderer: Any = None
+
+    def render(self, world: int = 0) -> Array | None:
+        """Return an image (height, width, 3) in `rgb_array` mode; show it in `human` mode."""
+        if self.mode is None:
+            gymnasium.logger.warn("render() draws nothing unless the environment is made with a render_mode")
+            return None
+        self.worlds.require_started("render()")
+        if self._renderer is None:
+            from kswarm_env.rendering.live import LiveRenderer
+
+            self._renderer = LiveRenderer(self.worlds, self.mode)
+        return self._renderer.render(world)
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        if self._renderer is not None:
+            self._renderer.close()
+            self._renderer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_renderer": None}

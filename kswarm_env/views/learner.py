@@ -1,0 +1,167 @@
+"""The Gymnasium views: `uav_0` learns, and its teammates fly a policy."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from kswarm_env.arrays import Array
+from kswarm_env.core.actions import checked_action, checked_actions
+from kswarm_env.core.worlds import Worlds
+from kswarm_env.errors import KSwarmError
+from kswarm_env.policies.pilot import Pilot
+from kswarm_env.policies.registry import PolicyLike
+from kswarm_env.scenario import ScenarioLike, load_scenario
+from kswarm_env.views import spaces
+from kswarm_env.views.drawing import RENDER_MODES, Drawing
+from kswarm_env.views.parallel import ENDED
+
+DEFAULT_TEAMMATES = "rvo"
+
+
+class _Team:
+    """Worlds in which one UAV is the learner's, with what both views report of it."""
+
+    def __init__(self, worlds: Worlds, teammates: PolicyLike) -> None:
+        self.worlds = worlds
+        self._pilot = Pilot(teammates, worlds, uavs=range(1, worlds.num_uavs))
+
+    def step(self, own_actions: Array | int) -> None:
+        actions = self._pilot.actions()
+        actions[:, 0] = own_actions
+        self.worlds.step(actions)
+
+    def infos(self) -> dict[str, Array]:
+        learners = self.worlds.state.uavs[:, 0]
+        return {
+            "cost": learners["touching"].astype(float),
+            "action_mask": np.tile(self.worlds.action_mask, (len(learners), 1)),
+            "is_success": learners["success"].copy(),
+        }
+
+    def reward_terms(self) -> dict[str, Array]:
+        return {name: values[:, 0] for name, values in self.worlds.reward_terms().items()}
+
+
+class KSwarmEnv(gymnasium.Env):
+    """`KSwarm-v0`: the task of `KSwarmParallelEnv` as `uav_0` meets it. `teammates` names the others' policy."""
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 5}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "clutter",
+        teammates: PolicyLike = DEFAULT_TEAMMATES,
+        render_mode: str | None = None,
+        max_cycles: int | None = None,
+        **overrides: Any,
+    ) -> None:
+        self.worlds = Worlds(load_scenario(scenario, **overrides), 1, max_cycles)
+        self._team, self._drawing = _Team(self.worlds, teammates), Drawing(self.worlds, render_mode)
+        self.scenario, self.render_mode = self.worlds.scenario, render_mode
+        self.metadata = self.metadata | {"render_fps": self._drawing.frames_per_second}
+        self.observation_space, self.action_space = spaces.observation_space(), spaces.action_space()
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
+        self.worlds.reset(self.worlds.seeds_from(seed))
+        super().reset(seed=None if seed is None else int(seed))
+        return self._report()
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        self.worlds.require_started("step()")
+        clock = self.worlds.state.clock
+        if clock["ended"].item():
+            raise KSwarmError(ENDED)
+        self._team.step(checked_action(action, "uav_0"))
+        observation, info = self._report()
+        reward = self.worlds.state.rewards[0, 0, 0].item()
+        return observation, reward, clock["terminated"].item(), clock["truncated"].item(), info
+
+    def _report(self) -> tuple[Array, dict[str, Any]]:
+        if self.render_mode == "human":
+            self.render()
+        info = {key: values[0] if values.ndim > 1 else values.item() for key, values in self._team.infos().items()}
+        return self.worlds.observations[0, 0].copy(), info
+
+    def state(self) -> Array:
+        """Return the true state of the world."""
+        return spaces.global_state(self.worlds)[0]
+
+    def reward_terms(self) -> dict[str, float]:
+        """Return the learner's weighted reward terms in the last step."""
+        return {name: values.item() for name, values in self._team.reward_terms().items()}
+
+    def render(self) -> Any:
+        return self._drawing.render()
+
+    def close(self) -> None:
+        self._drawing.close()
+
+
+class KSwarmVectorEnv(VectorEnv):
+    """`num_envs` of `KSwarmEnv` in one batch. One that has ended is reset by the next step, whose action it ignores."""
+
+    metadata = {"render_modes": RENDER_MODES, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike = "clutter",
+        teammates: PolicyLike = DEFAULT_TEAMMATES,
+        render_mode: str | None = None,
+        max_cycles: int | None = None,
+        max_episode_steps: int | None = None,
+        **overrides: Any,
+    ) -> None:
+        limits = [limit for limit in (max_cycles, max_episode_steps) if limit is not None]
+        self.worlds = Worlds(load_scenario(scenario, **overrides), num_envs, min(limits, default=None))
+        self._team, self._drawing = _Team(self.worlds, teammates), Drawing(self.worlds, render_mode)
+        self.scenario, self.render_mode, self.num_envs = self.worlds.scenario, render_mode, self.worlds.num_worlds
+        self.metadata = self.metadata | {"render_fps": self._drawing.frames_per_second}
+        self.single_observation_space, self.single_action_space = spaces.observation_space(), spaces.action_space()
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
+        """Start episodes `seed`, `seed` + 1, ..., or those of a list of seeds."""
+        if options and "reset_mask" in options:
+            raise KSwarmError('reset_mask is not supported; use vectorization_mode="sync" for partial resets')
+        self.worlds.reset(self.worlds.seeds_from(seed))
+        return self._report()
+
+    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        self.worlds.require_started("step()")
+        clock = self.worlds.state.clock
+        ended = clock["ended"].nonzero()[0]
+        self._team.step(checked_actions(actions, (self.num_envs,)))
+        if len(ended):
+            self.worlds.restart(ended)
+        observations, infos = self._report()
+        rewards = self.worlds.state.rewards[:, 0, 0].copy()
+        return observations, rewards, clock["terminated"].copy(), clock["truncated"].copy(), infos
+
+    def _report(self) -> tuple[Array, dict[str, Any]]:
+        if self.render_mode == "human":
+            self.render()
+        infos = self._team.infos()
+        infos |= {f"_{key}": np.ones(self.num_envs, bool) for key in infos}
+        return self.worlds.observations[:, 0].copy(), infos
+
+    def state(self) -> Array:
+        """Return the true state of each world."""
+        return spaces.global_state(self.worlds)
+
+    def reward_terms(self) -> dict[str, Array]:
+        """Return the learners' weighted reward terms in the last step."""
+        return self._team.reward_terms()
+
+    def render(self) -> Any:
+        """Return an image of each world in `rgb_array` mode; `human` shows the first."""
+        if self.render_mode != "rgb_array":
+            return self._drawing.render()
+        return tuple(self._drawing.render(world) for world in range(self.num_envs))
+
+    def close_extras(self, **kwargs: Any) -> None:
+        self._drawing.close()

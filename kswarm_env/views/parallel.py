@@ -1,0 +1,192 @@
+"""The PettingZoo views."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box, Discrete
+from pettingzoo import ParallelEnv
+from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+
+from kswarm_env.arrays import Array
+from kswarm_env.core.actions import checked_action
+from kswarm_env.core.kinematics import NUM_ACTIONS
+from kswarm_env.core.worlds import Worlds
+from kswarm_env.errors import KSwarmError, unknown
+from kswarm_env.scenario import ScenarioLike, load_scenario
+from kswarm_env.views import spaces
+from kswarm_env.views.drawing import RENDER_MODES, Drawing
+
+ENDED = "the episode has ended; call reset() before step()"
+_WHOLE = (int, np.int64)
+
+
+class KSwarmParallelEnv(ParallelEnv):
+    """Quadrotors, `uav_0`, `uav_1`, ..., fly to their goals among moving obstacles that they sense with noise.
+
+    ## Actions
+    `Discrete(13)`: 0 hover; 1-3 +u, +v, +w; 4-6 +p, +q, +r; 7-9 −u, −v, −w; 10-12 −p, −q, −r, held for one step.
+    In a planar scenario 3, 4, 5, 9, 10 and 11 act as hover, and `info["action_mask"]` is 0 for them.
+
+    ## Observations
+    110 float32 values in [-1, 1], in the body frame: the goal, the tilt, the walls, the last input, and the 4 nearest
+    neighbours and 6 nearest obstacles as sensed. `kswarm_env.OBSERVATION_LAYOUT` names the slices.
+
+    ## Rewards
+    Progress towards the goal, less penalties for time away from it, for collisions and for near misses.
+    `reward_terms()` gives them one by one. `info["cost"]` is 1 in a step with a collision, whatever the weights.
+
+    ## Start
+    Starts, goals and obstacle paths depend on the scenario and the seed alone.
+
+    ## End
+    All agents end together: terminated when all are at their goals at once, truncated at the time limit. A UAV that
+    collides flies on, unless `end_on_collision` is set. `info["is_success"]` says that it has been at its goal and has
+    not collided so far.
+
+    ## Arguments
+    `scenario` is a built-in name, a TOML file, a dict or a `Scenario`; `overrides` replace its keys. `max_cycles`
+    replaces its limit, in steps. `render_mode` is None, `"human"` or `"rgb_array"`.
+    """
+
+    metadata = {"name": "kswarm_v0", "render_modes": RENDER_MODES, "is_parallelizable": True}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "clutter",
+        render_mode: str | None = None,
+        max_cycles: int | None = None,
+        **overrides: Any,
+    ) -> None:
+        self.worlds = Worlds(load_scenario(scenario, **overrides), 1, max_cycles)
+        self.scenario = self.worlds.scenario
+        self.render_mode = render_mode
+        self._drawing = Drawing(self.worlds, render_mode)
+        self.metadata = self.metadata | {"render_fps": self._drawing.frames_per_second}
+        self.possible_agents = [f"uav_{index}" for index in range(self.worlds.num_uavs)]
+        self.agents = []
+        self.observation_spaces = dict.fromkeys(self.possible_agents, spaces.observation_space())
+        self.action_spaces = {agent: spaces.action_space() for agent in self.possible_agents}
+        self.state_space = spaces.state_space(self.worlds)
+
+    @property
+    def max_cycles(self) -> int:
+        """The number of steps after which an episode is truncated."""
+        return self.worlds.max_steps
+
+    @max_cycles.setter
+    def max_cycles(self, steps: int) -> None:
+        self.worlds.max_steps = steps
+
+    def observation_space(self, agent: str) -> Box:
+        return self.observation_spaces[agent]  # type: ignore[return-value]
+
+    def action_space(self, agent: str) -> Discrete:
+        return self.action_spaces[agent]  # type: ignore[return-value]
+
+    def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict[str, Array], dict[str, dict]]:
+        self.worlds.reset(self.worlds.seeds_from(seed))
+        self.agents = self.possible_agents.copy()
+        return self._report()
+
+    def step(self, actions: Mapping[str, Any]) -> tuple[dict, dict, dict, dict, dict]:
+        worlds, agents = self.worlds, self.possible_agents
+        if not self.agents:
+            worlds.require_started("step()")
+            raise KSwarmError(ENDED)
+        worlds.step(self._checked(actions))
+        clock = worlds.state.clock
+        terminated, truncated = clock["terminated"].item(), clock["truncated"].item()
+        if terminated or truncated:
+            self.agents = []
+        observations, infos = self._report()
+        rewards = dict(zip(agents, worlds.state.rewards[0, :, 0].tolist(), strict=False))
+        return observations, rewards, dict.fromkeys(agents, terminated), dict.fromkeys(agents, truncated), infos
+
+    def _checked(self, actions: Mapping[str, Any]) -> Array:
+        if type(actions) is not dict and not isinstance(actions, Mapping):
+            raise KSwarmError(f"step() takes a dict of actions by agent, not {type(actions).__name__}")
+        if actions.keys() != self.action_spaces.keys():
+            for agent in actions.keys() - self.action_spaces.keys():
+                raise unknown("agent", agent, self.possible_agents[:20])
+            raise KSwarmError(f"no action for {next(agent for agent in self.agents if agent not in actions)}")
+        row = []
+        for agent in self.possible_agents:
+            action = actions[agent]
+            row.append(
+                action if type(action) in _WHOLE and 0 <= action < NUM_ACTIONS else checked_action(action, agent)
+            )
+        return np.array([row], np.int64)
+
+    def _report(self) -> tuple[dict[str, Array], dict[str, dict]]:
+        if self.render_mode == "human":
+            self.render()
+        worlds = self.worlds
+        uavs, rows, mask = worlds.state.uavs[0], worlds.observations[0], worlds.action_mask
+        touching, success = uavs["touching"].tolist(), uavs["success"].tolist()
+        observations, infos = {}, {}
+        for index, agent in enumerate(self.possible_agents):
+            observations[agent] = rows[index]
+            infos[agent] = {"cost": 1.0 * touching[index], "action_mask": mask.copy(), "is_success": success[index]}
+        return observations, infos
+
+    def state(self) -> Array:
+        """Return the true state of the world, for centralised critics (see `spaces.global_state`)."""
+        return spaces.global_state(self.worlds)[0]
+
+    def reward_terms(self) -> dict[str, dict[str, float]]:
+        """Return each agent's weighted reward terms in the last step."""
+        terms = self.worlds.reward_terms()
+        return {
+            agent: {name: float(values[0, index]) for name, values in terms.items()}
+            for index, agent in enumerate(self.possible_agents)
+        }
+
+    def render(self) -> Array | None:
+        return self._drawing.render()
+
+    def close(self) -> None:
+        self._drawing.close()
+
+
+class KSwarmAECEnv(parallel_to_aec_wrapper):
+    """The AEC form of `KSwarmParallelEnv`, with the same arguments. The world moves when the last agent has chosen."""
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "clutter",
+        render_mode: str | None = None,
+        max_cycles: int | None = None,
+        **overrides: Any,
+    ) -> None:
+        self.parallel = KSwarmParallelEnv(scenario, render_mode, max_cycles, **overrides)
+        super().__init__(self.parallel)
+        self.agents = []
+
+    @property
+    def max_cycles(self) -> int:
+        """The number of cycles after which an episode is truncated."""
+        return self.parallel.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, steps: int) -> None:
+        self.parallel.max_cycles = steps
+
+    def step(self, action: Any) -> None:
+        self.parallel.worlds.require_started("step()")
+        if not self.agents:
+            raise KSwarmError(ENDED)
+        agent = self.agent_selection
+        if not (self.terminations[agent] or self.truncations[agent]):
+            action = checked_action(action, agent)
+        elif action is not None:
+            raise KSwarmError(f"{agent}'s episode has ended, so its only action is None, not {action!r:.40}")
+        super().step(action)
+
+    def observe(self, agent: str) -> Array:
+        self.parallel.worlds.require_started("observe()")
+        return super().observe(agent)
+
+    def last(self, observe: bool = True) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        self.parallel.worlds.require_started("last()")
+        return super().last(observe)

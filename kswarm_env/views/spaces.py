@@ -1,0 +1,51 @@
+"""The spaces that all views share, and the global state for centralised critics."""
+
+import numpy as np
+from gymnasium.spaces import Box, Discrete
+
+from kswarm_env.arrays import Array
+from kswarm_env.core.kinematics import NUM_ACTIONS
+from kswarm_env.core.observation import OBSERVATION_SIZE
+from kswarm_env.core.worlds import Worlds
+
+_STATE_LIMIT = 100.0  # only a recorded obstacle far outside the walls gets there
+
+
+def observation_space() -> Box:
+    """Return one UAV's observation space."""
+    return Box(-1.0, 1.0, (OBSERVATION_SIZE,), np.float32)
+
+
+def action_space() -> Discrete:
+    """Return one UAV's action space."""
+    return Discrete(NUM_ACTIONS)
+
+
+def state_space(worlds: Worlds) -> Box:
+    """Return the space of one row of `global_state`."""
+    return Box(-_STATE_LIMIT, _STATE_LIMIT, (12 * worlds.num_uavs + 8 * worlds.num_obstacles + 1,), np.float32)
+
+
+def global_state(worlds: Worlds) -> Array:
+    """Return the truth about each world, (W, size), in the world frame.
+
+    For each UAV: position, attitude / π, velocity, goal. For each obstacle: presence, position, velocity, radius.
+    Last, the share of the time limit used. Lengths are from the arena's centre, in units of its largest half-side;
+    velocities are in units of v̄.
+    """
+    worlds.require_started("state()")
+    scenario, state, bounds = worlds.scenario, worlds.state, worlds.scenario.bounds
+    center, unit = bounds.mean(axis=0), np.ptp(bounds, axis=0).max() / 2
+    now, radii = worlds.obstacle_positions(), state.radii[:, : worlds.num_obstacles, None]
+    present = ~np.isnan(now[..., :1])
+    velocities = (now - worlds.obstacle_positions(1)) / (scenario.dt * scenario.speed)
+    uavs = (
+        (state.poses[..., :3] - center) / unit,
+        state.poses[..., 3:] / np.pi,
+        state.uavs["velocity"] / scenario.speed,
+        (state.uavs["goal"] - center) / unit,
+    )
+    obstacles = (present, (now - center) / unit, velocities, present * radii / unit)
+    parts = [np.concatenate(part, axis=-1).reshape(worlds.num_worlds, -1) for part in (uavs, obstacles)]
+    whole = np.concatenate([*parts, state.clock["step"][:, None] / worlds.max_steps], axis=1)
+    return np.nan_to_num(whole).clip(-_STATE_LIMIT, _STATE_LIMIT).astype(np.float32)
