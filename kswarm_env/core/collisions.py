@@ -6,7 +6,7 @@ from typing import NamedTuple
 from kswarm_env.arrays import Array
 from kswarm_env.core.grid import Grid, gather, grid_of
 from kswarm_env.core.state import NOBODY, State, obstacle_positions
-from kswarm_env.core.vectors import closest_approach_squared, distance_squared, load, subtract
+from kswarm_env.core.vectors import closest_approach, distance_squared, dot, load, subtract
 from kswarm_env.jit import inline
 
 
@@ -41,7 +41,8 @@ def _sweep_within(world: State, uav: int, movers: Movers, itself: int, reach: fl
     for other in gather(movers.grid, end, reach + slack, len(movers.radii)):
         if other != itself:
             before, after = subtract(load(movers.before[other]), start), subtract(load(movers.after[other]), end)
-            approach = closest_approach_squared(before, after)
+            nearest = closest_approach(before, after)
+            approach = dot(nearest, nearest)
             if not math.isnan(before[0] + after[0]):
                 least = min(least, approach)
                 touch = radius + movers.radii[other]

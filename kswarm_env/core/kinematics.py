@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from kswarm_env.arrays import Array, Record, Vector
-from kswarm_env.core.vectors import add_scaled, clamp, dot, load
+from kswarm_env.core.vectors import add_scaled, clamp, dot, load, store
 from kswarm_env.jit import inline
 
 NUM_ACTIONS = 13
@@ -79,6 +79,13 @@ def in_body_frame(axes: Axes, vector: Vector) -> Vector:
 @inline
 def load_axes(rows: Array) -> Axes:
     return load(rows[0]), load(rows[1]), load(rows[2])
+
+
+@inline
+def store_axes(rows: Array, axes: Axes) -> None:
+    store(rows[0], axes[0])
+    store(rows[1], axes[1])
+    store(rows[2], axes[2])
 
 
 @inline

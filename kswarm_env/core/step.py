@@ -2,9 +2,18 @@
 
 import math
 
-from kswarm_env.arrays import Array, Record
+from kswarm_env.arrays import Array
 from kswarm_env.core.collisions import detect_collisions
-from kswarm_env.core.kinematics import HOVER, NUM_ACTIONS, Axes, Body, advance, body_at, effective_action, load_axes
+from kswarm_env.core.kinematics import (
+    HOVER,
+    NUM_ACTIONS,
+    Body,
+    advance,
+    body_at,
+    effective_action,
+    load_axes,
+    store_axes,
+)
 from kswarm_env.core.observation import observe
 from kswarm_env.core.obstacles import move_obstacles
 from kswarm_env.core.reward import score, tally_progress
@@ -17,13 +26,6 @@ SKIP, BEGIN = -1, -2  # in place of a world's first action: leave it alone, or s
 
 
 @inline
-def _store_axes(uav: Record, axes: Axes) -> None:
-    store(uav.axes[0], axes[0])
-    store(uav.axes[1], axes[1])
-    store(uav.axes[2], axes[2])
-
-
-@inline
 def _fly(world: State, index: int, chosen: int) -> None:
     rules, uav, pose = world.rules, world.uavs[index], world.poses[index]
     action, start = effective_action(chosen, rules.planar), load(pose)
@@ -31,7 +33,7 @@ def _fly(world: State, index: int, chosen: int) -> None:
     store(world.previous[index], start)
     store(pose, body.position)
     store(pose[3:], body.attitude)
-    _store_axes(uav, body.axes)
+    store_axes(uav.axes, body.axes)
     move = subtract(body.position, start)
     store(uav.velocity, scale(move, 1.0 / rules.dt))
     uav.path_length += length(move)
@@ -44,7 +46,7 @@ def _fly(world: State, index: int, chosen: int) -> None:
 def _take_off(world: State, index: int) -> None:
     """Clear what a UAV carries over from the last episode. Its pose and goal are already set."""
     uav, pose = world.uavs[index], world.poses[index]
-    _store_axes(uav, body_at(pose).axes)
+    store_axes(uav.axes, body_at(pose).axes)
     store(uav.velocity, ZERO)
     uav.action, uav.switches, uav.path_length = HOVER, 0, 0.0
     uav.min_obstacle_distance = uav.min_uav_distance = uav.best_distance = math.inf

@@ -67,14 +67,10 @@ def clamp(value: float, low: float, high: float) -> float:
 
 
 @inline
-def closest_approach_squared(before: Vector, after: Vector) -> float:
-    """Return the least squared length of an offset that moves in a straight line."""
+def closest_approach(before: Vector, after: Vector) -> Vector:
+    """Return an offset that moves in a straight line, at the instant when it is shortest."""
     move = subtract(after, before)
-    closing = -dot(before, move)
+    closing, span = -dot(before, move), dot(move, move)
     if closing <= 0.0:
-        return dot(before, before)
-    span = dot(move, move)
-    if closing >= span:
-        return dot(after, after)
-    nearest = add_scaled(before, move, closing / span)
-    return dot(nearest, nearest)
+        return before
+    return after if closing >= span else add_scaled(before, move, closing / span)

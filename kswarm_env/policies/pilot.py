@@ -15,7 +15,7 @@ from kswarm_env.policies.view import Briefing, View
 
 
 class Pilot:
-    """Shows a policy what its UAVs may know of an environment, and returns its actions. Ask it once each step.
+    """Shows a policy what its UAVs may know of an environment, and returns its actions. Ask it at every step.
 
     >>> pilot = Pilot("smpc", env)
     >>> env.step(pilot.act())
@@ -33,10 +33,17 @@ class Pilot:
         self._flown = np.full(last + 1, uavs is None)
         self._flown[[check_whole("a UAV's index", uav, 0, last) for uav in (() if uavs is None else uavs)]] = True
         self.policy = make_policy(policy, Briefing.of(self.worlds), **settings)
+        self._answered: tuple[Array, Array] | None = None
 
     def actions(self) -> Array:
         """Return the actions (W, N) for a batch; 0 for UAVs that are not this pilot's, or whose episode has ended."""
         self.worlds.require_started("asking a policy for actions")
+        # Each step makes new observations. A policy must not take in the same measurements twice.
+        if self._answered is None or self._answered[0] is not self.worlds.observations:
+            self._answered = self.worlds.observations, self._ask()
+        return self._answered[1].copy()
+
+    def _ask(self) -> Array:
         active = ~self.worlds.state.clock["ended"][:, None] & self._flown
         if not active.any():
             return np.zeros(active.shape, np.int64)

@@ -1,0 +1,247 @@
+"""The expert's search: a beam over sequences of modes, each held for a stage.
+
+A layer of the beam has a lane for each first action, which keeps the best sequence that starts with it; a lane that
+follows the last plan; and `width` open places for the best of all the rest, no two of them in the same spot.
+Costs are in seconds: a blend of the time to go at the horizon and its mean along the way, plus penalties.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kswarm_baselines.smpc.risk import HAZARD, Caution, list_hazards, stage_risk
+from kswarm_baselines.smpc.surroundings import Surroundings
+from kswarm_baselines.smpc.team import Team, stage_airframe
+from kswarm_baselines.time_to_go import after_turn, time_to_go
+from kswarm_env.arrays import Array, Record, Vector
+from kswarm_env.core.kinematics import (
+    HOVER,
+    NUM_ACTIONS,
+    Airframe,
+    Body,
+    advance,
+    body_at,
+    in_body_frame,
+    load_axes,
+    mode_input,
+    store_axes,
+)
+from kswarm_env.core.state import VECTOR, record
+from kswarm_env.core.vectors import add_scaled, distance_squared, load, scale, store, subtract
+from kswarm_env.jit import inline, subroutine
+
+LAST_PLAN = NUM_ACTIONS  # the lane after those of the first actions
+OPEN = LAST_PLAN + 1  # the first open place
+_TIE_BREAK = 1e-7  # s per action index: far above rounding, so ties fall the same way wherever the UAV faces
+_MERGE = 0.45  # nodes nearer than this share of a stage's flight are in the same spot
+
+NODE = record(
+    position=VECTOR,
+    attitude=VECTOR,
+    axes=("f8", (3, 3)),
+    cost="f8",  # of the stages so far
+    violation="f8",
+    parent="i8",
+    action="i8",
+    first="i8",
+)
+
+
+class Search(NamedTuple):
+    """What is the same for every solve."""
+
+    modes: Array  # the actions to choose from
+    normals: Array  # (γ, 3) η, in the body frame
+    caution: Caution
+    slack: float  # m from the goal that count as being there
+    switch_cost: float
+    running_share: float
+
+
+class Beam(NamedTuple):
+    """Room for one solve."""
+
+    nodes: Array  # (S + 1, OPEN + width) NODE
+    scores: Array  # (S + 1, OPEN + width) cost plus what the rest should cost; infinite for an empty place
+    hazards: Array  # (B,) HAZARD
+    normals: Array  # (γ, 3) η, in the world frame
+
+
+class _Stage(NamedTuple):
+    """What all the nodes of a layer share."""
+
+    index: int
+    airframe: Airframe  # whose dt is the stage's length
+    turn: tuple[float, float]  # sine and cosine of a stage of turning
+    goal: Vector
+    hazards: Array
+    running_weight: float  # of this stage's time to go
+    remaining_weight: float  # of the time to go in all later stages and at the horizon
+    risk_weight: float
+    merge_squared: float
+    planned: int  # the last plan's action, or -1
+
+
+def empty_beam(stages: int, width: int, bodies: int, facets: int) -> Beam:
+    shape = (stages + 1, OPEN + width)
+    return Beam(np.zeros(shape, NODE), np.zeros(shape), np.zeros(bodies, HAZARD), np.zeros((facets, 3)))
+
+
+@inline
+def _put(node: Record, body: Body, cost: float, violation: float, parent: int, action: int, first: int) -> None:
+    store(node.position, body.position)
+    store(node.attitude, body.attitude)
+    store_axes(node.axes, body.axes)
+    node.cost, node.violation, node.parent, node.action, node.first = cost, violation, parent, action, first
+
+
+@inline
+def _worst_open(scores: Array) -> int:
+    worst = OPEN
+    for place in range(OPEN + 1, len(scores)):
+        worst = place if scores[place] > scores[worst] else worst
+    return worst
+
+
+@inline
+def _open_place(nodes: Array, scores: Array, position: Vector, worst: int, stage: _Stage) -> int:
+    """Return the open place that a new node competes for: one in the same spot, or else the worst."""
+    for place in range(OPEN, len(scores)):
+        if scores[place] == math.inf:
+            break
+        if distance_squared(load(nodes[place].position), position) < stage.merge_squared:
+            return place
+    return worst
+
+
+@inline
+def _best_way_to_stay(node: Record, body: Body, search: Search, stage: _Stage) -> int:
+    """Return the best of hovering and turning. They all end in the same spot, so only one could keep a place."""
+    to_goal = in_body_frame(body.axes, subtract(stage.goal, body.position))
+    best, least = HOVER, math.inf
+    for action in search.modes:
+        axis, sign = mode_input(action)
+        if action == HOVER or axis >= 3:
+            seen = to_goal if action == HOVER else after_turn(to_goal, axis, sign * stage.turn[0], stage.turn[1])
+            cost = time_to_go(seen, search.slack, stage.airframe) + _action_cost(node, action, search)
+            if cost < least:
+                best, least = action, cost
+    return best
+
+
+@inline
+def _action_cost(node: Record, action: int, search: Search) -> float:
+    """Charge a switch, and a little for any motion, so that a UAV with nothing to gain comes to rest."""
+    return search.switch_cost * ((action != node.action) + 0.6 * (action != HOVER)) + _TIE_BREAK * action
+
+
+@inline
+def _try(beam: Beam, search: Search, stage: _Stage, parent: int, body: Body, action: int, worst: int) -> int:
+    """Offer a child to the next layer. `worst` is that layer's worst open place; return the one after the offer."""
+    node, nodes, scores = beam.nodes[stage.index, parent], beam.nodes[stage.index + 1], beam.scores[stage.index + 1]
+    first = action if stage.index == 0 else node.first
+    follows_plan = parent == LAST_PLAN and action == stage.planned
+    child = advance(body, action, stage.airframe)
+    seconds = time_to_go(in_body_frame(child.axes, subtract(stage.goal, child.position)), search.slack, stage.airframe)
+    cost, rest = (
+        node.cost + _action_cost(node, action, search) + stage.running_weight * seconds,
+        stage.remaining_weight * seconds,
+    )
+    if cost + rest >= max(scores[first], scores[worst]) and not follows_plan:
+        return worst
+    violation, discomfort = stage_risk(stage.hazards, beam.normals, body.position, child.position)
+    cost += stage.risk_weight * (search.caution.violation_cost * violation + search.caution.comfort_cost * discomfort)
+    place = _open_place(nodes, scores, child.position, worst, stage) if cost + rest < scores[worst] else worst
+    for lane in (first, place, LAST_PLAN if follows_plan else first):
+        if cost + rest < scores[lane]:
+            scores[lane] = cost + rest
+            _put(nodes[lane], child, cost, node.violation + violation, parent, action, first)
+    return _worst_open(scores) if place == worst and scores[place] == cost + rest else worst
+
+
+@inline
+def _is_copy(nodes: Array, scores: Array, place: int) -> bool:
+    """Say whether an open place holds the same node as a lane, which is then expanded in its stead."""
+    return place >= OPEN and scores[place] == scores[nodes[place].first]
+
+
+@inline
+def _expand(beam: Beam, search: Search, stage: _Stage) -> None:
+    nodes, scores, worst = beam.nodes[stage.index], beam.scores[stage.index], OPEN
+    beam.scores[stage.index + 1] = math.inf
+    for parent in range(len(nodes)):
+        if scores[parent] == math.inf or _is_copy(nodes, scores, parent):
+            continue
+        node = nodes[parent]
+        body = Body(load(node.position), load(node.attitude), load_axes(node.axes))
+        stay = _best_way_to_stay(node, body, search, stage)
+        for action in search.modes:
+            flies = action != HOVER and mode_input(action)[0] < 3
+            if flies or action == stay or stage.index == 0 or (parent == LAST_PLAN and action == stage.planned):
+                worst = _try(beam, search, stage, parent, body, action, worst)
+
+
+@inline
+def _spread(nodes: Array, scores: Array, middle: Vector) -> float:
+    furthest = 0.0
+    for place in range(len(nodes)):
+        if scores[place] < math.inf:
+            furthest = max(furthest, distance_squared(load(nodes[place].position), middle))
+    return math.sqrt(furthest)
+
+
+@inline
+def _plant_root(beam: Beam, search: Search, team: Team, row: int) -> None:
+    """Start the search at the UAV's pose, with the polytopes turned to its body frame."""
+    root = body_at(team.poses[row])
+    for facet in range(len(search.normals)):
+        x, y, z = load(search.normals[facet])
+        store(beam.normals[facet], add_scaled(add_scaled(scale(root.axes[0], x), root.axes[1], y), root.axes[2], z))
+    beam.scores[0] = math.inf
+    beam.scores[0, LAST_PLAN] = 0.0
+    _put(beam.nodes[0, LAST_PLAN], root, 0.0, 0.0, 0, team.last_actions[row], HOVER)
+
+
+@inline
+def _read_plan(beam: Beam, plan: Array, costs: Array) -> float:
+    """Write the best sequence and the cost of each first action. Return the best one's violation."""
+    scores, place = beam.scores[len(plan)], HOVER
+    for action in range(NUM_ACTIONS):
+        costs[action] = (
+            scores[action] if scores[action] < math.inf else scores[HOVER]
+        )  # what acts as hover costs the same
+        place = action if scores[action] < scores[place] else place
+    violation = beam.nodes[len(plan), place].violation
+    for layer in range(len(plan), 0, -1):
+        plan[layer - 1], place = beam.nodes[layer, place].action, beam.nodes[layer, place].parent
+    return violation
+
+
+@subroutine
+def search_beam(
+    beam: Beam, search: Search, team: Team, row: int, around: Surroundings, count: int, goal: Vector, costs: Array
+) -> float:
+    """Replace a UAV's plan, given `count` bodies around it, and write `costs` (13,). Return the plan's violation."""
+    _plant_root(beam, search, team, row)
+    plan, here, horizon = team.plans[row], load(team.poses[row]), around.times[-1]
+    merge = _MERGE * team.airframe.speed * team.airframe.dt * team.stage_steps
+    for index in range(len(plan)):
+        airframe, elapsed = stage_airframe(team, row, index), around.times[index + 1]
+        reach = _spread(beam.nodes[index], beam.scores[index], here) + airframe.speed * airframe.dt
+        listed = list_hazards(beam.hazards, around, count, index, search.caution, here, reach)
+        angle = airframe.turn_rate * airframe.dt
+        stage = _Stage(
+            index,
+            airframe,
+            (math.sin(angle), math.cos(angle)),
+            goal,
+            beam.hazards[:listed],
+            search.running_share * airframe.dt / horizon,
+            1.0 - search.running_share * elapsed / horizon,
+            airframe.dt * search.caution.risk_fade ** (elapsed / horizon),
+            merge * merge,
+            plan[index] if team.on_plan[row] else -1,
+        )
+        _expand(beam, search, stage)
+    return _read_plan(beam, plan, costs)

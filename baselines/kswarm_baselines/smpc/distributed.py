@@ -1,0 +1,91 @@
+"""The sequential distributed scheme that both controllers run."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from kswarm_baselines.smpc.surroundings import Surroundings, empty_surroundings, roll_out
+from kswarm_baselines.smpc.team import Team, Turns, take_turns
+from kswarm_baselines.smpc.tracker import TRUE_FUTURE, Tracker
+from kswarm_env.arrays import Array
+from kswarm_env.core.kinematics import HOVER, action_mask
+from kswarm_env.jit import kernel
+from kswarm_env.policies.base import Intentions, Policy
+from kswarm_env.policies.view import Briefing, View
+from kswarm_env.threads import run_split
+
+
+class DistributedMPC(Policy):
+    """UAVs solve in the order of their indices, each against the latest input sequences of its cluster.
+
+    A plan has `stages` modes, each held for `stage_steps`. UAVs solve every `stride` steps, and whenever the action
+    flown was not the one planned; so the controller can label states that another policy led to.
+    """
+
+    groups_per_thread = 2  # the fewest that repay waking a thread
+
+    def __init__(self, briefing: Briefing, predictor: Any, stages: int, stage_steps: int, stride: int) -> None:
+        super().__init__(briefing)
+        self.upper_bound = predictor == TRUE_FUTURE
+        self.tracker = Tracker(briefing, predictor, stages * stage_steps * briefing.airframe.dt, stride)
+        self.modes = np.flatnonzero(action_mask(briefing.airframe.planar))
+        self._shape, self._stage_steps = (briefing.num_worlds, briefing.num_uavs), stage_steps
+        self._plans = np.zeros((*self._shape, stages), np.int64)
+        self._on_plan, self._infeasible = np.zeros(self._shape, bool), np.zeros(self._shape, bool)
+        self.infeasible = self._infeasible
+        self._steps = np.full(briefing.num_worlds, -2)
+        self._team: Team | None = None
+
+    def act(self, view: View) -> Array:
+        fresh = (view.steps == 0) | (view.steps != self._steps + 1)
+        self._steps = view.steps
+        due = self.tracker.update(view, fresh)
+        self._carry_plans_over(view, fresh)
+        team = self._team = self._team_of(view)
+        self.prepare(view, fresh)
+        turns = take_turns(team.neighbours, team.size, view.active & (due[:, None] | ~self._on_plan))
+        if len(turns.order):
+            run_split(self._solve_groups, len(turns.edges) - 1, self.groups_per_thread, turns, team)
+        return self._plans[..., 0].copy()
+
+    def prepare(self, view: View, fresh: Array) -> None:
+        """Do what must come before the solves of a step. `fresh` (W,) marks worlds that have no past."""
+
+    @abstractmethod
+    def solve(self, rows: Array, team: Team) -> None:
+        """Write the plans of these rows, one after the other. Several threads call this at once."""
+
+    def _solve_groups(self, start: int, stop: int, turns: Turns, team: Team) -> None:
+        self.solve(turns.order[turns.edges[start] : turns.edges[stop]], team)
+
+    def surroundings(self, team: Team) -> Surroundings:
+        """Return room for all the bodies that one UAV can know of."""
+        return empty_surroundings(self.briefing.num_slots + team.neighbours.shape[1], team.plans.shape[1])
+
+    def _carry_plans_over(self, view: View, fresh: Array) -> None:
+        self._on_plan &= (view.last_actions == self._plans[..., 0]) & ~fresh[:, None] & view.active
+        next_stage = view.steps % self._stage_steps == 0
+        self._plans[next_stage, :, :-1] = self._plans[next_stage, :, 1:]
+        self._plans[next_stage, :, -1] = HOVER
+
+    def _team_of(self, view: View) -> Team:
+        briefing = self.briefing
+        known = (view.poses, view.velocities, view.goals, view.last_actions, view.neighbours)
+        arrays = (*known, self._plans, self._on_plan, self._infeasible)
+        rows = (array.reshape(self._on_plan.size, *array.shape[2:]) for array in arrays)
+        return Team(briefing.airframe, briefing.uav_radius, briefing.num_uavs, self._stage_steps, view.steps, *rows)
+
+    def intentions(self, world: int) -> Intentions | None:
+        if self._team is None:
+            return None
+        world, forecasts = range(self.briefing.num_worlds)[world], self.tracker.forecasts
+        plans = np.empty((self.briefing.num_uavs, self._plans.shape[2] + 1, 3))
+        _roll_out_world(self._team, world, plans)
+        return Intentions(plans, forecasts.paths[world][forecasts.live[world]])
+
+
+@kernel
+def _roll_out_world(team: Team, world: int, paths: Array) -> None:
+    for uav in range(team.size):
+        roll_out(team, world * team.size + uav, paths[uav])

@@ -1,0 +1,151 @@
+"""The published optimal control problem, solved exactly by branch and bound.
+
+Minimise Σ ‖p_t − p_ref‖ over t = k+1 … k+N, with every p_t outside every body's polytope. Sequences are ranked by
+their summed depth inside polytopes first and by cost second, so with no feasible one the least violation wins.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kswarm_baselines.smpc.polytope import most_restrictive_plane
+from kswarm_baselines.smpc.surroundings import Surroundings
+from kswarm_env.arrays import Array, Record, Vector
+from kswarm_env.core.kinematics import HOVER, NUM_ACTIONS, Airframe, Body, advance, load_axes, mode_input, store_axes
+from kswarm_env.core.state import VECTOR, record
+from kswarm_env.core.vectors import distance, distance_squared, dot, load, store, subtract
+from kswarm_env.jit import inline, subroutine
+
+LEVEL = record(position=VECTOR, attitude=VECTOR, axes=("f8", (3, 3)), action="i8", branches="i8", bodies="i8")
+BRANCH = record(action="i8", violation="f8", cost="f8", bound="f8")  # sums up to and including its step
+
+
+class Problem(NamedTuple):
+    """What is the same for every solve."""
+
+    airframe: Airframe
+    modes: Array  # the actions to choose from
+    normals: Array  # (γ, 3) η
+    corner_ratio: float
+    margin: float  # δ, m
+
+
+class Tree(NamedTuple):
+    """The path from the root to the node being searched, and the branches left at each of its N levels."""
+
+    levels: Array  # (N,) LEVEL
+    branches: Array  # (N, 13) BRANCH
+    bodies: Array  # (N, B) those that the UAV could come near at each level
+
+
+def empty_tree(horizon: int, bodies: int) -> Tree:
+    return Tree(np.zeros(horizon, LEVEL), np.zeros((horizon, NUM_ACTIONS), BRANCH), np.zeros((horizon, bodies), int))
+
+
+@inline
+def _list_reachable(tree: Tree, problem: Problem, around: Surroundings, count: int, start: Vector) -> None:
+    step = problem.airframe.speed * problem.airframe.dt
+    for depth, level in enumerate(tree.levels):
+        level.bodies = 0
+        for body in range(count):
+            reach = (around.contact[body] + problem.margin) * problem.corner_ratio + (depth + 1) * step
+            if distance_squared(load(around.paths[body, depth + 1]), start) <= reach * reach:
+                tree.bodies[depth, level.bodies] = body
+                level.bodies += 1
+
+
+@inline
+def _violation(tree: Tree, problem: Problem, around: Surroundings, depth: int, position: Vector) -> float:
+    """Return the sum of max(0, −ρ_max) over the bodies: how deep a position is inside their polytopes."""
+    total = 0.0
+    for body in tree.bodies[depth, : tree.levels[depth].bodies]:
+        offset, plane = subtract(position, load(around.paths[body, depth + 1])), around.contact[body] + problem.margin
+        if dot(offset, offset) < (plane * problem.corner_ratio) ** 2:
+            total += max(0.0, plane - most_restrictive_plane(problem.normals, offset))
+    return total
+
+
+@inline
+def _least_cost(metres: float, steps: int, airframe: Airframe) -> float:
+    """Return a lower bound on the cost of the next steps: flying straight at the goal."""
+    total = 0.0
+    for step in range(1, steps + 1):
+        total += max(0.0, metres - step * airframe.speed * airframe.dt)
+    return total
+
+
+@inline
+def _stays(action: int) -> bool:
+    return action == HOVER or mode_input(action)[0] >= 3
+
+
+@inline
+def _body_of(level: Record) -> Body:
+    return Body(load(level.position), load(level.attitude), load_axes(level.axes))
+
+
+@inline
+def _branch(
+    tree: Tree, problem: Problem, around: Surroundings, depth: int, goal: Vector, sums: tuple, best: tuple
+) -> None:
+    """List the node's branches that might beat `best`. `sums` and `best` are (violation, cost)."""
+    level, body, left = tree.levels[depth], _body_of(tree.levels[depth]), len(tree.levels) - 1 - depth
+    level.branches, if_staying = 0, _violation(tree, problem, around, depth, body.position)
+    for action in problem.modes:
+        stays = _stays(action)
+        if stays and action != HOVER and left == 0:
+            continue  # a last turn ends where hovering does
+        position = body.position if stays else advance(body, action, problem.airframe).position
+        metres = distance(position, goal)
+        bound = sums[1] + metres + _least_cost(metres, left, problem.airframe)
+        if (sums[0], bound) < best:
+            branch = tree.branches[depth, level.branches]
+            branch.action, branch.cost, branch.bound = action, sums[1] + metres, bound
+            branch.violation = sums[0] + (if_staying if stays else _violation(tree, problem, around, depth, position))
+            level.branches += 1
+
+
+@inline
+def _most_promising(branches: Array, count: int, best: tuple) -> int:
+    """Return the first of the branches with the least (violation, bound), or -1 if none is below `best`."""
+    found = -1
+    for index in range(count):
+        if (branches[index].violation, branches[index].bound) < best:
+            found, best = index, (branches[index].violation, branches[index].bound)
+    return found
+
+
+@inline
+def _enter(level: Record, body: Body) -> None:
+    store(level.position, body.position)
+    store(level.attitude, body.attitude)
+    store_axes(level.axes, body.axes)
+
+
+@subroutine
+def solve_exactly(
+    tree: Tree, problem: Problem, around: Surroundings, count: int, start: Body, goal: Vector, plan: Array
+) -> tuple[float, float]:
+    """Write the optimal sequence into `plan` (N,), given `count` bodies. Return its (violation, cost)."""
+    _list_reachable(tree, problem, around, count, start.position)
+    _enter(tree.levels[0], start)
+    best, sums, depth, entered = (math.inf, math.inf), (0.0, 0.0), 0, True
+    while depth >= 0:
+        level = tree.levels[depth]
+        if entered:
+            _branch(tree, problem, around, depth, goal, sums, best)
+        index = _most_promising(tree.branches[depth], level.branches, best)
+        entered = index >= 0 and depth + 1 < len(plan)
+        if index >= 0:
+            branch = tree.branches[depth, index]
+            level.action, sums = branch.action, (branch.violation, branch.cost)
+            branch.violation = math.inf  # taken
+        if entered:
+            _enter(tree.levels[depth + 1], advance(_body_of(level), level.action, problem.airframe))
+        elif index >= 0:
+            best = sums
+            for step in range(len(plan)):
+                plan[step] = tree.levels[step].action
+        depth += 1 if entered else -1
+    return best

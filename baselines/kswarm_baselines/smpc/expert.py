@@ -1,0 +1,101 @@
+"""`smpc`: the published method with the sight to arrive. It is the reference policy and the expert."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from kswarm_baselines.smpc.beam import Beam, Search, empty_beam, search_beam
+from kswarm_baselines.smpc.distributed import DistributedMPC
+from kswarm_baselines.smpc.jams import Detours
+from kswarm_baselines.smpc.polytope import facet_normals
+from kswarm_baselines.smpc.risk import Caution
+from kswarm_baselines.smpc.surroundings import Surroundings, survey
+from kswarm_baselines.smpc.team import Team
+from kswarm_baselines.smpc.tracker import Forecasts
+from kswarm_env.arrays import Array
+from kswarm_env.core.kinematics import NUM_ACTIONS
+from kswarm_env.core.vectors import load
+from kswarm_env.jit import kernel
+from kswarm_env.policies.view import Briefing, View
+from kswarm_env.settings import Settings, validate
+
+_SLACK = 0.7  # of the goal tolerance; aiming inside it leaves room for the coarse steps
+
+
+class ExpertSettings(Settings):
+    """Lengths are in UAV radii, so that the defaults suit any scale. Costs are in seconds of flight."""
+
+    predictor: Any = "koopman"  # or "true-future", an upper bound
+    stages: int = Field(10, ge=1, le=100)
+    stage_time: float = Field(0.4, gt=0, le=100)  # s; cut to the time it takes to fly 1.5 goal tolerances
+    beam: int = Field(16, ge=1, le=1024)
+    facets: int = Field(16, ge=4, le=64)  # around a polytope's equator
+    margin: float = Field(0.1, ge=0, le=100)  # δ
+    error_margin: float = Field(0.5, ge=0, le=100)  # δ grows by this many times the predictor's recent error ...
+    max_error_margin: float = Field(0.4, ge=0, le=100)  # ... up to this
+    comfort: float = Field(0.3, gt=0, le=100)  # a band outside the polytope that costs a little
+    error_comfort: float = Field(1.0, ge=0, le=100)  # it grows likewise
+    max_error_comfort: float = Field(1.2, ge=0, le=100)
+    comfort_cost: float = Field(2.0, ge=0, le=1e9)  # for a second on a facet
+    violation_cost: float = Field(100.0, ge=0, le=1e9)  # for a second at a depth of one radius
+    risk_fade: float = Field(0.05, gt=0, le=1)  # the share of both that is left at the horizon
+    switch_cost: float = Field(0.02, ge=0, le=1e9)
+    running_share: float = Field(0.3, ge=0, le=1)  # of the cost that is the mean time to go, not the final one
+    patience: float = Field(2.0, gt=0, le=1e9)  # s of being held up before a detour
+
+
+class SMPC(DistributedMPC):
+    """The Koopman-SMPC that looks seconds ahead: the reference policy, and the expert for imitation."""
+
+    def __init__(self, briefing: Briefing, **settings: Any) -> None:
+        self.settings = chosen = validate(ExpertSettings, settings, "smpc")
+        airframe = briefing.airframe
+        stage_time = min(chosen.stage_time, 1.5 * briefing.goal_tolerance / airframe.speed)
+        # Solve twice a stage, or at every step if steps are longer than that.
+        stride = max(1, round(stage_time / 2 / airframe.dt))
+        stage_steps = stride * max(1, int(stage_time / airframe.dt / stride + 0.25))
+        super().__init__(briefing, chosen.predictor, chosen.stages, stage_steps, stride)
+        self._search = Search(
+            modes=self.modes,
+            normals=facet_normals(chosen.facets, airframe.planar),
+            caution=_caution(chosen, briefing.uav_radius),
+            slack=_SLACK * briefing.goal_tolerance,
+            switch_cost=chosen.switch_cost,
+            running_share=chosen.running_share,
+        )
+        self._detours = Detours(briefing, chosen.patience)
+        self.action_costs = self._costs = np.zeros((briefing.num_worlds, briefing.num_uavs, NUM_ACTIONS))
+
+    def prepare(self, view: View, fresh: Array) -> None:
+        self._aims = self._detours.aims(view, fresh).reshape(-1, 3)
+        self.action_costs = self._costs = self._costs.copy()  # the caller may have kept the last ones
+
+    def solve(self, rows: Array, team: Team) -> None:
+        around, search = self.surroundings(team), self._search
+        beam = empty_beam(self.settings.stages, self.settings.beam, len(around.contact), len(search.normals))
+        costs = self._costs.reshape(-1, NUM_ACTIONS)
+        _solve_rows(rows, team, self.tracker.forecasts, search, around, beam, self._aims, costs)
+
+
+def _caution(chosen: ExpertSettings, radius: float) -> Caution:
+    values = {name: getattr(chosen, name) for name in Caution._fields}
+    lengths = {name: values[name] * radius for name in ("margin", "max_error_margin", "comfort", "max_error_comfort")}
+    return Caution(**values | lengths | {"violation_cost": chosen.violation_cost / radius})
+
+
+@kernel
+def _solve_rows(
+    rows: Array,
+    team: Team,
+    forecasts: Forecasts,
+    search: Search,
+    around: Surroundings,
+    beam: Beam,
+    aims: Array,
+    costs: Array,
+) -> None:
+    for row in rows:
+        count = survey(around, team, forecasts, row)
+        violation = search_beam(beam, search, team, row, around, count, load(aims[row]), costs[row])
+        team.on_plan[row], team.infeasible[row] = True, violation > 0.0

@@ -1,0 +1,55 @@
+"""`smpc-paper`: the controller of Azarbahram, Yuca Huanca, Incremona and Colaneri (arXiv:2511.17186)."""
+
+from typing import Any
+
+from pydantic import Field
+
+from kswarm_baselines.smpc.distributed import DistributedMPC
+from kswarm_baselines.smpc.exact import Problem, Tree, empty_tree, solve_exactly
+from kswarm_baselines.smpc.polytope import corner_ratio, facet_normals
+from kswarm_baselines.smpc.surroundings import Surroundings, survey
+from kswarm_baselines.smpc.team import Team
+from kswarm_baselines.smpc.tracker import Forecasts
+from kswarm_env.arrays import Array
+from kswarm_env.core.kinematics import body_at
+from kswarm_env.core.vectors import load
+from kswarm_env.jit import kernel
+from kswarm_env.policies.view import Briefing
+from kswarm_env.settings import Settings, validate
+
+
+class PaperSettings(Settings):
+    """The paper gives the horizon and the lifting. The margin follows from its least distance; the facets are ours."""
+
+    predictor: Any = "koopman-paper"
+    horizon: int = Field(4, ge=1, le=8)  # N, steps
+    margin: float = Field(0.015, ge=0, le=1e3)  # δ, m
+    facets: int = Field(8, ge=4, le=64)  # γ in the plane
+
+
+class PaperSMPC(DistributedMPC):
+    """The Koopman-SMPC as published: exact over 4 steps. It is safe at dt = 0.01 s, but often jams."""
+
+    groups_per_thread = 64
+
+    def __init__(self, briefing: Briefing, **settings: Any) -> None:
+        self.settings = chosen = validate(PaperSettings, settings, "smpc-paper")
+        super().__init__(briefing, chosen.predictor, stages=chosen.horizon, stage_steps=1, stride=1)
+        airframe = briefing.airframe
+        normals = facet_normals(chosen.facets, airframe.planar)
+        self._problem = Problem(airframe, self.modes, normals, corner_ratio(normals, airframe.planar), chosen.margin)
+
+    def solve(self, rows: Array, team: Team) -> None:
+        around = self.surroundings(team)
+        tree = empty_tree(self.settings.horizon, len(around.contact))
+        _solve_rows(rows, team, self.tracker.forecasts, self._problem, around, tree)
+
+
+@kernel
+def _solve_rows(
+    rows: Array, team: Team, forecasts: Forecasts, problem: Problem, around: Surroundings, tree: Tree
+) -> None:
+    for row in rows:
+        count, here, goal = survey(around, team, forecasts, row), body_at(team.poses[row]), load(team.goals[row])
+        violation, _ = solve_exactly(tree, problem, around, count, here, goal, team.plans[row])
+        team.on_plan[row], team.infeasible[row] = True, violation > 0.0

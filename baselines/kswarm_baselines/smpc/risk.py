@@ -1,0 +1,66 @@
+"""What it costs the expert to pass near other bodies during one stage."""
+
+import math
+from typing import NamedTuple
+
+from kswarm_baselines.smpc.polytope import most_restrictive_plane
+from kswarm_baselines.smpc.surroundings import Surroundings
+from kswarm_env.arrays import Array, Record, Vector
+from kswarm_env.core.state import VECTOR, record
+from kswarm_env.core.vectors import closest_approach, distance, dot, load, store, subtract
+from kswarm_env.jit import inline
+
+# A body during one stage. `plane` is the distance d of its polytope's facets; beyond `comfort` it costs nothing.
+HAZARD = record(before=VECTOR, after=VECTOR, plane="f8", comfort="f8", softness="f8")
+
+
+class Caution(NamedTuple):
+    """The expert's settings of the same names; see `ExpertSettings`."""
+
+    margin: float
+    error_margin: float
+    max_error_margin: float
+    comfort: float
+    error_comfort: float
+    max_error_comfort: float
+    comfort_cost: float
+    violation_cost: float
+    risk_fade: float
+
+
+@inline
+def list_hazards(
+    hazards: Array, around: Surroundings, count: int, stage: int, caution: Caution, middle: Vector, reach: float
+) -> int:
+    """List the bodies that matter in a stage to a UAV within `reach` of `middle`. Return how many there are."""
+    listed = 0
+    for body in range(count):
+        before, after = load(around.paths[body, stage]), load(around.paths[body, stage + 1])
+        error = around.errors[body, stage + 1]
+        plane = around.contact[body] + caution.margin + min(caution.error_margin * error, caution.max_error_margin)
+        band = caution.comfort + min(caution.error_comfort * error, caution.max_error_comfort)
+        if distance(before, middle) < reach + plane + band + distance(before, after):
+            hazard = hazards[listed]
+            store(hazard.before, before)
+            store(hazard.after, after)
+            hazard.plane, hazard.comfort, hazard.softness = plane, plane + band, 1.0 / band
+            listed += 1
+    return listed
+
+
+@inline
+def stage_risk(hazards: Array, normals: Array, start: Vector, end: Vector) -> tuple[float, float]:
+    """Return the summed depth inside polytopes (m) and the summed discomfort (1 on a facet) of flying a segment.
+
+    Both are taken at the closest approach. If that point is outside the polytope, the whole stage is clear of the
+    sphere inside it.
+    """
+    violation, discomfort = 0.0, 0.0
+    for index in range(len(hazards)):
+        hazard: Record = hazards[index]
+        nearest = closest_approach(subtract(start, load(hazard.before)), subtract(end, load(hazard.after)))
+        apart = dot(nearest, nearest)
+        if apart < hazard.comfort * hazard.comfort:
+            violation += max(0.0, hazard.plane - most_restrictive_plane(normals, nearest))
+            discomfort += ((hazard.comfort - math.sqrt(apart)) * hazard.softness) ** 2
+    return violation, discomfort

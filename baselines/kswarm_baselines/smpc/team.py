@@ -1,0 +1,73 @@
+"""The UAVs of a batch as R = W · N rows, and the order in which they solve."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kswarm_env.arrays import Array
+from kswarm_env.core.kinematics import Airframe
+from kswarm_env.core.state import NOBODY
+from kswarm_env.jit import inline, kernel
+
+
+class Team(NamedTuple):
+    """What solvers read and write. UAV i of world w is row w · N + i."""
+
+    airframe: Airframe
+    radius: float
+    size: int  # N
+    stage_steps: int  # how long a plan holds each mode
+    steps: Array  # (W,) flown so far
+    poses: Array  # (R, 6)
+    velocities: Array  # (R, 3)
+    goals: Array  # (R, 3)
+    last_actions: Array  # (R,)
+    neighbours: Array  # (R, C) the cluster, as indices within the world
+    plans: Array  # (R, stages) the input sequences that clusters share
+    on_plan: Array  # (R,) bool: the UAV has a plan and has been following it
+    infeasible: Array  # (R,) bool: its plan breaks a constraint
+
+
+class Turns(NamedTuple):
+    """Group g is `order[edges[g] : edges[g + 1]]`. Its rows solve in sequence; groups may solve at once."""
+
+    order: Array
+    edges: Array
+
+
+@inline
+def stage_airframe(team: Team, row: int, stage: int) -> Airframe:
+    """Return the airframe whose one step is a whole stage. Stages end on the clock, so the first may be short."""
+    steps = team.stage_steps - (team.steps[row // team.size] % team.stage_steps if stage == 0 else 0)
+    own = team.airframe
+    return Airframe(steps * own.dt, own.speed, own.turn_rate, own.max_tilt, own.planar, own.low, own.high)
+
+
+def take_turns(neighbours: Array, size: int, solving: Array) -> Turns:
+    """Group the `solving` (R,) rows that a chain of clusters links, each group in the order of its indices."""
+    leaders = np.arange(len(neighbours))
+    _link_clusters(neighbours, size, leaders)
+    rows = np.flatnonzero(solving)
+    order = rows[np.argsort(leaders[rows], kind="stable")]
+    return Turns(order, np.flatnonzero(np.diff(leaders[order], prepend=-1, append=-1)))
+
+
+@inline
+def _leader(leaders: Array, row: int) -> int:
+    while leaders[row] != row:
+        leaders[row] = leaders[leaders[row]]
+        row = leaders[row]
+    return row
+
+
+@kernel
+def _link_clusters(neighbours: Array, size: int, leaders: Array) -> None:
+    """Union-find: leave in `leaders` the lowest row that each is linked to."""
+    for row in range(len(neighbours)):
+        for member in neighbours[row]:
+            if member == NOBODY:
+                break
+            own, other = _leader(leaders, row), _leader(leaders, row - row % size + member)
+            leaders[max(own, other)] = min(own, other)
+    for row in range(len(leaders)):
+        leaders[row] = _leader(leaders, row)
