@@ -16,19 +16,25 @@ class TrackOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    layout: Literal["table", "tum", "eth", "motive"] | None = Field(None, description="The file's layout.")
-    time_column: Column | None = Field(None, description="Column of the stamps: its name, or its number from 1.")
-    id_column: Column | None = Field(None, description="Column that tells objects apart, or 'none'.")
-    x_column: Column | None = Field(None, description="Column of x.")
-    y_column: Column | None = Field(None, description="Column of y.")
-    z_column: Column | None = Field(None, description="Column of z, or 'none'.")
-    length_unit: Literal["m", "cm", "mm", "ft", "in"] | None = Field(None, description="Unit of the positions.")
-    time_unit: Literal["s", "ms", "us", "ns"] | None = Field(None, description="Unit of the stamps.")
-    frame_rate: Positive | None = Field(None, description="Frames a second, where the file counts frames.")
-    up_axis: Literal["x", "y", "z", "-x", "-y", "-z"] | None = Field(None, description="The axis that points up.")
-    max_gap: Positive | None = Field(None, description="Seconds without a sample beyond which a track is split.")
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
-    encoding: str | None = Field(None, description="Encoding of a file that is not Unicode, such as cp1252.")
+    layout: Literal["table", "tum", "eth", "motive"] | None = Field(default=None, description="The file's layout.")
+    time_column: Column | None = Field(
+        default=None, description="Column of the stamps: its name, or its number from 1."
+    )
+    id_column: Column | None = Field(default=None, description="Column that tells objects apart, or 'none'.")
+    x_column: Column | None = Field(default=None, description="Column of x.")
+    y_column: Column | None = Field(default=None, description="Column of y.")
+    z_column: Column | None = Field(default=None, description="Column of z, or 'none'.")
+    length_unit: Literal["m", "cm", "mm", "ft", "in"] | None = Field(default=None, description="Unit of the positions.")
+    time_unit: Literal["s", "ms", "us", "ns"] | None = Field(default=None, description="Unit of the stamps.")
+    frame_rate: Positive | None = Field(default=None, description="Frames a second, where the file counts frames.")
+    up_axis: Literal["x", "y", "z", "-x", "-y", "-z"] | None = Field(
+        default=None, description="The axis that points up."
+    )
+    max_gap: Positive | None = Field(
+        default=None, description="Seconds without a sample beyond which a track is split."
+    )
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
+    encoding: str | None = Field(default=None, description="Encoding of a file that is not Unicode, such as cp1252.")
 
     @field_validator("encoding")
     @classmethod

@@ -2,6 +2,7 @@
 
 import io
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -141,7 +142,7 @@ class RowReader:
             for body in self.layout.bodies
         ]
         seen = [~np.isnan(positions[:, :2]).any(axis=1) for positions in bodies]
-        used = np.any(seen, axis=0)
+        used = np.logical_or.reduce(seen)
         if not used.any():
             return
         lines = table.index.to_numpy()
@@ -191,7 +192,7 @@ class RowReader:
 
 def _tidy_id(text: str) -> str:
     """Write an id that was saved as a float, such as 1.0 or 1.000e+00, as the whole number that it is."""
-    text = text.strip()
+    text = unicodedata.normalize("NFC", text.strip())
     if _WHOLE_AS_FLOAT.fullmatch(text) and (value := float(text.replace(",", "."))).is_integer():
         return str(int(value))
     return text

@@ -18,6 +18,7 @@ MISSING = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "?")
 
 _NUMBER = re.compile(r"[+\-−]?(?:\d[\d.,'’]*|[.,]\d+)(?:[eE][+-]?\d+)?")
 _HAS_CONTENT = re.compile(r"[^\s,;|\"=\x1a-]")
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")
 _QUOTED = re.compile(r'"[^"]*"')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"[^"]*$')
 
@@ -30,7 +31,7 @@ class Line(NamedTuple):
 
     @property
     def is_comment(self) -> bool:
-        return self.text.lstrip().startswith(COMMENT_MARKS)
+        return self.text.lstrip().startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(self.text)
 
 
 def open_text(path: Path, encoding: str | None) -> TextIO:
