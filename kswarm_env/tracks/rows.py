@@ -142,7 +142,7 @@ class RowReader:
             for body in self.layout.bodies
         ]
         seen = [~np.isnan(positions[:, :2]).any(axis=1) for positions in bodies]
-        used = np.logical_or.reduce(seen)
+        used: Array = np.logical_or.reduce(seen)
         if not used.any():
             return
         lines = table.index.to_numpy()
