@@ -3,6 +3,7 @@
 from kswarm_baselines.predictors.base import Predictor
 from kswarm_baselines.predictors.constant_velocity import ConstantVelocity
 from kswarm_baselines.predictors.function import ForecastFunction, FunctionPredictor
+from kswarm_baselines.predictors.gp import GaussianProcess
 from kswarm_baselines.predictors.koopman import DelayKoopman
 from kswarm_baselines.predictors.koopman_paper import PaperKoopman
 from kswarm_baselines.predictors.static import Static
@@ -14,6 +15,7 @@ __all__ = ["PREDICTORS", "Predictor", "PredictorSpec", "make_predictor"]
 PREDICTORS: dict[str, type[Predictor]] = {
     "koopman": DelayKoopman,
     "koopman-paper": PaperKoopman,
+    "gp": GaussianProcess,
     "constant-velocity": ConstantVelocity,
     "static": Static,
 }
