@@ -141,8 +141,8 @@ class RowReader:
             np.column_stack([to_numbers(table[column], self.spelling) for column in body.columns]).astype(np.float64)
             for body in self.layout.bodies
         ]
-        seen = [~np.isnan(positions[:, :2]).any(axis=1) for positions in bodies]
-        used: Array = np.logical_or.reduce(seen)
+        seen = [~np.isnan(positions[:, 0] + positions[:, 1]) for positions in bodies]
+        used = np.asarray(np.any(seen, axis=0))
         if not used.any():
             return
         lines = table.index.to_numpy()
