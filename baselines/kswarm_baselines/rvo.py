@@ -26,16 +26,16 @@ _SLACK = 0.7  # of the goal tolerance
 
 
 class RVOSettings(Settings):
-    """Lengths are in UAV radii, and times in the time that it takes to fly one."""
+    """Lengths are in UAV radii, and times in the time that it takes to fly one. The defaults come from a random search."""
 
-    margin: float = Field(0.4, ge=0, le=100)  # kept from obstacles
-    uav_margin: float = Field(0.3, ge=0, le=100)
-    weight: float = Field(4.0, ge=0, le=1e6)  # w
-    horizon: float = Field(8.0, gt=0, le=1e6)  # later collisions are ignored
-    share: float = Field(0.5, gt=0, le=1)  # of the avoiding between two UAVs; 1 is the plain velocity obstacle
-    switch_cost: float = Field(0.1, ge=0, le=1e6)
-    hover_cost: float = Field(0.0, ge=0, le=1e6)  # for waiting away from the goal
-    keep_right: float = Field(0.0, ge=-10, le=10)
+    margin: float = Field(0.73, ge=0, le=100)  # kept from obstacles
+    uav_margin: float = Field(0.46, ge=0, le=100)
+    weight: float = Field(4.9, ge=0, le=1e6)  # w
+    horizon: float = Field(16.6, gt=0, le=1e6)  # later collisions are ignored
+    share: float = Field(0.89, gt=0, le=1)  # of the avoiding between two UAVs; 1 is the plain velocity obstacle
+    switch_cost: float = Field(0.2, ge=0, le=1e6)
+    hover_cost: float = Field(0.27, ge=0, le=1e6)  # for waiting away from the goal
+    keep_right: float = Field(0.39, ge=-10, le=10)  # a bonus for passing on the right, which breaks symmetric jams
 
 
 class _Tuning(NamedTuple):

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from kswarm_baselines.smpc.beam import Beam, Search, empty_beam, search_beam
 from kswarm_baselines.smpc.distributed import DistributedMPC
-from kswarm_baselines.smpc.jams import Detours
+from kswarm_baselines.smpc.jams import Headway, way_round
 from kswarm_baselines.smpc.polytope import facet_normals
 from kswarm_baselines.smpc.risk import Caution
 from kswarm_baselines.smpc.surroundings import Surroundings, survey
@@ -34,15 +34,15 @@ class ExpertSettings(Settings):
     margin: float = Field(0.1, ge=0, le=100)  # δ
     error_margin: float = Field(0.5, ge=0, le=100)  # δ grows by this many times the predictor's recent error ...
     max_error_margin: float = Field(0.4, ge=0, le=100)  # ... up to this
-    comfort: float = Field(0.3, gt=0, le=100)  # a band outside the polytope that costs a little
-    error_comfort: float = Field(1.0, ge=0, le=100)  # it grows likewise
-    max_error_comfort: float = Field(1.2, ge=0, le=100)
-    comfort_cost: float = Field(2.0, ge=0, le=1e9)  # for a second on a facet
-    violation_cost: float = Field(100.0, ge=0, le=1e9)  # for a second at a depth of one radius
+    comfort: float = Field(0.5, gt=0, le=100)  # a band outside the polytope that costs a little
+    error_comfort: float = Field(1.5, ge=0, le=100)  # it grows likewise
+    max_error_comfort: float = Field(2.0, ge=0, le=100)
+    comfort_cost: float = Field(3.0, ge=0, le=1e9)  # for a second on a facet
+    violation_cost: float = Field(400.0, ge=0, le=1e9)  # for a second at a depth of one radius
     risk_fade: float = Field(0.05, gt=0, le=1)  # the share of both that is left at the horizon
     switch_cost: float = Field(0.02, ge=0, le=1e9)
     running_share: float = Field(0.3, ge=0, le=1)  # of the cost that is the mean time to go, not the final one
-    patience: float = Field(2.0, gt=0, le=1e9)  # s of being held up before a detour
+    patience: float = Field(6.0, gt=0, le=1e9)  # s of being held up before a detour
 
 
 class SMPC(DistributedMPC):
@@ -64,18 +64,18 @@ class SMPC(DistributedMPC):
             switch_cost=chosen.switch_cost,
             running_share=chosen.running_share,
         )
-        self._detours = Detours(briefing, chosen.patience)
+        self._headway = Headway(briefing, chosen.patience)
         self.action_costs = self._costs = np.zeros((briefing.num_worlds, briefing.num_uavs, NUM_ACTIONS))
 
     def prepare(self, view: View, fresh: Array) -> None:
-        self._aims = self._detours.aims(view, fresh).reshape(-1, 3)
+        self._held_up = self._headway.held_up(view, fresh).ravel()
         self.action_costs = self._costs = self._costs.copy()  # the caller may have kept the last ones
 
     def solve(self, rows: Array, team: Team) -> None:
         around, search = self.surroundings(team), self._search
         beam = empty_beam(self.settings.stages, self.settings.beam, len(around.contact), len(search.normals))
         costs = self._costs.reshape(-1, NUM_ACTIONS)
-        _solve_rows(rows, team, self.tracker.forecasts, search, around, beam, self._aims, costs)
+        _solve_rows(rows, team, self.tracker.forecasts, search, around, beam, self._held_up, costs)
 
 
 def _caution(chosen: ExpertSettings, radius: float) -> Caution:
@@ -92,10 +92,12 @@ def _solve_rows(
     search: Search,
     around: Surroundings,
     beam: Beam,
-    aims: Array,
+    held_up: Array,
     costs: Array,
 ) -> None:
     for row in rows:
-        count = survey(around, team, forecasts, row)
-        violation = search_beam(beam, search, team, row, around, count, load(aims[row]), costs[row])
+        count, aim = survey(around, team, forecasts, row), load(team.goals[row])
+        if held_up[row]:
+            aim = way_round(around, count, load(team.poses[row]), aim, team.airframe)
+        violation = search_beam(beam, search, team, row, around, count, aim, costs[row])
         team.on_plan[row], team.infeasible[row] = True, violation > 0.0

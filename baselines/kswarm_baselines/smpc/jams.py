@@ -1,28 +1,68 @@
-"""The expert's way out of jams: who makes no headway aims to the right of its goal, as on a roundabout.
+"""The expert's way out of jams: a UAV that makes no headway aims along the first free line to the right of its goal.
 
-A UAV needs only its own pose for this. All turn the same way, so those that block each other begin to circle.
+All turn the same way, so UAVs that block each other begin to circle, as on a roundabout, and one in a pocket follows
+its edge. It takes only the UAV's own surroundings.
 """
+
+import math
 
 import numpy as np
 
-from kswarm_env.arrays import Array
+from kswarm_baselines.smpc.surroundings import Surroundings
+from kswarm_env.arrays import Array, Record, Vector
+from kswarm_env.core.kinematics import moved
+from kswarm_env.core.vectors import add, add_scaled, closest_approach, distance, dot, length, load, subtract
+from kswarm_env.jit import inline, subroutine
 from kswarm_env.policies.view import Briefing, View
 
-_SLOW = 0.35  # of v̄; headway below this counts as being held up
-_WIDEST = 0.6 * np.pi  # rad
+_LINES = 24  # tried in a full turn
+_HEADWAY = 2.0  # UAV radii nearer to the goal than before
+_SIGHT = 1.25  # a line must be free for this many horizons of flight
 
 
-class Detours:
-    """Keeps, for each UAV, the angle by which it aims to the right of its goal."""
+class Headway:
+    """Notices which UAVs have gone `patience` seconds without getting clearly nearer to their goals."""
 
     def __init__(self, briefing: Briefing, patience: float) -> None:
-        self._briefing, self._patience = briefing, patience
-        self._held_up = np.zeros((briefing.num_worlds, briefing.num_uavs))  # s
+        self._gain = _HEADWAY * briefing.uav_radius
+        self._patience = patience / briefing.airframe.dt
+        self._mark = np.zeros((briefing.num_worlds, briefing.num_uavs))  # m from the goal at the last headway
+        self._waited = np.zeros(self._mark.shape, np.int64)  # steps since then
 
-    def aims(self, view: View, fresh: Array) -> Array:
-        """Return the point (W, N, 3) that each UAV should make for."""
-        airframe, positions = self._briefing.airframe, view.poses[..., :3]
-        to_goal = view.goals - positions
-        distances = np.linalg.norm(to_goal, axis=-1)
-        crowded = (view.neighbours[..., :1] >= 0).any(axis=-1) | (view.obstacle_ages == 0).any(axis=-1)
-        return view.goals
+    def held_up(self, view: View, fresh: Array) -> Array:
+        """Take in a step, and return who is held up, (W, N)."""
+        distances = np.linalg.norm(view.goals - view.poses[..., :3], axis=-1)
+        gained = fresh[:, None] | (distances < np.maximum(self._mark - self._gain, self._gain))
+        self._mark = np.where(gained, distances, self._mark)
+        self._waited = np.where(gained, 0, self._waited + 1)
+        return self._waited > self._patience
+
+
+@inline
+def _is_free(around: Surroundings, count: int, start: Vector, end: Vector) -> bool:
+    """Say whether a line misses every body, each taken where it will be halfway through the horizon."""
+    for body in range(count):
+        center = load(around.paths[body, len(around.times) // 2])
+        nearest = closest_approach(subtract(start, center), subtract(end, center))
+        if length(nearest) < around.contact[body] and dot(subtract(center, start), subtract(end, start)) > 0.0:
+            return False
+    return True
+
+
+@subroutine
+def way_round(around: Surroundings, count: int, here: Vector, goal: Vector, airframe: Record) -> Vector:
+    """Return the goal, swung to the right about the UAV until the line to it is free."""
+    x, y, z = subtract(goal, here)
+    away = distance(goal, here)
+    share = min(1.0, _SIGHT * airframe.speed * around.times[-1] / away)
+    for body in range(count):
+        if distance(load(around.paths[body, 0]), goal) < around.contact[body]:
+            return goal  # there is no way round what sits on the goal; wait for it to leave
+    for line in range(_LINES):
+        sine, cosine = math.sin(line * math.tau / _LINES), math.cos(line * math.tau / _LINES)
+        swung = cosine * x + sine * y, cosine * y - sine * x, z
+        end = add_scaled(here, swung, share)
+        inside_walls = distance(end, moved(here, swung, share, airframe)) == 0.0
+        if inside_walls and _is_free(around, count, here, end):
+            return add(here, swung)
+    return goal
