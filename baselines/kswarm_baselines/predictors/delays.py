@@ -12,22 +12,23 @@ import numpy as np
 
 from kswarm_baselines.predictors.cholesky import factorise, solve_lower, solve_upper
 from kswarm_baselines.predictors.filters import NOISE_FLOOR
-from kswarm_baselines.predictors.history import History, sample
+from kswarm_baselines.predictors.history import WINDOW, History, sample
 from kswarm_env.arrays import Array
 from kswarm_env.jit import inline, subroutine
 
-# Each model's block widths in samples, newest first, and the share of its sums that it keeps at each sample.
+# Each model's block widths in samples, newest first.
 MODELS = (
-    ((1, 1, 1, 1, 2, 2, 2, 2), 0.995),
-    ((1, 1, 2, 2, 3, 3, 4, 4, 4, 4, 4), 0.995),
-    ((1, 1, 2, 3, 4, 5, 6, 6, 8, 8, 8, 8), 0.995),
-    ((1, 2, 4) + (7,) * 14, 0.995),
+    (1, 1, 1, 1, 2, 2, 2, 2),
+    (1, 1, 2, 2, 3, 3, 4, 4, 4, 4, 4),
+    (1, 1, 2, 3, 4, 5, 6, 6, 8, 8, 8, 8),
+    (1, 2, 4) + (7,) * 14,
 )
-DEPTH = 1 + max(sum(widths) for widths, _ in MODELS)  # samples that the deepest model reads
+DEPTH = 1 + max(sum(widths) for widths in MODELS)  # samples that the deepest model reads
 LEAST_ROWS = 4.5  # ticks of training before a model is used
 RIDGE = 100.0  # in units of the variance that the model's own residual would give each observable
+_KEPT = 1 - 1 / WINDOW  # of the sums, a sample: as much history as the other predictors have
 _JITTER = 1e-11  # of the diagonal: keeps the sums of a noiseless track positive definite
-_WIDEST = max(len(widths) for widths, _ in MODELS)
+_WIDEST = max(len(widths) for widths in MODELS)
 
 
 class DelayModels(NamedTuple):
@@ -35,7 +36,6 @@ class DelayModels(NamedTuple):
 
     sizes: Array  # (models,) observables
     edges: Array  # (models, _WIDEST + 1) block j holds the samples of age edges[j] to edges[j + 1] − 1
-    forgetting: Array  # (models,)
     starts: Array  # (models + 1,) where each model's triangle begins in `moments`
     moments: Array  # (tracks, starts[-1]) m²: the packed lower triangle of Σ z zᵀ, z = (observables, next step)
     rows: Array  # (tracks, models) the fading count of the ticks in that sum
@@ -53,12 +53,11 @@ class DelayScratch(NamedTuple):
 
 def make_models(tracks: int) -> DelayModels:
     """Return models that have learnt nothing."""
-    sizes = np.array([len(widths) for widths, _ in MODELS])
-    edges = np.array([np.cumsum([1, *widths] + [0] * (_WIDEST - len(widths))) for widths, _ in MODELS])
+    sizes = np.array([len(widths) for widths in MODELS])
+    edges = np.array([np.cumsum([1, *widths] + [0] * (_WIDEST - len(widths))) for widths in MODELS])
     starts = np.cumsum([0, *((sizes + 1) * (sizes + 2) // 2)])
     rows, residual = np.zeros((2, tracks, len(MODELS)))
-    forgetting = np.array([kept for _, kept in MODELS])
-    return DelayModels(sizes, edges, forgetting, starts, np.zeros((tracks, starts[-1])), rows, residual)
+    return DelayModels(sizes, edges, starts, np.zeros((tracks, starts[-1])), rows, residual)
 
 
 def make_scratch(steps: int) -> DelayScratch:
@@ -90,13 +89,13 @@ def learn_step(models: DelayModels, track: int, model: int, scratch: DelayScratc
             block = totals[before - edges[j], axis] - totals[before - edges[j + 1], axis]
             z[axis, j] = block / (edges[j + 1] - edges[j]) - previous
         z[axis, size] = -previous
-    kept, at = models.forgetting[model], models.starts[model]
+    at = models.starts[model]
     for i in range(size + 1):
         moments, x, y, height = models.moments[track, at : at + i + 1], z[0, i], z[1, i], z[2, i]
         for j in range(i + 1):
-            moments[j] = kept * moments[j] + (x * z[0, j] + y * z[1, j] + height * z[2, j])
+            moments[j] = _KEPT * moments[j] + (x * z[0, j] + y * z[1, j] + height * z[2, j])
         at += i + 1
-    models.rows[track, model] = kept * models.rows[track, model] + 1.0
+    models.rows[track, model] = _KEPT * models.rows[track, model] + 1.0
 
 
 @subroutine

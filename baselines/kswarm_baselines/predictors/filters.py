@@ -16,6 +16,7 @@ from kswarm_env.jit import inline, subroutine
 
 NOISE_FLOOR = 1e-12  # m²: keeps logarithms and ratios finite on noiseless tracks
 FORGETTING = 0.93  # of the evidence, a sample
+ACCELERATION_DOUBT = 4.0  # a fading handicap, in log variances: a few samples are too little to trust a curve
 _SCHEDULE = 256  # samples, after which the gains are held
 _DIFFUSE = 1e9  # the prior variance of the velocity
 
@@ -74,6 +75,8 @@ def _gain_schedule(motions: tuple[Motion, ...]) -> tuple[Array, Array]:
 def _start(bank: FilterBank, history: History, track: int) -> None:
     bank.states[track].fill(0.0)
     bank.misfit[track].fill(0.0)
+    for k in range(len(bank.persistence)):
+        bank.misfit[track, 1, k] = ACCELERATION_DOUBT if bank.persistence[k] else 0.0
     bank.evidence[track] = 0.0
     for axis in range(bank.states.shape[1]):
         bank.states[track, axis, 0].fill(sample(history, track, 0, axis))

@@ -29,11 +29,12 @@ from kswarm_baselines.predictors.filters import (
     make_bank,
 )
 from kswarm_baselines.predictors.history import History, sample
+from kswarm_baselines.predictors.surprise import Surprise, empty_surprise, note_miss, shorten
 from kswarm_env.arrays import Array
 from kswarm_env.jit import inline, kernel
 from kswarm_env.threads import run_split
 
-FALLBACK = STRAIGHT + tuple(Motion(0.0, variance, 0.85) for variance in (1e-4, 1e-3, 5e-3, 0.03, 0.15, 1.0, 6.0, 40.0))
+FALLBACK = STRAIGHT + tuple(Motion(0.0, variance, 0.85) for variance in (3e-5, 2e-4, 1e-3, 4e-3, 0.015, 0.05, 0.2, 1.0))
 CANDIDATES = 1 + len(MODELS)  # the fallback, then the delay models from shallow to deep
 TRIAL_TICKS = 8  # the look-ahead at which the candidates are compared
 FORGETTING = 0.9  # of a candidate's loss, at each trial
@@ -48,6 +49,7 @@ class _Trials(NamedTuple):
     guesses: Array  # (tracks, TRIAL_TICKS, CANDIDATES, 3) m; NaN where a model made none
     due: Array  # (tracks, TRIAL_TICKS) the sample count that each set of guesses is for
     losses: Array  # (tracks, CANDIDATES) m²: a fading sum of squared errors; infinite before the first trial
+    surprise: Surprise  # how the blend of them has fared one tick ahead
 
 
 class _Scratch(NamedTuple):
@@ -70,6 +72,7 @@ class DelayKoopman(Predictor):
             np.zeros((self.tracks, TRIAL_TICKS, CANDIDATES, 3)),
             np.zeros((self.tracks, TRIAL_TICKS), np.int64),
             np.zeros((self.tracks, CANDIDATES)),
+            empty_surprise(self.tracks),
         )
 
     def predict(self, which: Array) -> None:
@@ -185,8 +188,10 @@ def _predict(
         if history.count[track] == 1:
             _forget(models, trials, track)
         _judge(history, trials, track, axes)
+        note_miss(trials.surprise, history, track, axes, paths[track])
         _run_fallback(history, bank, track, axes, scratch)
         _run_models(history, models, track, axes, scratch)
         _enter_trial(history, trials, track, scratch.offsets)
         _weigh(trials.losses[track], history.pace[track], scratch)
         _blend(history, track, scratch, paths[track])
+        shorten(trials.surprise, track, paths[track])
