@@ -46,7 +46,7 @@ def measure(name: str, tracks: int) -> Timing:
 def main() -> None:
     set_threads(1)
     rows = []
-    for tracks in (1, 64):
+    for tracks in (1, 32):
         timings = {name: measure(name, tracks) for name in PREDICTORS}
         for name, (mean, median) in timings.items():
             rows.append([name, str(tracks), f"{mean:.1f}", f"{median:.1f}", f"{timings['gp'].mean / mean:.0f}"])

@@ -85,10 +85,12 @@ def test_koopman_moves_with_the_origin_and_the_axes():
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_gp_agrees_with_scikit_learn_fitting_its_own_hyperparameters():
     positions, ticks = curve(100), np.arange(110)[:, None] / 100
-    vague_line = ConstantKernel(1e3, "fixed") * DotProduct(1.0, "fixed")
+    vague_line = ConstantKernel(1e4, "fixed") * DotProduct(1.0, "fixed")
     kernel = vague_line + ConstantKernel(0.5) * RBF(0.3) + WhiteKernel(1e-4, (1e-8, 1))
-    expected = GaussianProcessRegressor(kernel).fit(ticks[:100], positions).predict(ticks[100:])
-    assert np.allclose(forecast(positions, 0.1, 10, "gp"), expected, rtol=0, atol=1e-3)
+    regressor = GaussianProcessRegressor(kernel)
+    offsets = positions - positions[-1]
+    expected = positions[-1] + np.array([regressor.fit(ticks[:100], axis).predict(ticks[100:]) for axis in offsets.T]).T
+    np.testing.assert_allclose(forecast(positions, 0.1, 10, "gp"), expected, rtol=0, atol=1e-3)
 
 
 def test_gp_gradient_matches_differences():

@@ -13,7 +13,7 @@ from kswarm_env.errors import KSwarmError
 from kswarm_env.tracks import Track, resample
 
 MAX_SAMPLES = 2_000_000
-SCORED_SECONDS = 30.0  # of each synthetic path, after the warm-up
+SCORED_SECONDS = 20.0  # of each synthetic path, after the warm-up
 WATCHERS = np.array([[1.5, 0.0, 1.0], [-1.0, 1.7, 1.0], [-1.25, -2.2, 1.0]])  # in units of the path's size
 
 

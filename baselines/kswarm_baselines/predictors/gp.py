@@ -29,11 +29,11 @@ class Hyperparameters(NamedTuple):
 
 class _Posterior(NamedTuple):
     factor: Array  # (n, n) the Cholesky factor of the covariance K
-    trend: Array  # (2, axes) β, the weights of the basis functions
-    dual: Array  # (n, axes) α = K⁻¹ (y − Hβ)
+    trend: Array  # (2, 1) β, the weights of the basis functions
+    dual: Array  # (n, 1) α = K⁻¹ (y − Hβ)
     basis_dual: Array  # (n, 2) K⁻¹ H
     information: Array  # (2, 2) Hᵀ K⁻¹ H
-    misfit: float  # (y − Hβ)ᵀ α, summed over the axes
+    misfit: float  # (y − Hβ)ᵀ α
 
 
 class GaussianProcess(WindowPredictor):
@@ -44,7 +44,7 @@ class GaussianProcess(WindowPredictor):
     def __init__(self, tracks: int, dt: float, horizon: int, planar: bool = False) -> None:
         super().__init__(tracks, dt, horizon, planar)
         self._fitted_at = np.zeros(self.tracks, np.int64)  # the sample count at each track's last fit
-        self._fitted = np.zeros((self.tracks, 2))
+        self._fitted = np.zeros((self.tracks, self.axes, 2))  # each axis has its own hyperparameters
 
     def _record(self, positions: Array) -> Array:
         which = super()._record(positions)
@@ -58,7 +58,8 @@ class GaussianProcess(WindowPredictor):
             if len(ticks) < LEAST_SAMPLES:
                 path = _basis(ahead) @ np.linalg.lstsq(_basis(ticks), offsets)[0]
             else:
-                path = posterior_mean(ticks, offsets, ahead, self._hyperparameters(track))
+                fitted = enumerate(self._hyperparameters(track))
+                path = np.hstack([posterior_mean(ticks, offsets[:, [axis]], ahead, own) for axis, own in fitted])
             self.paths[track, :, : self.axes] = origin + path
 
     def _window(self, track: int, skipped: int) -> tuple[Array, Array, Array]:
@@ -68,14 +69,17 @@ class GaussianProcess(WindowPredictor):
         origin = positions[ticks[-1], : self.axes]
         return ticks - ticks[-1], positions[ticks, : self.axes] - origin, origin
 
-    def _hyperparameters(self, track: int) -> Hyperparameters:
+    def _hyperparameters(self, track: int) -> list[Hyperparameters]:
         count = int(self.history.count[track])
         due = count - count % (count // 16 + 1 if count < 4 * REFIT_EVERY else REFIT_EVERY)
         if due != self._fitted_at[track]:
             ticks, offsets, _ = self._window(track, count - due)
-            self._fitted[track] = fit_hyperparameters(ticks, offsets) if len(ticks) > 2 else _STARTS[-1]
+            for axis, values in enumerate(offsets.T):
+                self._fitted[track, axis] = (
+                    fit_hyperparameters(ticks, values[:, None]) if len(ticks) > 2 else _STARTS[-1]
+                )
             self._fitted_at[track] = due
-        return Hyperparameters(*self._fitted[track])
+        return [Hyperparameters(*own) for own in self._fitted[track]]
 
 
 def _basis(ticks: Array) -> Array:
@@ -105,13 +109,13 @@ def _condition(ticks: Array, values: Array, correlation: Array, noise: float) ->
 
 
 def posterior_mean(ticks: Array, values: Array, wanted: Array, settings: Hyperparameters) -> Array:
-    """Return the mean (len(wanted), axes) at the wanted ticks, given values (n, axes) and a vague prior on β."""
+    """Return the mean (len(wanted), 1) at the wanted ticks, given values (n, 1) and a vague prior on β."""
     fit = _condition(ticks, values, _correlation(abs(ticks[:, None] - ticks), settings.length), settings.noise)
     return _basis(wanted) @ fit.trend + _correlation(abs(wanted[:, None] - ticks), settings.length) @ fit.dual
 
 
 def _deviance(fit: _Posterior) -> float:
-    """Return −2 log marginal likelihood for each axis, less a constant, at the best signal variance."""
+    """Return −2 log marginal likelihood, less a constant, at the best signal variance."""
     log_determinants = 2 * np.log(fit.factor.diagonal()).sum() + np.linalg.slogdet(fit.information)[1]
     return float((len(fit.dual) - 2) * math.log(fit.misfit) + log_determinants)
 
@@ -138,6 +142,6 @@ def fit_hyperparameters(ticks: Array, values: Array) -> Hyperparameters:
     lags = abs(ticks[:, None] - ticks)
     start = min(_STARTS, key=lambda at: _deviance(_condition(ticks, values, _correlation(lags, at[0]), at[1])))
     found = minimize(
-        deviance_and_gradient, np.log(start), (ticks, values), "L-BFGS-B", True, bounds=_BOUNDS, options={"ftol": 1e-5}
+        deviance_and_gradient, np.log(start), (ticks, values), "L-BFGS-B", True, bounds=_BOUNDS, options={"ftol": 1e-7}
     )
     return Hyperparameters(*np.exp(found.x))

@@ -34,7 +34,9 @@ from kswarm_env.arrays import Array
 from kswarm_env.jit import inline, kernel
 from kswarm_env.threads import run_split
 
-FALLBACK = STRAIGHT + tuple(Motion(0.0, variance, 0.85) for variance in (3e-5, 2e-4, 1e-3, 4e-3, 0.015, 0.05, 0.2, 1.0))
+FALLBACK = STRAIGHT + tuple(
+    Motion(0.0, variance, 0.85) for variance in (3e-5, 1e-4, 4e-4, 1e-3, 4e-3, 0.015, 0.05, 0.15)
+)
 CANDIDATES = 1 + len(MODELS)  # the fallback, then the delay models from shallow to deep
 TRIAL_TICKS = 8  # the look-ahead at which the candidates are compared
 FORGETTING = 0.9  # of a candidate's loss, at each trial

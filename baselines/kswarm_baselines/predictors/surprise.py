@@ -15,6 +15,7 @@ from kswarm_env.jit import inline
 
 THRESHOLD = 5.0  # a squared miss of more than this many times the usual is a surprise; noise alone seldom gives one
 HALVING = 100.0  # the level × look-ahead, in ticks, at which the forecast motion is halved
+_TRIFLE = 0.1  # of a step: a miss this small changes little, however precise the sensor
 _LEVEL_KEPT = 0.75  # a measurement
 _USUAL_KEPT = 0.98  # a measurement
 _LEAST_MISSES = 8.0  # before the usual miss is known
@@ -44,8 +45,8 @@ def note_miss(surprise: Surprise, history: History, track: int, axes: int, last_
         for axis in range(axes):
             squared += (sample(history, track, history.count[track] - 1, axis) - last_path[1, axis]) ** 2
         if surprise.misses[track] >= _LEAST_MISSES:
-            excess = squared * surprise.misses[track] / surprise.squares[track] - THRESHOLD
-            surprise.level[track] = max(surprise.level[track], excess)
+            usual = surprise.squares[track] / surprise.misses[track] + (_TRIFLE * history.pace[track]) ** 2
+            surprise.level[track] = max(surprise.level[track], squared / usual - THRESHOLD)
         surprise.squares[track] = _USUAL_KEPT * surprise.squares[track] + squared
         surprise.misses[track] = _USUAL_KEPT * surprise.misses[track] + 1.0
 
