@@ -35,7 +35,7 @@ class RVOSettings(Settings):
     share: float = Field(0.89, gt=0, le=1)  # of the avoiding between two UAVs; 1 is the plain velocity obstacle
     switch_cost: float = Field(0.2, ge=0, le=1e6)
     hover_cost: float = Field(0.27, ge=0, le=1e6)  # for waiting away from the goal
-    keep_right: float = Field(0.39, ge=-10, le=10)  # a bonus for passing on the right, which breaks symmetric jams
+    keep_right: float = Field(0.39, ge=-10, le=10)  # a bonus that breaks symmetric jams
 
 
 class _Tuning(NamedTuple):

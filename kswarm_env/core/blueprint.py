@@ -7,7 +7,7 @@ import numpy as np
 
 from kswarm_env.arrays import Array
 from kswarm_env.core import placement
-from kswarm_env.core.grid import grid_scratch
+from kswarm_env.core.grid import scratch_size
 from kswarm_env.core.kinematics import Airframe
 from kswarm_env.core.motions.registry import MOTIONS
 from kswarm_env.core.observation import OBSERVATION_SIZE, OBSERVED_OBSTACLES
@@ -63,7 +63,8 @@ class Blueprint:
             "neighbours": ((uavs, cluster), np.int32),
             "rewards": ((uavs, 1 + len(REWARD_TERMS)), float),
             "ranking": ((max(cluster, OBSERVED_OBSTACLES),), float),
-            "nearest": ((max(obstacles, OBSERVED_OBSTACLES),), np.int32),
+            "nearest": ((OBSERVED_OBSTACLES,), np.int32),
+            "cells": ((scratch_size(self._cells, max(uavs, obstacles)),), np.int32),
         }
 
     def allocate(self, worlds: int) -> State:
@@ -75,8 +76,7 @@ class Blueprint:
         arrays = {name: np.zeros((worlds, *shape), dtype) for name, (shape, dtype) in shapes.items()}
         arrays["clock"]["ended"] = True
         arrays["neighbours"][:] = NOBODY
-        cells = grid_scratch(worlds, self._cells, max(uavs, self.num_obstacles))
-        return State(rules=self.recipe.rules, samples=self.recipe.samples, cells=cells, **arrays)
+        return State(rules=self.recipe.rules, samples=self.recipe.samples, **arrays)
 
     def lay_out(self, seeds: Array) -> Layouts:
         """Return the episodes of the uint64 `seeds`, in new arrays, so that a failure spoils nothing."""
@@ -89,7 +89,7 @@ class Blueprint:
             positions=np.empty((count, bodies, 3)),
             yaws=np.empty((count, uavs)),
             goals=np.empty((count, bodies, 3)),
-            cells=grid_scratch(1, self._cells, bodies)[0],
+            cells=np.empty(scratch_size(self._cells, bodies), np.int32),
         )
         keys = layouts.attempts["stream"] = derive(seeds, LAYOUT)
         if len(self.recipe.samples):

@@ -1,4 +1,4 @@
-"""Finds nearby points through a horizontal grid of linked lists. A grid without cells offers every point."""
+"""Finds nearby points through a horizontal grid of linked lists. A grid without cells looks at every point."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from kswarm_env.arrays import Array, Record, Vector
 from kswarm_env.core.state import NOBODY
-from kswarm_env.core.vectors import clamp, load
+from kswarm_env.core.vectors import clamp, distance_squared, load
 from kswarm_env.jit import inline, macro
 
 
@@ -15,24 +15,26 @@ class Grid(NamedTuple):
     cells_per_metre: float
     columns: int
     rows: int
+    points: Array  # (n, 3 or more); one that is NaN is never found
     heads: Array  # (cells,) the last point put into each cell
-    links: Array  # (points,) the point put into the same cell before this one
-    found: Array  # (points,) what `gather` found
+    links: Array  # (n,) the point put into the same cell before this one
+    found: Array  # (n,) what `within` found; unsigned, which spares each look-up a test for negative indices
 
 
-def grid_scratch(worlds: int, cells: int, points: int) -> Array:
-    """Return the memory for a grid in each world. Without cells, `found` lists every point once and for all."""
-    return np.tile(np.concatenate([np.zeros(cells + points), np.arange(points)]).astype(np.int32), (worlds, 1))
+def scratch_size(cells: int, points: int) -> int:
+    """Return how many int32 a grid needs."""
+    return cells + 2 * points
 
 
 @inline
-def empty_grid(rules: Record, scratch: Array) -> Grid:
+def empty_grid(rules: Record, scratch: Array, points: Array) -> Grid:
+    """Return a grid into which rows of `points` can be inserted. It takes over the scratch from any earlier one."""
     cells = rules.columns * rules.rows
-    points = (len(scratch) - cells) // 2
     for cell in range(cells):
         scratch[cell] = NOBODY
-    heads, links, found = scratch[:cells], scratch[cells : cells + points], scratch[cells + points :]
-    return Grid(load(rules.low), 1.0 / rules.cell_size, rules.columns, rules.rows, heads, links, found)
+    links_end = cells + len(points)
+    heads, links, found = scratch[:cells], scratch[cells:links_end], scratch[links_end:].view(np.uint32)
+    return Grid(load(rules.low), 1.0 / rules.cell_size, rules.columns, rules.rows, points, heads, links, found)
 
 
 @inline
@@ -43,9 +45,9 @@ def _cell_of(grid: Grid, x: float, y: float) -> tuple[int, int]:
 
 
 @inline
-def insert(grid: Grid, index: int, point: Vector) -> None:
-    if len(grid.heads) and not np.isnan(point[0]):
-        column, row = _cell_of(grid, point[0], point[1])
+def insert(grid: Grid, index: int) -> None:
+    if grid.columns and not np.isnan(grid.points[index, 0]):
+        column, row = _cell_of(grid, grid.points[index, 0], grid.points[index, 1])
         cell = row * grid.columns + column
         grid.links[index] = grid.heads[cell]
         grid.heads[cell] = index
@@ -53,38 +55,39 @@ def insert(grid: Grid, index: int, point: Vector) -> None:
 
 @inline
 def grid_of(rules: Record, scratch: Array, points: Array) -> Grid:
-    """Return a grid of the rows of `points`. It takes over the scratch from any earlier grid."""
-    grid = empty_grid(rules, scratch)
-    if len(grid.heads):
+    """Return a grid of all the `points`."""
+    grid = empty_grid(rules, scratch, points)
+    if grid.columns:
         for index in range(len(points)):
-            insert(grid, index, load(points[index]))
+            insert(grid, index)
     return grid
 
 
 @macro
-def gather(grid: Grid, around: Vector, radius: float, total: int) -> Array:
-    """Return indices that include all of the `total` points within `radius`; the next call overwrites them."""
-    return grid.found[: _count_found(grid, around, radius, total)]
+def within(grid: Grid, around: Vector, radius: float) -> Array:
+    """Return the indices of the points within `radius`; the next call overwrites them."""
+    return grid.found[: _search(grid, around, radius)]
 
 
 @inline
-def _count_found(grid: Grid, around: Vector, radius: float, total: int) -> int:
-    return _gather_cells(grid, around, radius) if len(grid.heads) else total
-
-
-@inline
-def _gather_cells(grid: Grid, around: Vector, radius: float) -> int:
+def _search(grid: Grid, around: Vector, radius: float) -> int:
+    # Each point is written, and counted only if it is near: a branch here would often be mispredicted.
+    count, limit = np.uint32(0), radius * radius
+    if grid.columns == 0:
+        for index in range(len(grid.points)):
+            grid.found[count] = index
+            count += np.uint32(distance_squared(load(grid.points[index]), around) <= limit)
+        return np.int64(count)  # type: ignore[return-value]
     first_column, first_row = _cell_of(grid, around[0] - radius, around[1] - radius)
     last_column, last_row = _cell_of(grid, around[0] + radius, around[1] + radius)
-    count = 0
     for row in range(first_row, last_row + 1):
         for column in range(first_column, last_column + 1):
             index = grid.heads[row * grid.columns + column]
             while index != NOBODY:
                 grid.found[count] = index
-                count += 1
+                count += np.uint32(distance_squared(load(grid.points[index]), around) <= limit)
                 index = grid.links[index]
-    return count
+    return np.int64(count)  # type: ignore[return-value]
 
 
 @inline

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from kswarm_env.arrays import Array, Record, Vector
+from kswarm_env.core.trigonometry import sine_cosine
 from kswarm_env.core.vectors import add_scaled, clamp, dot, load, store
 from kswarm_env.jit import inline
 
@@ -13,7 +14,7 @@ NUM_ACTIONS = 13
 HOVER = 0
 ACTION_NAMES = ("hover", "+u", "+v", "+w", "+p", "+q", "+r", "-u", "-v", "-w", "-p", "-q", "-r")
 OUT_OF_PLANE = (3, 4, 5, 9, 10, 11)
-YAW_AXIS = 5
+_IN_PLANE = np.array([HOVER if action in OUT_OF_PLANE else action for action in range(NUM_ACTIONS)])
 
 Axes: TypeAlias = tuple[Vector, Vector, Vector]  # the body's x, y and z axis in the world: the columns of R_v
 
@@ -40,7 +41,7 @@ def action_mask(planar: bool) -> Array:
 @inline
 def effective_action(action: int, planar: bool) -> int:
     """Return the action that is flown: in a planar scenario, hover in place of one that leaves the plane."""
-    return HOVER if planar and action in OUT_OF_PLANE else action
+    return _IN_PLANE[action] if planar else action
 
 
 @inline
@@ -52,16 +53,15 @@ def mode_input(action: int) -> tuple[int, float]:
 
 
 @inline
-def sine_cosine(angle: float) -> tuple[float, float]:
-    # Level flight is the common case, and this test is far cheaper than the functions.
-    return (0.0, 1.0) if angle == 0.0 else (math.sin(angle), math.cos(angle))
+def _tilt_sine_cosine(angle: float) -> tuple[float, float]:
+    return (0.0, 1.0) if angle == 0.0 else sine_cosine(angle)  # level flight is the common case
 
 
 @inline
 def body_to_world(attitude: Vector) -> Axes:
     """Return the columns of R_v, the Z-Y-X rotation by (roll φ, pitch θ, yaw ψ)."""
-    s_roll, c_roll = sine_cosine(attitude[0])
-    s_pitch, c_pitch = sine_cosine(attitude[1])
+    s_roll, c_roll = _tilt_sine_cosine(attitude[0])
+    s_pitch, c_pitch = _tilt_sine_cosine(attitude[1])
     s_yaw, c_yaw = sine_cosine(attitude[2])
     return (
         (c_pitch * c_yaw, c_pitch * s_yaw, -s_pitch),
@@ -93,8 +93,8 @@ def euler_rates(attitude: Vector, axis: int) -> Vector:
     """Return the column of R_w for a unit body rate about axis 3 (p), 4 (q) or 5 (r)."""
     if axis == 3:
         return 1.0, 0.0, 0.0
-    s_roll, c_roll = sine_cosine(attitude[0])
-    s_pitch, c_pitch = sine_cosine(attitude[1])
+    s_roll, c_roll = _tilt_sine_cosine(attitude[0])
+    s_pitch, c_pitch = _tilt_sine_cosine(attitude[1])
     about_vertical, about_lateral = (s_roll, c_roll) if axis == 4 else (c_roll, -s_roll)
     return about_vertical * s_pitch / c_pitch, about_lateral, about_vertical / c_pitch
 

@@ -43,15 +43,16 @@ def _write_vector(row: Array, start: int, vector: Vector, factor: float) -> None
 
 
 @inline
-def _room(position: Vector, direction: Vector, sign: float, rules: Record) -> float:
-    """Return how far a UAV can fly along ±direction before a wall, up to the sensing range."""
-    room = rules.range
-    for axis in range(3):
-        rate = sign * direction[axis]
-        to_wall = rules.high[axis] - position[axis] if rate > 0.0 else position[axis] - rules.low[axis]
-        if to_wall < room * (abs(rate) - 1e-9):
-            room = to_wall / abs(rate)
-    return room
+def _wall_nearness(room: Vector, rules: Record) -> Vector:
+    """Return the sensing range over each distance to a wall."""
+    return rules.range / max(room[0], 1e-9), rules.range / max(room[1], 1e-9), rules.range / max(room[2], 1e-9)
+
+
+@inline
+def _room(direction: Vector, high: Vector, low: Vector) -> float:
+    """Return the share of the sensing range that can be flown along a direction, given the walls' nearness."""
+    x, y, z = direction
+    return 1.0 / max(1.0, x * high[0], y * high[1], z * high[2], -x * low[0], -y * low[1], -z * low[2])
 
 
 @inline
@@ -62,10 +63,11 @@ def _write_own(row: Array, pose: Array, uav: Record, axes: Axes, rules: Record) 
     row[GOAL_DISTANCE] = min(uav.goal_distance * per_range, 1.0)
     row[GOAL_DISTANCE + 1] = min(uav.goal_distance * per_range / FAR_RANGES, 1.0)
     row[TILT], row[TILT + 1] = pose[3] / rules.max_tilt, pose[4] / rules.max_tilt
-    for axis in range(3):
+    high = _wall_nearness(subtract(load(rules.high), load(pose)), rules)
+    low = _wall_nearness(subtract(load(pose), load(rules.low)), rules)
+    for axis in range(2 if rules.planar else 3):  # there is no room up or down in a plane
         direction = load(uav.axes[axis])
-        row[WALLS + axis] = _room(load(pose), direction, 1.0, rules) * per_range
-        row[WALLS + 3 + axis] = _room(load(pose), direction, -1.0, rules) * per_range
+        row[WALLS + axis], row[WALLS + 3 + axis] = _room(direction, high, low), _room(direction, low, high)
     axis, sign = mode_input(uav.action)
     row[LAST_INPUT + axis] = sign
     row[PLANAR] = rules.planar

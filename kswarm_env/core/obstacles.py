@@ -28,7 +28,7 @@ def _replayed(obstacle: Record, time: float, samples: Array) -> Vector:
     return add_scaled(load(before.position), subtract(load(after.position), load(before.position)), share)
 
 
-@subroutine
+@inline
 def position_at(obstacle: Record, time: float, rules: Record, samples: Array) -> Vector:
     """Return the position at a time in the episode; NaN if a recorded obstacle is not there."""
     if obstacle.motion == RECORDED:

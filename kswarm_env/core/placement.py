@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kswarm_env.arrays import Array, Record, Vector
-from kswarm_env.core.grid import Grid, empty_grid, gather, insert
+from kswarm_env.core.grid import Grid, empty_grid, insert, within
 from kswarm_env.core.kinematics import body_to_world, wrap_angle
 from kswarm_env.core.motions.registry import MOTIONS
 from kswarm_env.core.obstacles import position_at
@@ -61,23 +61,22 @@ class _Crowd(NamedTuple):
     """Spheres placed so far; the others are NaN."""
 
     grid: Grid
-    points: Array
     radii: Array
     largest: float
 
 
 @subroutine
 def _is_clear(crowd: _Crowd, point: Vector, reach: float) -> bool:
-    for other in gather(crowd.grid, point, reach + crowd.largest, len(crowd.points)):
-        if distance(point, load(crowd.points[other])) < reach + crowd.radii[other]:
+    for other in within(crowd.grid, point, reach + crowd.largest):
+        if distance(point, load(crowd.grid.points[other])) < reach + crowd.radii[other]:
             return False
     return True
 
 
 @inline
 def _join(crowd: _Crowd, index: int, point: Vector) -> None:
-    store(crowd.points[index], point)
-    insert(crowd.grid, index, point)
+    store(crowd.grid.points[index], point)
+    insert(crowd.grid, index)
 
 
 @inline
@@ -149,7 +148,7 @@ def _place_obstacle(obstacle: Record, index: int, recipe: Recipe, source: Record
         _draw_path(obstacle, own, source, rules)
         point = position_at(obstacle, 0.0, rules, recipe.samples)
         if (
-            _clear_of_all(crowd.points[count:], point, crowd.radii[index] + rules.uav_radius)
+            _clear_of_all(crowd.grid.points[count:], point, crowd.radii[index] + rules.uav_radius)
             if pinned
             else _is_clear(crowd, point, crowd.radii[index] + rules.spawn_gap)
         ):
@@ -188,7 +187,7 @@ def _empty_crowd(recipe: Recipe, cells: Array, points: Array, radii: Array) -> _
     for obstacle in recipe.obstacles:
         largest = max(largest, obstacle.radius[1])
     points[:] = math.nan
-    return _Crowd(empty_grid(recipe.rules[0], cells), points, radii, largest)
+    return _Crowd(empty_grid(recipe.rules[0], cells, points), radii, largest)
 
 
 _ANY_DISTANCE = np.array([0.0, np.inf])

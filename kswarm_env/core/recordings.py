@@ -1,5 +1,8 @@
 """Obstacles that replay samples: users' functions of time, tabulated at every step, and recorded tracks."""
 
+import functools
+import logging
+
 import numpy as np
 
 from kswarm_env.arrays import Array
@@ -8,7 +11,7 @@ from kswarm_env.errors import KSwarmError
 from kswarm_env.limits import MAX_OBSTACLES
 from kswarm_env.plugins import import_attribute
 from kswarm_env.scenario.schema import Obstacles, Scenario, Tracks
-from kswarm_env.tracks import read_tracks
+from kswarm_env.tracks import read_recording
 from kswarm_env.tracks.options import TrackOptions
 
 
@@ -88,9 +91,17 @@ def _tabulate(group: Obstacles, scenario: Scenario) -> Array:
     return _as_samples(times, positions)
 
 
+@functools.cache
+def _tell(file: str, notes: tuple[str, ...]) -> None:
+    """Say, once, what was assumed in reading a file."""
+    if notes:
+        logging.getLogger("kswarm").warning("kswarm: %s: %s", file, "; ".join(notes))
+
+
 def _read(source: Tracks, scenario: Scenario) -> list[Array]:
     options = TrackOptions(**{key: getattr(source, key) for key in TrackOptions.model_fields})
-    tracks = read_tracks(source.file, options)
+    tracks, notes = read_recording(source.file, options)
+    _tell(source.file, tuple(notes))
     points = np.concatenate([track.positions for track in tracks])
     low, high = points.min(axis=0), points.max(axis=0)
     offset = scenario.box().mean(axis=0) - (low + high) / 2 if source.offset == "center" else np.array(source.offset)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from kswarm_env.arrays import Array, Record, Vector
-from kswarm_env.core.grid import gather, grid_of, rank
+from kswarm_env.core.grid import grid_of, rank, within
 from kswarm_env.core.state import NEVER, NOBODY, State, obstacle_positions
 from kswarm_env.core.streams import normal, scramble, uniform
 from kswarm_env.core.vectors import ZERO, add_scaled, distance_squared, load, store, subtract
@@ -75,20 +75,6 @@ def _keep_nearest(found: Array, positions: Array, here: Vector, count: int) -> N
 
 
 @inline
-def _within_range(world: State, found: Array, positions: Array, here: Vector) -> int:
-    """List in `world.nearest` those of `found` that the sensor reaches and has slots for; return their number."""
-    reach = math.inf if world.rules.cameras else world.rules.range**2
-    count = 0
-    for obstacle in found:
-        world.nearest[count] = obstacle
-        count += distance_squared(load(positions[obstacle]), here) <= reach
-    slots = world.contact_ids.shape[1]
-    if count > slots:
-        _keep_nearest(world.nearest[:count], positions, here, slots)
-    return min(count, slots)
-
-
-@inline
 def _measure(world: State, uav: int, obstacle: int, position: Vector) -> None:
     rules, ids, steps = world.rules, world.contact_ids[uav], world.contact_steps[uav]
     # The cameras take one measurement and relay it to everyone.
@@ -106,13 +92,15 @@ def _measure(world: State, uav: int, obstacle: int, position: Vector) -> None:
 @inline
 def sense_obstacles(world: State) -> None:
     """Measure the obstacles where they were `delay` steps ago."""
-    rules = world.rules
+    rules, slots = world.rules, world.contact_ids.shape[1]
     positions = obstacle_positions(world, rules.delay)
     grid = grid_of(rules, world.cells, positions)
     for uav in range(len(world.uavs)):
         here = load(world.poses[uav])
-        found = gather(grid, here, math.inf if rules.cameras else rules.range, len(positions))
-        for obstacle in world.nearest[: _within_range(world, found, positions, here)]:
+        found = within(grid, here, math.inf if rules.cameras else rules.range)
+        if len(found) > slots:
+            _keep_nearest(found, positions, here, slots)
+        for obstacle in found[:slots]:
             _measure(world, uav, np.int64(obstacle), load(positions[obstacle]))  # type: ignore[arg-type]
 
 
@@ -123,7 +111,7 @@ def find_clusters(world: State) -> None:
     grid = grid_of(world.rules, world.cells, world.poses)
     for uav in range(len(world.uavs)):
         here, members, count = load(world.poses[uav]), world.neighbours[uav], 0
-        for other in gather(grid, here, radius, len(world.uavs)):
+        for other in within(grid, here, radius):
             apart = distance_squared(load(world.poses[other]), here)
             if apart < radius * radius and other != uav:
                 count = rank(members, world.ranking, count, other, apart)

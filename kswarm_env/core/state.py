@@ -37,6 +37,7 @@ RULES = record(
     goal_tolerance="f8",
     spawn_gap="f8",
     end_on_collision="?",
+    tally_distances="?",  # keep each episode's least distances; only evaluation pays for that
     weights=("f8", (len(REWARD_TERMS),)),
     # Sensing.
     cameras="?",
@@ -68,6 +69,7 @@ UAV = record(
     goal=VECTOR,
     axes=("f8", (3, 3)),  # kinematics.Axes
     velocity=VECTOR,  # over the last step, in the world frame
+    move="f8",  # the length of that step
     goal_distance="f8",
     action="i8",  # the last one flown
     switched="?",  # it differed from the one before
@@ -127,7 +129,7 @@ class State(NamedTuple):
     rewards: Array  # (W, N, 1 + terms): the sum, then the weighted REWARD_TERMS
     cells: Array  # (W, cells + 2 · max(N, M)) int32: scratch for the grid
     ranking: Array  # (W, max(C, observed obstacles)): scratch for sorting by distance
-    nearest: Array  # (W, max(M, observed obstacles)) int32: scratch for lists of obstacles
+    nearest: Array  # (W, observed obstacles) int32: likewise
 
 
 @macro

@@ -36,7 +36,8 @@ def _fly(world: State, index: int, chosen: int) -> None:
     store_axes(uav.axes, body.axes)
     move = subtract(body.position, start)
     store(uav.velocity, scale(move, 1.0 / rules.dt))
-    uav.path_length += length(move)
+    uav.move = length(move)
+    uav.path_length += uav.move
     uav.switched = action != uav.action and world.clock.step > 1
     uav.switches += uav.switched
     uav.action = action
@@ -49,7 +50,9 @@ def _take_off(world: State, index: int) -> None:
     store_axes(uav.axes, body_at(pose).axes)
     store(uav.velocity, ZERO)
     uav.action, uav.switches, uav.path_length = HOVER, 0, 0.0
-    uav.min_obstacle_distance = uav.min_uav_distance = uav.best_distance = math.inf
+    uav.best_distance = math.inf
+    # No distance can beat a record of 0, so nothing further than a near miss is ever searched for.
+    uav.min_obstacle_distance = uav.min_uav_distance = math.inf if world.rules.tally_distances else 0.0
     uav.switched = uav.touching = uav.hit_obstacle = uav.hit_uav = False
     uav.arrival_step = NEVER
     tally_progress(uav, distance(load(pose), load(uav.goal)), 0, world.rules)
@@ -84,8 +87,10 @@ def _step(world: State, actions: Array, beginning: bool) -> None:
 
 
 @kernel
-def step_worlds(start: int, stop: int, state: State, actions: Array, observations: Array) -> None:
-    """Step worlds `start` to `stop` - 1 by `actions` (W, N), and write their observations.
+def step_worlds(start: int, stop: int, state: State, actions: Array, observations: Array, signals: Array) -> None:
+    """Step worlds `start` to `stop` - 1 by `actions` (W, N), and write their observations and `signals`.
+
+    The signals (2, W, N) are rewards and costs, packed here so that no single thread has to gather them afterwards.
 
     A world that has ended stays as it is, with no reward. Beginning an episode is part of this kernel, and not one of
     its own, because most of the code would then be compiled twice.
@@ -100,6 +105,8 @@ def step_worlds(start: int, stop: int, state: State, actions: Array, observation
         else:
             world.rewards[:] = 0.0
         observe(world, observations[index])
+        for uav in range(len(world.uavs) if order != BEGIN else 0):
+            signals[0, index, uav], signals[1, index, uav] = world.rewards[uav, 0], world.uavs[uav].touching
 
 
 @kernel

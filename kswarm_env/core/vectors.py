@@ -70,7 +70,4 @@ def clamp(value: float, low: float, high: float) -> float:
 def closest_approach(before: Vector, after: Vector) -> Vector:
     """Return an offset that moves in a straight line, at the instant when it is shortest."""
     move = subtract(after, before)
-    closing, span = -dot(before, move), dot(move, move)
-    if closing <= 0.0:
-        return before
-    return after if closing >= span else add_scaled(before, move, closing / span)
+    return add_scaled(before, move, clamp(-dot(before, move) / max(dot(move, move), 1e-30), 0.0, 1.0))

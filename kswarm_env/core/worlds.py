@@ -28,19 +28,24 @@ class Worlds:
     Attributes:
         state: The arrays of `core.state.State`, the true obstacle state among them.
         observations: (W, N, size) float32, a new array after each `step` and each full `reset`.
+        signals: (2, W, N) float32, the last step's rewards and costs; a new array after each `step`.
     """
 
-    def __init__(self, scenario: ScenarioLike, num_worlds: int, max_steps: int | None = None) -> None:
+    def __init__(
+        self, scenario: ScenarioLike, num_worlds: int, max_steps: int | None = None, tally_distances: bool = False
+    ) -> None:
         self.num_worlds = check_whole("the number of worlds", num_worlds, 1, MAX_WORLDS)
         self.scenario = load_scenario(scenario)
         if max_steps is not None and check_whole("the step limit", max_steps, 1, MAX_STEPS) > self.scenario.max_steps:
             self.scenario = load_scenario(self.scenario, time_limit=max_steps * self.scenario.dt)
         self.blueprint = Blueprint(self.scenario)
         self.state = self.blueprint.allocate(self.num_worlds)
+        self.state.rules["tally_distances"] = tally_distances
         self.num_uavs, self.num_obstacles = self.scenario.num_uavs, self.blueprint.num_obstacles
         self.shape = (self.num_worlds, self.num_uavs)
         self.action_mask = action_mask(self.scenario.planar)
         self.observations = np.zeros((*self.shape, OBSERVATION_SIZE), np.float32)
+        self.signals = np.zeros((2, *self.shape), np.float32)
         self.started = False
         self.max_steps = max_steps or self.scenario.max_steps
         self._grain = -(-_UAVS_PER_THREAD // self.num_uavs)
@@ -82,7 +87,8 @@ class Worlds:
 
     def restart(self, which: Array) -> None:
         """Start the next episode in the listed worlds. Their rows of `observations` are overwritten in place."""
-        self._begin(which, self.next_seeds(which), self.observations)
+        if len(which):
+            self._begin(which, self.next_seeds(which), self.observations)
 
     def _begin(self, which: Array, seeds: Array, observations: Array) -> None:
         layouts, state, first_uav = self.blueprint.lay_out(seeds), self.state, self.num_obstacles
@@ -94,7 +100,8 @@ class Worlds:
         state.clock["limit"][which] = self._max_steps
         orders = np.full(self.shape, SKIP)
         orders[which] = BEGIN
-        step_worlds(0, self.num_worlds, state, orders, observations)
+        grain = self._grain * self.num_worlds // len(which)  # the worlds skipped are no work
+        run_split(step_worlds, self.num_worlds, grain, state, orders, observations, self.signals)
         self.observations = observations
 
     def require_started(self, doing: str) -> None:
@@ -106,7 +113,8 @@ class Worlds:
         """Fly one step. `actions` (W, N) must come from `checked_actions`."""
         self.require_started("step()")
         self.observations = np.empty(self.observations.shape, np.float32)
-        run_split(step_worlds, self.num_worlds, self._grain, self.state, actions, self.observations)
+        self.signals = np.empty(self.signals.shape, np.float32)
+        run_split(step_worlds, self.num_worlds, self._grain, self.state, actions, self.observations, self.signals)
 
     def reward_terms(self) -> dict[str, Array]:
         """Return the last step's weighted terms, each (W, N); they add up to the reward."""

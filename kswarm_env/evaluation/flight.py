@@ -21,7 +21,7 @@ class Flight:
     """One episode for each seed, flown side by side. Call `step` until it is `over`, then read `outcomes`."""
 
     def __init__(self, scenario: ScenarioLike, policy: PolicyLike, seeds: Sequence[int]) -> None:
-        self.worlds = Worlds(scenario, len(seeds))
+        self.worlds = Worlds(scenario, len(seeds), tally_distances=True)
         self.worlds.reset(self.worlds.seeds_from(list(seeds)))
         self.pilot = Pilot(policy, self.worlds)
         self._name = policy_name(policy)

@@ -47,7 +47,7 @@ class Outcome(NamedTuple):
 
 
 def read_outcome(worlds: Worlds, world: int, infeasible_steps: Array, decision_time: float) -> Outcome:
-    """Return the outcome of the episode in one world, as far as it has gone."""
+    """Return the outcome of the episode in one world, as far as it has gone. The worlds must tally distances."""
     uavs, clock, dt = worlds.state.uavs[world].copy(), worlds.state.clock[world], worlds.scenario.dt
     reached = uavs["arrival_step"] != NEVER
     metrics = UavMetrics(

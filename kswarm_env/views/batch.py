@@ -41,16 +41,15 @@ class BatchEnv:
         ended = (terminated | truncated).nonzero()[0]
         finishers = state.uavs[ended]
         info = {
-            "cost": state.uavs["touching"].astype(np.float32),
+            "cost": worlds.signals[1],
             "action_mask": worlds.action_mask.copy(),
             "ended": ended,
             "final_observation": worlds.observations[ended],
             "is_success": finishers["success"],
             "collided": finishers["hit_obstacle"] | finishers["hit_uav"],
         }
-        if len(ended):
-            worlds.restart(ended)
-        return worlds.observations, state.rewards[..., 0].astype(np.float32), terminated, truncated, info
+        worlds.restart(ended)
+        return worlds.observations, worlds.signals[0], terminated, truncated, info
 
     def state(self) -> Array:
         """Return the true state of each world, (W, size), for centralised critics."""

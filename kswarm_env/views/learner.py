@@ -136,8 +136,7 @@ class KSwarmVectorEnv(VectorEnv):
         clock = self.worlds.state.clock
         ended = clock["ended"].nonzero()[0]
         self._team.step(checked_actions(actions, (self.num_envs,)))
-        if len(ended):
-            self.worlds.restart(ended)
+        self.worlds.restart(ended)
         observations, infos = self._report()
         rewards = self.worlds.state.rewards[:, 0, 0].copy()
         return observations, rewards, clock["terminated"].copy(), clock["truncated"].copy(), infos
