@@ -1,7 +1,7 @@
 """What all predictors share: the interface, the handling of dropouts, the guard and the record of errors."""
 
 import math
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,7 +50,7 @@ class Predictor:
     def __init__(self, tracks: int, dt: float, horizon: int, planar: bool = False) -> None:
         self.tracks = whole_number("the number of tracks", tracks, 0, MAX_TRACKS)
         self.horizon = whole_number("the number of steps ahead", horizon, 1, MAX_HORIZON)
-        if not (isinstance(dt, Real) and 1e-6 <= dt <= 1e6):
+        if not (isinstance(dt, int | float | np.integer | np.floating) and 1e-6 <= dt <= 1e6):
             raise KSwarmError(f"dt must be a number of seconds from 1e-6 to 1e6, not {dt!r}")
         self.dt = float(dt)
         self.planar = bool(planar)
@@ -65,13 +65,13 @@ class Predictor:
     def predict(self, which: Array) -> None:
         """Write `self.paths[which]` for the tracks that were just measured.
 
-        Each has `history.added` new samples; one whose `history.count` equals that has just started.
+        Each has `history.added` new samples; one whose `history.length` equals that has just started.
         """
         raise NotImplementedError
 
     def reset(self, which: Any) -> None:
         """Forget these tracks."""
-        self.history.count[self._indices(which)] = 0
+        self.history.length[self._indices(which)] = 0
 
     def update(self, positions: Any) -> None:
         """Advance all tracks by one tick. `positions` is (tracks, 3) in metres; a row with NaN was not measured."""
@@ -123,7 +123,7 @@ class Predictor:
 
     def _started(self, which: Any) -> Array:
         indices = self._indices(which)
-        counts = self.history.count[indices]
+        counts = self.history.length[indices]
         if not counts.all():
             raise KSwarmError(f"track {indices[counts.argmin()]} has no measurement yet")
         return indices
@@ -160,9 +160,9 @@ def _append_and_score(
 ) -> None:
     for track in which[start:stop]:
         append(history, track, positions[track], clock.tick, clock.longest_gap)
-        if history.count[track] == 1:
+        if history.length[track] == 1:
             clear_record(card, track)
-        score_forecasts(card, track, history.count[track], positions[track], clock.axes)
+        score_forecasts(card, track, history.length[track], positions[track], clock.axes)
 
 
 @kernel
@@ -170,7 +170,7 @@ def _guard_and_file(
     start: int, stop: int, which: Array, paths: Array, history: History, card: Scorecard, clock: Clock
 ) -> None:
     for track in which[start:stop]:
-        path, count = paths[track], history.count[track]
+        path, count = paths[track], history.length[track]
         reach = _RUNAWAY_PACES * history.pace[track] + _RUNAWAY_SPEED * clock.dt
         if not stays_within(path, history, track, clock.axes, reach):
             extend_line(path, history, track)

@@ -70,7 +70,7 @@ def make_scratch(steps: int) -> DelayScratch:
 @inline
 def load_totals(history: History, track: int, axes: int, scratch: DelayScratch) -> None:
     """Total the track's past, so that the sum of any block is one subtraction."""
-    newest = history.count[track] - 1
+    newest = history.length[track] - 1
     for axis in range(axes):
         here, total = sample(history, track, newest, axis), 0.0
         for age in range(min(newest, DEPTH) + 1):

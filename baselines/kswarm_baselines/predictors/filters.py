@@ -107,7 +107,7 @@ def _correct(bank: FilterBank, history: History, track: int, index: int) -> None
 @subroutine
 def advance_filters(bank: FilterBank, history: History, track: int) -> None:
     """Feed the track's new samples to its filters."""
-    for index in range(history.count[track] - history.added[track], history.count[track]):
+    for index in range(history.length[track] - history.added[track], history.length[track]):
         if index == 0:
             _start(bank, history, track)
         else:

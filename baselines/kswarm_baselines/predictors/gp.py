@@ -48,7 +48,7 @@ class GaussianProcess(WindowPredictor):
 
     def _record(self, positions: Array) -> Array:
         which = super()._record(positions)
-        self._fitted_at[which[self.history.count[which] == 1]] = 0
+        self._fitted_at[which[self.history.length[which] == 1]] = 0
         return which
 
     def predict(self, which: Array) -> None:
@@ -70,7 +70,7 @@ class GaussianProcess(WindowPredictor):
         return ticks - ticks[-1], positions[ticks, : self.axes] - origin, origin
 
     def _hyperparameters(self, track: int) -> list[Hyperparameters]:
-        count = int(self.history.count[track])
+        count = int(self.history.length[track])
         due = count - count % (count // 16 + 1 if count < 4 * REFIT_EVERY else REFIT_EVERY)
         if due != self._fitted_at[track]:
             ticks, offsets, _ = self._window(track, count - due)

@@ -10,7 +10,7 @@ LINE_SAMPLES = 8
 @inline
 def stays_within(path: Array, history: History, track: int, axes: int, reach: float) -> bool:
     """Say whether row h of the path is within (h + 2) × `reach` metres of the newest sample. NaN is not."""
-    newest = history.count[track] - 1
+    newest = history.length[track] - 1
     for ahead in range(len(path)):
         squared = 0.0
         for axis in range(axes):
@@ -23,7 +23,7 @@ def stays_within(path: Array, history: History, track: int, axes: int, reach: fl
 @subroutine
 def extend_line(path: Array, history: History, track: int) -> None:
     """Fill the path with the least-squares line through the newest few samples."""
-    newest = history.count[track] - 1
+    newest = history.length[track] - 1
     size = min(newest + 1, LINE_SAMPLES)
     middle = (size - 1) / 2
     for axis in range(3):

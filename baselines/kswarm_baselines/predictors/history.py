@@ -18,7 +18,7 @@ class History(NamedTuple):
 
     positions: Array  # (tracks, capacity, 3) m
     measured: Array  # (tracks, capacity) False where a dropout was bridged
-    count: Array  # (tracks,) samples since the track started; 0 for an empty slot
+    length: Array  # (tracks,) samples since the track started; 0 for an empty slot
     added: Array  # (tracks,) samples that its last measurement added: one, and those that bridge a dropout
     seen: Array  # (tracks,) the tick of its last measurement
     pace: Array  # (tracks,) m a tick: its longest recent step, noise included
@@ -27,15 +27,15 @@ class History(NamedTuple):
 def empty_history(tracks: int, capacity: int) -> History:
     """Return a history of no samples. The capacity is a power of two, so that finding a column needs no division."""
     capacity = 1 << (capacity - 1).bit_length()
-    count, added, seen = np.zeros((3, tracks), np.int64)
+    length, added, seen = np.zeros((3, tracks), np.int64)
     return History(
-        np.zeros((tracks, capacity, 3)), np.zeros((tracks, capacity), np.bool_), count, added, seen, np.zeros(tracks)
+        np.zeros((tracks, capacity, 3)), np.zeros((tracks, capacity), np.bool_), length, added, seen, np.zeros(tracks)
     )
 
 
 def last_samples(history: History, track: int, most: int) -> tuple[Array, Array]:
     """Return up to `most` of a track's newest positions (n, 3), oldest first, and which were measured (n,)."""
-    count = int(history.count[track])
+    count = int(history.length[track])
     columns = np.arange(max(count - most, 0), count) % history.positions.shape[1]
     return history.positions[track, columns], history.measured[track, columns]
 
@@ -64,7 +64,7 @@ def find_measured(positions: Array, found: Array) -> int:
 def append(history: History, track: int, position: Array, tick: int, longest_gap: int) -> None:
     """Add a measurement. A short dropout before it is bridged by a straight line; a long one starts the track anew."""
     ticks = tick - history.seen[track]
-    count = history.count[track]
+    count = history.length[track]
     if count == 0 or ticks > longest_gap + 1:
         count, ticks = 0, 1
         history.pace[track] = 0.0
@@ -78,6 +78,6 @@ def append(history: History, track: int, position: Array, tick: int, longest_gap
     for back in range(ticks):
         history.measured[track, (count + ticks - 1 - back) & mask] = back == 0
     history.pace[track] = max(_PACE_DECAY * history.pace[track], math.sqrt(squared_step))
-    history.count[track] = count + ticks
+    history.length[track] = count + ticks
     history.added[track] = ticks
     history.seen[track] = tick

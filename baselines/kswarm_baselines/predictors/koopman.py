@@ -100,7 +100,7 @@ def _forget(models: DelayModels, trials: _Trials, track: int) -> None:
 @inline
 def _judge(history: History, trials: _Trials, track: int, axes: int) -> None:
     """Charge each candidate for its forecast of the newest sample."""
-    count, losses = history.count[track], trials.losses[track]
+    count, losses = history.length[track], trials.losses[track]
     if trials.due[track, count % TRIAL_TICKS] != count:
         return
     least = math.inf
@@ -120,7 +120,7 @@ def _run_fallback(history: History, bank: FilterBank, track: int, axes: int, scr
     advance_filters(bank, history, track)
     extrapolate_filters(bank, track, scratch.offsets[0], scratch.filter_weights)
     for axis in range(axes):
-        newest = sample(history, track, history.count[track] - 1, axis)
+        newest = sample(history, track, history.length[track] - 1, axis)
         for ahead in range(scratch.offsets.shape[1]):
             scratch.offsets[0, ahead, axis] -= newest
 
@@ -129,7 +129,7 @@ def _run_fallback(history: History, bank: FilterBank, track: int, axes: int, scr
 def _run_models(history: History, models: DelayModels, track: int, axes: int, scratch: _Scratch) -> None:
     load_totals(history, track, axes, scratch.delays)
     for model in range(CANDIDATES - 1):
-        if history.count[track] > models.edges[model, -1]:
+        if history.length[track] > models.edges[model, -1]:
             learn_step(models, track, model, scratch.delays)
         if models.rows[track, model] >= LEAST_ROWS:
             fit_operator(models, track, model, axes, scratch.delays)
@@ -140,7 +140,7 @@ def _run_models(history: History, models: DelayModels, track: int, axes: int, sc
 
 @inline
 def _enter_trial(history: History, trials: _Trials, track: int, offsets: Array) -> None:
-    count = history.count[track]
+    count = history.length[track]
     trials.due[track, count % TRIAL_TICKS] = count + TRIAL_TICKS if count > 2 else 0
     for axis in range(3):
         newest = sample(history, track, count - 1, axis)
@@ -165,7 +165,7 @@ def _weigh(losses: Array, pace: float, scratch: _Scratch) -> None:
 def _blend(history: History, track: int, scratch: _Scratch, path: Array) -> None:
     """Write the weighted forecast. The estimate of the present is the filter's."""
     for axis in range(3):
-        newest = sample(history, track, history.count[track] - 1, axis)
+        newest = sample(history, track, history.length[track] - 1, axis)
         path[0, axis] = newest + scratch.offsets[0, 0, axis]
         for ahead in range(1, len(path)):
             offset = 0.0
@@ -187,7 +187,7 @@ def _predict(
 ) -> None:
     axes = bank.states.shape[1]
     for track in which:
-        if history.count[track] == 1:
+        if history.length[track] == 1:
             _forget(models, trials, track)
         _judge(history, trials, track, axes)
         note_miss(trials.surprise, history, track, axes, paths[track])

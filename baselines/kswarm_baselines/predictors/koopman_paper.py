@@ -75,7 +75,7 @@ def _add_pair(history: History, sums: _Sums, track: int, index: int, sign: float
 
 @inline
 def _slide_buffer(history: History, sums: _Sums, track: int, vectors: Array) -> None:
-    count = history.count[track]
+    count = history.length[track]
     first_new = count - history.added[track]
     # Summing afresh now and then keeps the rounding errors of taking pairs out from piling up.
     afresh = first_new == 0 or first_new // (4 * WINDOW) != count // (4 * WINDOW)
@@ -111,7 +111,7 @@ def _roll_out(history: History, sums: _Sums, track: int, path: Array, factor: Ar
             factor[row, column] = sums.gram[track, row, column]
         factor[row, row] += RIDGE * factor[row, row] + RIDGE_FLOOR
     factorise(factor, size)
-    lift(history, track, history.count[track] - 1, vectors[0])
+    lift(history, track, history.length[track] - 1, vectors[0])
     for ahead in range(len(path)):
         if ahead:
             _apply_operator(factor, sums.change[track], vectors[0], vectors[1])
@@ -124,7 +124,7 @@ def _predict(which: Array, history: History, sums: _Sums, paths: Array, factor: 
     size = len(factor)
     for track in which:
         _slide_buffer(history, sums, track, vectors)
-        usable = history.count[track] >= 2 * size
+        usable = history.length[track] >= 2 * size
         if usable:
             _roll_out(history, sums, track, paths[track], factor, vectors)
             usable = stays_within(paths[track], history, track, size // PER_AXIS, SANE_PACES * history.pace[track])

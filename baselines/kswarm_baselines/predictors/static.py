@@ -8,5 +8,5 @@ class Static(WindowPredictor):
     """The obstacle stays where it was last measured."""
 
     def predict(self, which: Array) -> None:
-        newest = (self.history.count[which] - 1) % self.history.positions.shape[1]
+        newest = (self.history.length[which] - 1) % self.history.positions.shape[1]
         self.paths[which] = self.history.positions[which, newest, None]

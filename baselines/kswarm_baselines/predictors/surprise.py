@@ -38,12 +38,12 @@ def empty_surprise(tracks: int) -> Surprise:
 def note_miss(surprise: Surprise, history: History, track: int, axes: int, last_path: Array) -> None:
     """Compare the newest sample with the forecast made one tick before it, if there was one."""
     surprise.level[track] *= _LEVEL_KEPT
-    if history.count[track] <= 2 + history.added[track]:  # that forecast had next to nothing to go on
+    if history.length[track] <= 2 + history.added[track]:  # that forecast had next to nothing to go on
         surprise.squares[track], surprise.misses[track], surprise.level[track] = 0.0, 0.0, 0.0
     elif history.added[track] == 1:
         squared = NOISE_FLOOR
         for axis in range(axes):
-            squared += (sample(history, track, history.count[track] - 1, axis) - last_path[1, axis]) ** 2
+            squared += (sample(history, track, history.length[track] - 1, axis) - last_path[1, axis]) ** 2
         if surprise.misses[track] >= _LEAST_MISSES:
             usual = surprise.squares[track] / surprise.misses[track] + (_TRIFLE * history.pace[track]) ** 2
             surprise.level[track] = max(surprise.level[track], squared / usual - THRESHOLD)
