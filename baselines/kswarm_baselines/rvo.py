@@ -26,7 +26,7 @@ _SLACK = 0.7  # of the goal tolerance
 
 
 class RVOSettings(Settings):
-    """Lengths are in UAV radii, and times in the time that it takes to fly one. The defaults come from a random search."""
+    """Lengths are in UAV radii, and times in the time to fly one. The defaults come from a random search."""
 
     margin: float = Field(0.73, ge=0, le=100)  # kept from obstacles
     uav_margin: float = Field(0.46, ge=0, le=100)

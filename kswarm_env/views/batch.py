@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from kswarm_env.arrays import Array
 from kswarm_env.core.actions import checked_actions
 from kswarm_env.core.worlds import Worlds

@@ -17,6 +17,9 @@ from kswarm_env.core.state import VECTOR, record
 from kswarm_env.core.vectors import distance, distance_squared, dot, load, store, subtract
 from kswarm_env.jit import inline, subroutine
 
+# Depths count in whole units of about 1 nm. Their sums are then exact, and rounding cannot outrank the cost.
+DEPTH_UNIT = 2.0**-30
+
 LEVEL = record(position=VECTOR, attitude=VECTOR, axes=("f8", (3, 3)), action="i8", branches="i8", bodies="i8")
 BRANCH = record(action="i8", violation="f8", cost="f8", bound="f8")  # sums up to and including its step
 
@@ -62,7 +65,8 @@ def _violation(tree: Tree, problem: Problem, around: Surroundings, depth: int, p
     for body in tree.bodies[depth, : tree.levels[depth].bodies]:
         offset, plane = subtract(position, load(around.paths[body, depth + 1])), around.contact[body] + problem.margin
         if dot(offset, offset) < (plane * problem.corner_ratio) ** 2:
-            total += max(0.0, plane - most_restrictive_plane(problem.normals, offset))
+            inside = max(0.0, plane - most_restrictive_plane(problem.normals, offset))
+            total += np.rint(inside / DEPTH_UNIT) * DEPTH_UNIT
     return total
 
 

@@ -24,7 +24,7 @@ class PaperSettings(Settings):
     predictor: Any = "koopman-paper"
     horizon: int = Field(4, ge=1, le=8)  # N, steps
     margin: float = Field(0.015, ge=0, le=1e3)  # δ, m
-    facets: int = Field(8, ge=4, le=64)  # γ in the plane
+    facets: int = Field(16, ge=4, le=64)  # γ in the plane
 
 
 class PaperSMPC(DistributedMPC):

@@ -55,7 +55,7 @@ class Tracker:
         due = (phases == 0) & view.active.any(axis=1)
         self.forecasts.lags[:] = phases * self._dt + self._delay
         if fresh.any():
-            self._ids[fresh], self.forecasts.live[fresh] = -1, False
+            self._ids[fresh], self._missed[fresh], self.forecasts.live[fresh] = -1, _LOST, False
         for first in np.flatnonzero(due) if self._share == 1 else [0]:
             self._tick(view, slice(first, first + self._share))
         return due

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from support import random_actions, staged, started
+
+from kswarm_env import load_scenario, parallel_env
+from kswarm_env.core import blueprint
+from kswarm_env.evaluation.episode import record_episode
+
+BULLET = {"motion": "line", "heading": 0.0, "speed": 10.0}
+
+
+@pytest.mark.parametrize(("miss", "cost"), [(0.0, 1), (0.224, 1), (0.226, 0)])
+def test_a_fast_obstacle_that_passes_through_within_one_step_collides(miss, cost):
+    env = started(staged([[0, 0]], obstacles=[BULLET | {"center": [-1, miss]}]))
+    info = env.step([[0]])[-1]
+    assert env.worlds.obstacle_positions()[0, 0, 0] == pytest.approx(1.0)
+    assert info["cost"].tolist() == [[cost]]
+
+
+def test_fast_uavs_that_swap_places_collide():
+    env = started(staged([[0, 0], [1, 0]], speed=5.0))
+    assert env.step([[1, 7]])[-1]["cost"].tolist() == [[1, 1]]
+
+
+@pytest.mark.parametrize("ends", [False, True])
+def test_a_uav_flies_on_unless_collisions_end_the_episode(ends):
+    env = parallel_env(staged([[0, 0], [3, 3]], obstacles=[BULLET | {"center": [-1, 0]}]), end_on_collision=ends)
+    env.reset()
+    _, _, terminated, truncated, infos = env.step({"uav_0": 0, "uav_1": 0})
+    assert [info["cost"] for info in infos.values()] == [1, 0]
+    assert set(terminated.values()) == {ends}
+    assert set(truncated.values()) == {False}
+    assert len(env.agents) == (0 if ends else 2)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        "clutter3d",
+        "clutter,obstacle_speed_scale=10,obstacles.0.radius=[0.05,0.4]",
+        "clutter,num_uavs=40,num_obstacles=40,area=[60,60]",  # a grid, and most bodies far apart
+    ],
+)
+def test_least_distances_agree_with_dense_sampling(scenario):
+    episode, outcome, *_ = record_episode(load_scenario(scenario, time_limit=8.0), "greedy", 3)
+    shares = np.linspace(0, 1, 101)[:, None, None, None]
+    uavs, obstacles = (p[:-1] + shares * np.diff(p, axis=0) for p in (episode.poses[..., :3], episode.obstacles))
+    for uav in range(uavs.shape[2]):
+        to_obstacles = np.linalg.norm(obstacles - uavs[:, :, uav, None], axis=-1).min(axis=(0, 1))
+        to_uavs = np.linalg.norm(np.delete(uavs, uav, axis=2) - uavs[:, :, uav, None], axis=-1).min()
+        assert outcome.uavs.min_obstacle_distance[uav] == pytest.approx(to_obstacles.min(), abs=5e-4)
+        assert outcome.uavs.min_uav_distance[uav] == pytest.approx(to_uavs, abs=5e-4)
+        assert outcome.uavs.hit_obstacle[uav] == (to_obstacles < 0.1125 + episode.obstacle_radii).any()
+        assert outcome.uavs.hit_uav[uav] == (to_uavs < 0.225)
+
+
+def test_the_grid_finds_what_searching_everything_does(monkeypatch):
+    scenario = load_scenario("clutter", num_uavs=60, num_obstacles=90, area=[11.0, 9.0], sensing={"delay": 0.4})
+    gridded = started(scenario, 2)
+    monkeypatch.setattr(blueprint, "GRID_FROM", 10**9)
+    whole = started(scenario, 2)
+    assert gridded.worlds.state.rules["columns"] > 1
+    assert whole.worlds.state.rules["columns"] == 0
+    costs = 0
+    for actions in random_actions(80, 2, 60):
+        one, other = gridded.step(actions), whole.step(actions)
+        np.testing.assert_array_equal(one[0], other[0])
+        np.testing.assert_array_equal(one[1], other[1])
+        costs += one[4]["cost"].sum()
+    assert costs > 0

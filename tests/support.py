@@ -1,0 +1,37 @@
+"""What tests of several parts need."""
+
+from pathlib import Path
+
+import numpy as np
+
+from kswarm_env import BatchEnv, load_scenario
+
+ROOT = Path(__file__).parent.parent
+FIXTURES = ROOT / "tests" / "fixtures"
+
+
+def staged(starts, goals=None, obstacles=(), **keys):
+    """Return a scenario with everything placed by hand, facing +x, with exact sensing."""
+    goals = [[x, y + 2.0, *rest] for x, y, *rest in starts] if goals is None else goals
+    values = {
+        "area": [10.0, 10.0, 3.0],
+        "starts": {"positions": starts, "yaw": 0.0},
+        "goals": {"positions": goals},
+        "obstacles": list(obstacles),
+        "noise_scale": 0.0,
+    }
+    return load_scenario(values, **keys)
+
+
+def started(scenario, num_worlds=1, seed=0, **keys):
+    env = BatchEnv(scenario, num_worlds, **keys)
+    env.reset(seed=seed)
+    return env
+
+
+def random_actions(*shape, seed=0):
+    return np.random.default_rng(seed).integers(13, size=shape)
+
+
+def metric(outcomes, name):
+    return np.concatenate([getattr(outcome.uavs, name) for outcome in outcomes])

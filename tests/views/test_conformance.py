@@ -1,0 +1,42 @@
+import gymnasium
+import pettingzoo
+import pytest
+from gymnasium.utils.env_checker import check_env
+from pettingzoo import test as zoo
+
+import kswarm_env
+
+SCENARIOS = ["rings", "clutter3d", "swap"]
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_pettingzoo_api(scenario):
+    zoo.parallel_api_test(kswarm_env.parallel_env(scenario), num_cycles=350)
+    zoo.api_test(kswarm_env.env(scenario), num_cycles=30)
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_pettingzoo_seeds_and_state(scenario):
+    zoo.parallel_seed_test(lambda: kswarm_env.parallel_env(scenario))
+    zoo.seed_test(lambda: kswarm_env.env(scenario), num_cycles=50)
+    zoo.state_test(kswarm_env.env(scenario), kswarm_env.parallel_env(scenario))
+
+
+def test_pettingzoo_max_cycles():
+    zoo.max_cycles_test(kswarm_env)
+
+
+def test_both_pettingzoo_forms_are_registered():
+    assert pettingzoo.make("parallel", "KSwarm-v0", scenario="swap", max_cycles=7).max_cycles == 7
+    assert isinstance(pettingzoo.make("aec", "KSwarm-v0"), pettingzoo.AECEnv)
+
+
+@pytest.mark.parametrize("scenario", ["clutter", "clutter3d", "clutter,num_uavs=1"])
+def test_gymnasium_check_env(scenario):
+    check_env(gymnasium.make("kswarm_env:KSwarm-v0", scenario=scenario).unwrapped)
+
+
+def test_sb3_check_env():
+    from stable_baselines3.common.env_checker import check_env
+
+    check_env(gymnasium.make("kswarm_env:KSwarm-v0"))
