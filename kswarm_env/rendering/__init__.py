@@ -1,0 +1,1 @@
+"""Pictures of worlds and episodes. Frames are painted with Pillow, figures with Matplotlib."""

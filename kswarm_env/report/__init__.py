@@ -1,0 +1,1 @@
+"""report.html, and the `kswarm run` folders that its lines lead to."""
