@@ -67,5 +67,5 @@ def _solve(tree, problem, around, pose, goal, plan):
 def solver_for(problem, around, pose, goal):
     """Return a function that runs branch and bound, and gives ((violation, cost), sequence)."""
     plan = np.zeros(around.paths.shape[1] - 1, np.int64)
-    tree = empty_tree(len(plan), len(around.contact))
+    tree = empty_tree(len(plan), len(around.contact), len(problem.normals))
     return lambda: (_solve(tree, problem, around, pose, goal, plan), plan)

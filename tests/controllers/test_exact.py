@@ -10,7 +10,7 @@ from kswarm_baselines.smpc.polytope import corner_ratio, facet_normals
 def test_branch_and_bound_equals_enumeration(planar, dt):
     rng, infeasible, constrained = np.random.default_rng([planar, round(100 * dt)]), 0, 0
     for _ in range(300):
-        case = random_problem(rng, planar, dt, nearest=0.235 if dt < 0.1 else 0.2)
+        case = random_problem(rng, planar, dt, nearest=0.238 if dt < 0.1 else 0.2)
         violations, costs = enumerate_sequences(*case)
         (violation, cost), plan = solver_for(*case)()
         modes = case[0].modes

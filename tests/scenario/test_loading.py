@@ -26,7 +26,7 @@ def test_builtin_scenarios_have_their_stated_sizes_and_spawn_nothing_in_contact(
     ):
         assert pdist(np.vstack([starts, others])).min() > 0.225
         assert pdist(goals).min() > 0.225
-        assert 2 <= np.linalg.norm(goals - starts, axis=1).min()
+        assert np.linalg.norm(goals - starts, axis=1).min() >= 2
     assert name != "fleet" or np.linalg.norm(goals - starts, axis=1).max() <= 5
 
 

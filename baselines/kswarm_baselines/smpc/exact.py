@@ -14,13 +14,14 @@ from kswarm_baselines.smpc.surroundings import Surroundings
 from kswarm_env.arrays import Array, Record, Vector
 from kswarm_env.core.kinematics import HOVER, NUM_ACTIONS, Airframe, Body, advance, load_axes, mode_input, store_axes
 from kswarm_env.core.state import VECTOR, record
-from kswarm_env.core.vectors import distance, distance_squared, dot, load, store, subtract
+from kswarm_env.core.vectors import distance, dot, load, store, subtract
 from kswarm_env.jit import inline, subroutine
 
 # Depths count in whole units of about 1 nm. Their sums are then exact, and rounding cannot outrank the cost.
 DEPTH_UNIT = 2.0**-30
 
 LEVEL = record(position=VECTOR, attitude=VECTOR, axes=("f8", (3, 3)), action="i8", branches="i8", bodies="i8")
+NEAR_BODY = record(center=VECTOR, plane="f8", facets="i8")  # `plane` is the distance d
 BRANCH = record(action="i8", violation="f8", cost="f8", bound="f8")  # sums up to and including its step
 
 
@@ -39,34 +40,48 @@ class Tree(NamedTuple):
 
     levels: Array  # (N,) LEVEL
     branches: Array  # (N, 13) BRANCH
-    bodies: Array  # (N, B) those that the UAV could come near at each level
+    bodies: Array  # (N, B) NEAR_BODY: those that the UAV could come near at each level
+    normals: Array  # (N, B, γ, 3) of each, the facets that could be its most restrictive there
 
 
-def empty_tree(horizon: int, bodies: int) -> Tree:
-    return Tree(np.zeros(horizon, LEVEL), np.zeros((horizon, NUM_ACTIONS), BRANCH), np.zeros((horizon, bodies), int))
+def empty_tree(horizon: int, bodies: int, facets: int) -> Tree:
+    levels, branches = np.zeros(horizon, LEVEL), np.zeros((horizon, NUM_ACTIONS), BRANCH)
+    return Tree(levels, branches, np.zeros((horizon, bodies), NEAR_BODY), np.empty((horizon, bodies, facets, 3)))
+
+
+@inline
+def _list_facets(kept: Array, normals: Array, offset: Vector, reach: float) -> int:
+    """Keep the facets that are the most restrictive for some offset within `reach` of this one. Return how many."""
+    count, least = 0, most_restrictive_plane(normals, offset) - 2.0 * reach
+    for normal in normals:
+        store(kept[count], load(normal))
+        count += dot(load(normal), offset) >= least
+    return count
 
 
 @inline
 def _list_reachable(tree: Tree, problem: Problem, around: Surroundings, count: int, start: Vector) -> None:
-    step = problem.airframe.speed * problem.airframe.dt
     for depth, level in enumerate(tree.levels):
-        level.bodies = 0
+        level.bodies, reach = 0, (depth + 1) * problem.airframe.speed * problem.airframe.dt
         for body in range(count):
-            reach = (around.contact[body] + problem.margin) * problem.corner_ratio + (depth + 1) * step
-            if distance_squared(load(around.paths[body, depth + 1]), start) <= reach * reach:
-                tree.bodies[depth, level.bodies] = body
+            center, plane = load(around.paths[body, depth + 1]), around.contact[body] + problem.margin
+            if distance(center, start) <= plane * problem.corner_ratio + reach:
+                near, kept = tree.bodies[depth, level.bodies], tree.normals[depth, level.bodies]
+                store(near.center, center)
+                near.plane, near.facets = plane, _list_facets(kept, problem.normals, subtract(start, center), reach)
                 level.bodies += 1
 
 
 @inline
-def _violation(tree: Tree, problem: Problem, around: Surroundings, depth: int, position: Vector) -> float:
+def _violation(tree: Tree, depth: int, position: Vector) -> float:
     """Return the sum of max(0, −ρ_max) over the bodies: how deep a position is inside their polytopes."""
     total = 0.0
-    for body in tree.bodies[depth, : tree.levels[depth].bodies]:
-        offset, plane = subtract(position, load(around.paths[body, depth + 1])), around.contact[body] + problem.margin
-        if dot(offset, offset) < (plane * problem.corner_ratio) ** 2:
-            inside = max(0.0, plane - most_restrictive_plane(problem.normals, offset))
-            total += np.rint(inside / DEPTH_UNIT) * DEPTH_UNIT
+    for index in range(tree.levels[depth].bodies):
+        near = tree.bodies[depth, index]
+        furthest = most_restrictive_plane(
+            tree.normals[depth, index, : near.facets], subtract(position, load(near.center))
+        )
+        total += np.rint(max(0.0, near.plane - furthest) / DEPTH_UNIT) * DEPTH_UNIT
     return total
 
 
@@ -90,12 +105,10 @@ def _body_of(level: Record) -> Body:
 
 
 @inline
-def _branch(
-    tree: Tree, problem: Problem, around: Surroundings, depth: int, goal: Vector, sums: tuple, best: tuple
-) -> None:
+def _branch(tree: Tree, problem: Problem, depth: int, goal: Vector, sums: tuple, best: tuple) -> None:
     """List the node's branches that might beat `best`. `sums` and `best` are (violation, cost)."""
     level, body, left = tree.levels[depth], _body_of(tree.levels[depth]), len(tree.levels) - 1 - depth
-    level.branches, if_staying = 0, _violation(tree, problem, around, depth, body.position)
+    level.branches, if_staying = 0, _violation(tree, depth, body.position)
     for action in problem.modes:
         stays = _stays(action)
         if stays and action != HOVER and left == 0:
@@ -106,7 +119,7 @@ def _branch(
         if (sums[0], bound) < best:
             branch = tree.branches[depth, level.branches]
             branch.action, branch.cost, branch.bound = action, sums[1] + metres, bound
-            branch.violation = sums[0] + (if_staying if stays else _violation(tree, problem, around, depth, position))
+            branch.violation = sums[0] + (if_staying if stays else _violation(tree, depth, position))
             level.branches += 1
 
 
@@ -138,7 +151,7 @@ def solve_exactly(
     while depth >= 0:
         level = tree.levels[depth]
         if entered:
-            _branch(tree, problem, around, depth, goal, sums, best)
+            _branch(tree, problem, depth, goal, sums, best)
         index = _most_promising(tree.branches[depth], level.branches, best)
         entered = index >= 0 and depth + 1 < len(plan)
         if index >= 0:

@@ -41,7 +41,7 @@ class PaperSMPC(DistributedMPC):
 
     def solve(self, rows: Array, team: Team) -> None:
         around = self.surroundings(team)
-        tree = empty_tree(self.settings.horizon, len(around.contact))
+        tree = empty_tree(self.settings.horizon, len(around.contact), len(self._problem.normals))
         _solve_rows(rows, team, self.tracker.forecasts, self._problem, around, tree)
 
 

@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test lint wheel-test benchmarks
+
+demo: $(VENV)/.base
+	rm -rf runs/demo
+	$(BIN)/kswarm bench --scenario clutter --episodes 20 --out runs/demo \
+		--policy smpc --policy smpc-paper --policy rvo --policy dagger-ppo
+
+test: $(VENV)/.dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+wheel-test: $(VENV)/.dev
+	bash .ci/try-wheel $(abspath $(BIN))/python
+
+benchmarks: $(VENV)/.dev
+	$(INSTALL) --editable ".[peers]"
+	$(BIN)/python benchmarks
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable ".[train,data,ray,torchrl,dev]"
+	touch $@ $(VENV)/.base

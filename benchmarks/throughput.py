@@ -1,0 +1,81 @@
+"""UAV-steps per second under random actions, beside VMAS and MPE2. Needs the `peers` extra.
+
+kswarm is timed over whole episodes, resets included. The peers are spared theirs.
+"""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from timing import random_stepper, seconds_per_call
+
+import kswarm_env
+from kswarm_cli.printing import print_table
+from kswarm_env.errors import import_extra
+from kswarm_env.jit import kernel
+from kswarm_env.threads import run_split
+
+AGENTS = 4
+THREADS = (1, 2)
+
+
+def kswarm_rate(worlds: int) -> float:
+    env = kswarm_env.BatchEnv("rings", worlds)
+    return worlds * AGENTS / seconds_per_call(random_stepper(env), env.scenario.max_steps)
+
+
+def vmas_rate(scenario: str, worlds: int) -> float:
+    env = import_extra("vmas", "peers").make_env(scenario, worlds, continuous_actions=False, n_agents=AGENTS, seed=0)
+    actions = itertools.cycle([env.get_random_actions() for _ in range(4)])
+    return worlds * AGENTS / seconds_per_call(lambda: env.step(next(actions)), max(2, 16_384 // worlds))
+
+
+@kernel
+def _fill(start: int, stop: int, rows: np.ndarray) -> None:
+    for row in range(start, stop):
+        for entry in range(rows.shape[1]):
+            rows[row, entry] = row
+
+
+def writing_rate(worlds: int) -> float:
+    """Return the rate of only writing a new array of observations: no simulator of this interface can beat it."""
+    shape = (worlds * AGENTS, kswarm_env.OBSERVATION_SIZE)
+    return shape[0] / seconds_per_call(lambda: run_split(_fill, shape[0], 1, np.empty(shape, np.float32)), 200)
+
+
+def parallel_rate(env: Any, steps: int) -> float:
+    env.reset(seed=0)
+    draws = [{agent: int(env.action_space(agent).sample()) for agent in env.agents} for _ in range(64)]
+    actions = itertools.cycle(draws)
+    return AGENTS / seconds_per_call(lambda: env.step(next(actions)) if env.agents else env.reset(), steps)
+
+
+def best(rate: Callable[[int], float], sizes: tuple[int, ...]) -> tuple[float, int]:
+    return max((rate(size), size) for size in sizes)
+
+
+def main() -> None:
+    torch, rows, own = import_extra("torch", "peers"), [], {}
+    for threads in THREADS:
+        kswarm_env.set_threads(threads)
+        torch.set_num_threads(threads)
+        own[threads], size = best(kswarm_rate, (256, 1024, 2048, 4096, 8192))
+        rates = {
+            "BatchEnv rings": (own[threads], size),
+            "VMAS navigation": best(lambda worlds: vmas_rate("navigation", worlds), (2048, 8192, 16_384, 32_768)),
+            "VMAS simple_spread": best(lambda worlds: vmas_rate("simple_spread", worlds), (8192, 32_768, 131_072)),
+            "only writing observations": (writing_rate(size), size),
+        }
+        for name, (rate, worlds) in rates.items():
+            rows.append([name, str(threads), f"{worlds:,}", f"{rate:,.0f}", f"{own[threads] / rate:.2f}"])
+    view = parallel_rate(kswarm_env.parallel_env("rings"), 20_000)
+    mpe = import_extra("mpe2.simple_spread_v4", "peers").parallel_env(N=AGENTS, max_cycles=10**6)
+    for name, rate in (("PettingZoo view, rings", view), ("MPE2 simple_spread", parallel_rate(mpe, 1000))):
+        rows.append([name, "1", "1", f"{rate:,.0f}", f"{view / rate:.2f}"])
+    print_table(["", "threads", "worlds", "UAV-steps/s", "kswarm / this"], rows)
+    print(f"BatchEnv from one thread to two: {own[2] / own[1]:.2f}x")
+
+
+if __name__ == "__main__":
+    main()
