@@ -22,7 +22,8 @@ DEPTH_UNIT = 2.0**-30
 
 LEVEL = record(position=VECTOR, attitude=VECTOR, axes=("f8", (3, 3)), action="i8", branches="i8", bodies="i8")
 NEAR_BODY = record(center=VECTOR, plane="f8", facets="i8")  # `plane` is the distance d
-BRANCH = record(action="i8", violation="f8", cost="f8", bound="f8")  # sums up to and including its step
+# The sums up to and including a branch's step, and lower bounds on those of any whole sequence through it.
+BRANCH = record(action="i8", violation="f8", cost="f8", violation_bound="f8", cost_bound="f8")
 
 
 class Problem(NamedTuple):
@@ -73,15 +74,24 @@ def _list_reachable(tree: Tree, problem: Problem, around: Surroundings, count: i
 
 
 @inline
-def _violation(tree: Tree, depth: int, position: Vector) -> float:
-    """Return the sum of max(0, −ρ_max) over the bodies: how deep a position is inside their polytopes."""
+def _violation(tree: Tree, depth: int, position: Vector, escape: float) -> float:
+    """Return the sum of max(0, −ρ_max − escape) over the bodies: how deep a position is inside their polytopes."""
     total = 0.0
     for index in range(tree.levels[depth].bodies):
         near = tree.bodies[depth, index]
         furthest = most_restrictive_plane(
             tree.normals[depth, index, : near.facets], subtract(position, load(near.center))
         )
-        total += np.rint(max(0.0, near.plane - furthest) / DEPTH_UNIT) * DEPTH_UNIT
+        total += np.rint(max(0.0, near.plane - furthest - escape) / DEPTH_UNIT) * DEPTH_UNIT
+    return total
+
+
+@inline
+def _least_violation(tree: Tree, depth: int, position: Vector, airframe: Airframe) -> float:
+    """Return a lower bound on the violation of the steps after this one: fleeing straight from each body."""
+    total = 0.0
+    for later in range(depth + 1, len(tree.levels)):
+        total += _violation(tree, later, position, (later - depth) * airframe.speed * airframe.dt + DEPTH_UNIT)
     return total
 
 
@@ -108,7 +118,7 @@ def _body_of(level: Record) -> Body:
 def _branch(tree: Tree, problem: Problem, depth: int, goal: Vector, sums: tuple, best: tuple) -> None:
     """List the node's branches that might beat `best`. `sums` and `best` are (violation, cost)."""
     level, body, left = tree.levels[depth], _body_of(tree.levels[depth]), len(tree.levels) - 1 - depth
-    level.branches, if_staying = 0, _violation(tree, depth, body.position)
+    level.branches, if_staying = 0, _violation(tree, depth, body.position, 0.0)
     for action in problem.modes:
         stays = _stays(action)
         if stays and action != HOVER and left == 0:
@@ -118,18 +128,19 @@ def _branch(tree: Tree, problem: Problem, depth: int, goal: Vector, sums: tuple,
         bound = sums[1] + metres + _least_cost(metres, left, problem.airframe)
         if (sums[0], bound) < best:
             branch = tree.branches[depth, level.branches]
-            branch.action, branch.cost, branch.bound = action, sums[1] + metres, bound
-            branch.violation = sums[0] + (if_staying if stays else _violation(tree, depth, position))
+            branch.action, branch.cost, branch.cost_bound = action, sums[1] + metres, bound
+            branch.violation = sums[0] + (if_staying if stays else _violation(tree, depth, position, 0.0))
+            branch.violation_bound = branch.violation + _least_violation(tree, depth, position, problem.airframe)
             level.branches += 1
 
 
 @inline
 def _most_promising(branches: Array, count: int, best: tuple) -> int:
-    """Return the first of the branches with the least (violation, bound), or -1 if none is below `best`."""
+    """Return the first of the branches with the least bounds, or -1 if none is below `best`."""
     found = -1
     for index in range(count):
-        if (branches[index].violation, branches[index].bound) < best:
-            found, best = index, (branches[index].violation, branches[index].bound)
+        if (branches[index].violation_bound, branches[index].cost_bound) < best:
+            found, best = index, (branches[index].violation_bound, branches[index].cost_bound)
     return found
 
 
@@ -157,7 +168,7 @@ def solve_exactly(
         if index >= 0:
             branch = tree.branches[depth, index]
             level.action, sums = branch.action, (branch.violation, branch.cost)
-            branch.violation = math.inf  # taken
+            branch.violation_bound = math.inf  # taken
         if entered:
             _enter(tree.levels[depth + 1], advance(_body_of(level), level.action, problem.airframe))
         elif index >= 0:
