@@ -38,9 +38,8 @@ def main() -> None:
     small = pace(fleet_of(64), "smpc", 4, alone=True)
     times = f"{fleet.decision * 1e6:.0f} µs at 1,024 UAVs, {small.decision * 1e6:.0f} µs at 64"
     print(f"smpc's time per decision in one world: {times}, ratio {fleet.decision / small.decision:.2f}")
-    print(
-        f"smpc-paper on paper, one episode at a time: {pace('paper', 'smpc-paper', 3, alone=True).real_time:.0f}x real time"
-    )
+    published = pace("paper", "smpc-paper", 3, alone=True)
+    print(f"smpc-paper on paper, one episode at a time: {published.real_time:.0f}x real time")
     decisions = {policy: pace("clutter", policy, 64).decision for policy in registered_policies()}
     rows = [
         [policy, f"{seconds * 1e6:.2f}", f"{1 / seconds:,.0f}", f"{decisions['smpc'] / seconds:.1f}"]
