@@ -21,7 +21,8 @@ from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_CONFIG: Any = numba.config  # its settings are made at run time
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _OWN_IMPORT = re.compile(r"^from (kswarm_\w+(?:\.\w+)+) import", re.MULTILINE)
 
 
@@ -43,18 +44,18 @@ def macro(function: F) -> F:
 def kernel(function: F) -> F:
     """Mark a function that Python calls: compiled on first use, cached on disk, and run without the GIL."""
     root = _cache_root()
-    users_choice = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__)) if root else users_choice
+    users_choice = _CONFIG.CACHE_DIR
+    _CONFIG.CACHE_DIR = str(root / _fingerprint(function.__module__)) if root else users_choice
     try:
         return cast(F, numba.njit(cache=root is not None, nogil=True, **_OPTIONS)(function))
     finally:
-        numba.config.CACHE_DIR = users_choice
+        _CONFIG.CACHE_DIR = users_choice
 
 
 @functools.cache
 def _cache_root() -> Path | None:
     """Return a writable folder outside the install, which may be read-only."""
-    root = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir()) / "kswarm"
+    root = Path(_CONFIG.CACHE_DIR or platformdirs.user_cache_dir()) / "kswarm"
     try:
         root.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=root).close()

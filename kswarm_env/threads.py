@@ -4,6 +4,7 @@ These are plain Python threads around kernels that release the GIL. Unlike Numba
 and they sleep between calls instead of spinning on the cores that torch needs.
 """
 
+import itertools
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -27,7 +28,7 @@ def get_threads() -> int:
     try:
         numba.threading_layer()
     except ValueError:  # asking further would start Numba's own pool, which resets torch's thread count
-        return int(numba.config.NUMBA_NUM_THREADS)
+        return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
     return int(numba.get_num_threads())
 
 
@@ -63,10 +64,13 @@ def run_split(function: Callable[..., Any], count: int, grain: int, *arguments: 
         _helpers.append(threading.Thread(target=_serve, args=(_jobs,), name="kswarm", daemon=True))
         _helpers[-1].start()
     finished: SimpleQueue[BaseException | None] = SimpleQueue()
-    for part in range(1, parts):
-        _jobs.put((function, (count * part // parts, count * (part + 1) // parts, *arguments), finished))
+    # This thread starts at once and should finish last, so as not to be woken in turn; it takes a little more.
+    lead = grain // 2
+    edges = [lead + (count - lead) * part // parts for part in range(1, parts + 1)]
+    for start, stop in itertools.pairwise(edges):
+        _jobs.put((function, (start, stop, *arguments), finished))
     try:
-        function(0, count // parts, *arguments)
+        function(0, edges[0], *arguments)
     finally:
         outcomes = [finished.get() for _ in range(1, parts)]
     for outcome in outcomes:

@@ -138,6 +138,7 @@ def _rules(scenario: Scenario, bodies: int) -> Array:
         "columns": math.ceil(width / cell_size) if bodies >= GRID_FROM else 0,
         "rows": math.ceil(depth / cell_size) if bodies >= GRID_FROM else 0,
     }
+    values |= {name: 1 / values[name.removeprefix("per_")] for name in RULES.names or () if name.startswith("per_")}
     return _filled(RULES, 1, values)
 
 

@@ -34,7 +34,7 @@ def empty_grid(rules: Record, scratch: Array, points: Array) -> Grid:
         scratch[cell] = NOBODY
     links_end = cells + len(points)
     heads, links, found = scratch[:cells], scratch[cells:links_end], scratch[links_end:].view(np.uint32)
-    return Grid(load(rules.low), 1.0 / rules.cell_size, rules.columns, rules.rows, points, heads, links, found)
+    return Grid(load(rules.low), rules.per_cell_size, rules.columns, rules.rows, points, heads, links, found)
 
 
 @inline
@@ -71,12 +71,12 @@ def within(grid: Grid, around: Vector, radius: float) -> Array:
 
 @inline
 def _search(grid: Grid, around: Vector, radius: float) -> int:
-    # Each point is written, and counted only if it is near: a branch here would often be mispredicted.
     count, limit = np.uint32(0), radius * radius
     if grid.columns == 0:
         for index in range(len(grid.points)):
-            grid.found[count] = index
-            count += np.uint32(distance_squared(load(grid.points[index]), around) <= limit)
+            if distance_squared(load(grid.points[index]), around) <= limit:
+                grid.found[count] = index
+                count += np.uint32(1)
         return np.int64(count)  # type: ignore[return-value]
     first_column, first_row = _cell_of(grid, around[0] - radius, around[1] - radius)
     last_column, last_row = _cell_of(grid, around[0] + radius, around[1] + radius)
@@ -84,7 +84,7 @@ def _search(grid: Grid, around: Vector, radius: float) -> int:
         for column in range(first_column, last_column + 1):
             index = grid.heads[row * grid.columns + column]
             while index != NOBODY:
-                grid.found[count] = index
+                grid.found[count] = index  # counted only if it is near: a branch would often be mispredicted
                 count += np.uint32(distance_squared(load(grid.points[index]), around) <= limit)
                 index = grid.links[index]
     return np.int64(count)  # type: ignore[return-value]

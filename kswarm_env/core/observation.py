@@ -43,31 +43,29 @@ def _write_vector(row: Array, start: int, vector: Vector, factor: float) -> None
 
 
 @inline
-def _wall_nearness(room: Vector, rules: Record) -> Vector:
-    """Return the sensing range over each distance to a wall."""
-    return rules.range / max(room[0], 1e-9), rules.range / max(room[1], 1e-9), rules.range / max(room[2], 1e-9)
-
-
-@inline
-def _room(direction: Vector, high: Vector, low: Vector) -> float:
-    """Return the share of the sensing range that can be flown along a direction, given the walls' nearness."""
-    x, y, z = direction
-    return 1.0 / max(1.0, x * high[0], y * high[1], z * high[2], -x * low[0], -y * low[1], -z * low[2])
+def _write_walls(row: Array, position: Vector, uav: Record, rules: Record) -> None:
+    """Write the share of the sensing range that can be flown along each body axis, each way."""
+    free_axes = 2 if rules.planar else 3  # there is no room up or down in a plane
+    for axis in range(free_axes):
+        row[WALLS + axis] = row[WALLS + 3 + axis] = 1.0
+    for across in range(free_axes):
+        for side, room in ((1.0, rules.high[across] - position[across]), (-1.0, position[across] - rules.low[across])):
+            if room < rules.range:
+                for axis in range(free_axes):
+                    closing = side * uav.axes[axis, across]
+                    entry = WALLS + axis + (3 if closing < 0.0 else 0)
+                    row[entry] = min(row[entry], max(room, 1e-9) * rules.per_range / abs(closing))
 
 
 @inline
 def _write_own(row: Array, pose: Array, uav: Record, axes: Axes, rules: Record) -> None:
-    per_range = 1.0 / rules.range
+    per_range = rules.per_range
     to_goal = in_body_frame(axes, subtract(load(uav.goal), load(pose)))
     _write_vector(row, GOAL_DIRECTION, to_goal, 1.0 / max(uav.goal_distance, 1e-9))
     row[GOAL_DISTANCE] = min(uav.goal_distance * per_range, 1.0)
     row[GOAL_DISTANCE + 1] = min(uav.goal_distance * per_range / FAR_RANGES, 1.0)
-    row[TILT], row[TILT + 1] = pose[3] / rules.max_tilt, pose[4] / rules.max_tilt
-    high = _wall_nearness(subtract(load(rules.high), load(pose)), rules)
-    low = _wall_nearness(subtract(load(pose), load(rules.low)), rules)
-    for axis in range(2 if rules.planar else 3):  # there is no room up or down in a plane
-        direction = load(uav.axes[axis])
-        row[WALLS + axis], row[WALLS + 3 + axis] = _room(direction, high, low), _room(direction, low, high)
+    row[TILT], row[TILT + 1] = pose[3] * rules.per_max_tilt, pose[4] * rules.per_max_tilt
+    _write_walls(row, load(pose), uav, rules)
     axis, sign = mode_input(uav.action)
     row[LAST_INPUT + axis] = sign
     row[PLANAR] = rules.planar
@@ -76,12 +74,12 @@ def _write_own(row: Array, pose: Array, uav: Record, axes: Axes, rules: Record) 
 @inline
 def _write_body(row: Array, axes: Axes, offset: Vector, velocity: Vector, radius: float, rules: Record) -> None:
     """Write the `BODY_FEATURES` of a neighbour or an obstacle."""
-    per_range, diameter = 1.0 / rules.range, 2.0 * rules.uav_radius
+    per_range, diameter = rules.per_range, 2.0 * rules.uav_radius
     row[0] = 1.0
     _write_vector(row, 1, in_body_frame(axes, offset), per_range)
     row[4] = diameter / (diameter + max(length(offset) - radius - rules.uav_radius, 0.0))
     row[5] = min(radius * per_range, 1.0)
-    _write_vector(row, 6, in_body_frame(axes, velocity), 0.5 / rules.speed)
+    _write_vector(row, 6, in_body_frame(axes, velocity), 0.5 * rules.per_speed)
 
 
 @inline

@@ -11,11 +11,11 @@ def _write_reward(row: Array, uav: Record, goal_distance: float, rules: Record) 
     """Write the sum and the weighted `REWARD_TERMS`. `uav` still holds the last step's distance and contact."""
     touching = uav.gap < 0.0
     terms = (
-        (uav.goal_distance - goal_distance) / rules.speed,
+        (uav.goal_distance - goal_distance) * rules.per_speed,
         rules.dt * (goal_distance > rules.goal_tolerance),
         1.0 * (touching and not uav.touching),
         rules.dt * touching,
-        rules.dt * clamp(1.0 - uav.gap / rules.uav_radius, 0.0, 1.0),
+        rules.dt * clamp((rules.uav_radius - uav.gap) * rules.per_uav_radius, 0.0, 1.0),
         1.0 * uav.switched,
     )
     total = 0.0

@@ -48,6 +48,13 @@ RULES = record(
     delay="i8",  # steps
     memory="i8",  # steps for which a lost obstacle is still followed
     fading="f8",  # the share of the velocity filter's memory that outlives a step
+    # Reciprocals: multiplying is quicker than dividing.
+    per_dt="f8",
+    per_speed="f8",
+    per_range="f8",
+    per_max_tilt="f8",
+    per_uav_radius="f8",
+    per_cell_size="f8",
     # The grid; it has no cells in a world that is small enough to search whole.
     cell_size="f8",
     columns="i8",

@@ -35,7 +35,7 @@ def _fly(world: State, index: int, chosen: int) -> None:
     store(pose[3:], body.attitude)
     store_axes(uav.axes, body.axes)
     move = subtract(body.position, start)
-    store(uav.velocity, scale(move, 1.0 / rules.dt))
+    store(uav.velocity, scale(move, rules.per_dt))
     uav.move = length(move)
     uav.path_length += uav.move
     uav.switched = action != uav.action and world.clock.step > 1

@@ -64,7 +64,7 @@ class KSwarmParallelEnv(ParallelEnv):
         self._drawing = Drawing(self.worlds, render_mode)
         self.metadata = self.metadata | {"render_fps": self._drawing.frames_per_second}
         self.possible_agents = [f"uav_{index}" for index in range(self.worlds.num_uavs)]
-        self.agents = []
+        self.agents: list[str] = []
         self.observation_spaces = dict.fromkeys(self.possible_agents, spaces.observation_space())
         self.action_spaces = {agent: spaces.action_space() for agent in self.possible_agents}
         self.state_space = spaces.state_space(self.worlds)
@@ -79,10 +79,10 @@ class KSwarmParallelEnv(ParallelEnv):
         self.worlds.max_steps = steps
 
     def observation_space(self, agent: str) -> Box:
-        return self.observation_spaces[agent]  # type: ignore[return-value]
+        return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> Discrete:
-        return self.action_spaces[agent]  # type: ignore[return-value]
+        return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict[str, Array], dict[str, dict]]:
         self.worlds.reset(self.worlds.seeds_from(seed))
@@ -161,7 +161,7 @@ class KSwarmAECEnv(parallel_to_aec_wrapper):
     ) -> None:
         self.parallel = KSwarmParallelEnv(scenario, render_mode, max_cycles, **overrides)
         super().__init__(self.parallel)
-        self.agents = []
+        self.agents: list[str] = []
 
     @property
     def max_cycles(self) -> int:

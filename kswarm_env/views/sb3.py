@@ -11,7 +11,7 @@ from kswarm_env.arrays import Array
 from kswarm_env.core.actions import checked_actions
 from kswarm_env.errors import KSwarmError
 from kswarm_env.views.batch import BatchEnv
-from kswarm_env.views.drawing import Drawing
+from kswarm_env.views.drawing import RENDER_MODES, Drawing
 
 
 class KSwarmVecEnv(VecEnv):
@@ -31,7 +31,7 @@ class KSwarmVecEnv(VecEnv):
         self._returns, self._costs = np.zeros(self.worlds.shape), np.zeros(self.worlds.shape)
         self._lengths = np.zeros(batch.num_worlds, int)
         super().__init__(self._returns.size, batch.single_observation_space, batch.single_action_space)
-        self.metadata = {"render_modes": ["human", "rgb_array"], "render_fps": self._drawing.frames_per_second}
+        self.metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": self._drawing.frames_per_second}
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Make the next `reset` start episodes `seed`, `seed` + 1, ..., a world each."""

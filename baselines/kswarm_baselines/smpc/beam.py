@@ -71,7 +71,7 @@ class Beam(NamedTuple):
 class _Stage(NamedTuple):
     """What all the nodes of a layer share."""
 
-    index: int
+    number: int
     airframe: Airframe  # whose dt is the stage's length
     turn: tuple[float, float]  # sine and cosine of a stage of turning
     goal: Vector
@@ -139,8 +139,8 @@ def _action_cost(node: Record, action: int, search: Search) -> float:
 @inline
 def _try(beam: Beam, search: Search, stage: _Stage, parent: int, body: Body, action: int, worst: int) -> int:
     """Offer a child to the next layer. `worst` is that layer's worst open place; return the one after the offer."""
-    node, nodes, scores = beam.nodes[stage.index, parent], beam.nodes[stage.index + 1], beam.scores[stage.index + 1]
-    first = action if stage.index == 0 else node.first
+    node, nodes, scores = beam.nodes[stage.number, parent], beam.nodes[stage.number + 1], beam.scores[stage.number + 1]
+    first = action if stage.number == 0 else node.first
     follows_plan = parent == LAST_PLAN and action == stage.planned
     child = advance(body, action, stage.airframe)
     seconds = time_to_go(in_body_frame(child.axes, subtract(stage.goal, child.position)), search.slack, stage.airframe)
@@ -168,8 +168,8 @@ def _is_copy(nodes: Array, scores: Array, place: int) -> bool:
 
 @inline
 def _expand(beam: Beam, search: Search, stage: _Stage) -> None:
-    nodes, scores, worst = beam.nodes[stage.index], beam.scores[stage.index], OPEN
-    beam.scores[stage.index + 1] = math.inf
+    nodes, scores, worst = beam.nodes[stage.number], beam.scores[stage.number], OPEN
+    beam.scores[stage.number + 1] = math.inf
     for parent in range(len(nodes)):
         if scores[parent] == math.inf or _is_copy(nodes, scores, parent):
             continue
@@ -178,7 +178,7 @@ def _expand(beam: Beam, search: Search, stage: _Stage) -> None:
         stay = _best_way_to_stay(node, body, search, stage)
         for action in search.modes:
             flies = action != HOVER and mode_input(action)[0] < 3
-            if flies or action == stay or stage.index == 0 or (parent == LAST_PLAN and action == stage.planned):
+            if flies or action == stay or stage.number == 0 or (parent == LAST_PLAN and action == stage.planned):
                 worst = _try(beam, search, stage, parent, body, action, worst)
 
 

@@ -62,8 +62,8 @@ class Tracker:
 
     def _tick(self, view: View, worlds: slice) -> None:
         own = (worlds, slice(self._ids.shape[1]))
-        wanted = view.active[worlds]
-        wanted = (wanted if wanted.shape[1] == self._ids.shape[1] else wanted.any(axis=1, keepdims=True))[..., None]
+        active = view.active[worlds]
+        wanted = active.reshape(len(active), self._ids.shape[1], -1).max(axis=2, keepdims=True)  # by sensor
         ids, missed = view.obstacle_ids[own], self._missed[worlds]
         replaced = ids != self._ids[worlds]
         measured = (view.obstacle_ages[own] == 0) & wanted
