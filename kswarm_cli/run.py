@@ -42,7 +42,9 @@ def command(
         recording = record_episode(loaded, policy, seed, intentions=video is not None, on_progress=advance)
     claim_folder(out, run)
     save_recording(recording, out)
-    _print_summary(recording, scenario)
+    # Titles give the scenario as it was typed, overrides and all.
+    recording = recording._replace(episode=recording.episode._replace(scenario=scenario))
+    _print_summary(recording)
     pictures = _draw(recording, out, figure_format if figures else None, video_path) if figures or video else []
     names = ", ".join(["episode.npz", "metrics.json", *(path.name for path in pictures if path.parent == out)])
     click.echo(f"\nWrote {out}: {names}" + "".join(f"; and {path}" for path in pictures if path.parent != out))
@@ -74,10 +76,10 @@ def _draw(recording: Recording, out: Path, figure_format: str | None, video: Pat
     return paths
 
 
-def _print_summary(recording: Recording, scenario: str) -> None:
+def _print_summary(recording: Recording) -> None:
     episode, uavs = recording.episode, recording.outcome.uavs
     count, steps = len(uavs.success), recording.outcome.steps
-    click.echo(f"{episode.policy} on {scenario}, seed {episode.seed}: {steps:,} steps, {steps * episode.dt:.6g} s")
+    click.echo(f"{episode.policy} on {episode.scenario}, seed {episode.seed}: {steps * episode.dt:.6g} s")
     if recording.upper_bound:
         click.echo("UPPER BOUND: this policy is shown the obstacles' true future, so it is no fair rival.")
     click.echo(

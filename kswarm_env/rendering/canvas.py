@@ -77,5 +77,8 @@ class Canvas:
     def finish(self, note: str) -> Image.Image:
         """Return the image, with a note in its corner."""
         image = self._image.reduce(_OVERSAMPLING)
-        write(image, 6, image.height - 16, note, style.FORECAST, 11)
+        width, height = image.size
+        image.paste(style.FLOOR, (2, height - 17, _lettering(note, 11).width + 9, height - 2))
+        ImageDraw.Draw(image).rectangle((0, 0, width - 1, height - 1), None, tint(style.OBSTACLE, 0.35))
+        write(image, 6, height - 16, note, style.FORECAST, 11)
         return image

@@ -24,7 +24,7 @@ def obstacle_distances_figure(episode: Episode, encounters: Encounters) -> Figur
     chosen = np.lexsort((nearest.distance.min(axis=0), ~nearest.touching.any(axis=0)))[:_MAX_PANELS]
     across = min(2, count)
     rows = -(-len(chosen) // across)
-    figure = Figure((5.2 * across + 1.6 * (across == 1), 2.1 * rows + 1.1), layout="constrained")
+    figure = Figure((10.4, max(2.1 * rows + 1.1, 4.0)), layout="constrained")
     contact = episode.uav_radius + episode.obstacle_radii[np.isfinite(episode.obstacles[..., 0]).any(axis=0)]
     times, colours = _times(episode), style.uav_colours(count)
     for index, uav in enumerate(np.sort(chosen)):
@@ -34,8 +34,8 @@ def obstacle_distances_figure(episode: Episode, encounters: Encounters) -> Figur
         axes.plot(times, curves[:, near], color="#c0c7d1", lw=0.7)[0].set_label("each obstacle")
         axes.plot(times, nearest.distance[:, uav], color=colours[uav], lw=1.6, label="the nearest")
         _mark(axes, times, nearest.distance[:, uav], nearest.touching[:, uav], contact)
-        rank = f", among the {len(chosen)} closest of {count:,}" if count > len(chosen) else ""
-        axes.set_title(f"UAV {uav} and obstacles{rank}")
+        rank = f" (worst {len(chosen)} of {count:,})" if count > len(chosen) else ""
+        axes.set_title(f"UAV {uav} and obstacles{rank}", loc="left")
     _add_key(figure)
     return figure
 
@@ -54,9 +54,8 @@ def uav_distances_figure(episode: Episode, encounters: Encounters) -> Figure | N
         axes.plot(times, curve, color=colour, lw=1.2, label=f"UAVs {one} and {other}")
     _mark(axes, times, nearest.distance.min(axis=1), nearest.touching.any(axis=1), np.array([2 * episode.uav_radius]))
     total = count * (count - 1) // 2
-    axes.set_title(
-        "Distances between UAVs" + (f": {len(pairs)} close pairs of {total:,}" if total > len(pairs) else "")
-    )
+    share = f": {len(pairs)} close pairs of {total:,}" if total > len(pairs) else ""
+    axes.set_title(f"Distances between UAVs{share}", loc="left")
     _add_key(figure)
     return figure
 
@@ -87,18 +86,10 @@ def _mark(axes: Axes, times: Array, distances: Array, touching: Array, contact: 
         axes.axhspan(low, high, color=style.COLLISION, alpha=0.08, lw=0)
     if touching.any():
         axes.plot(times[touching], distances[touching], ".", color=style.COLLISION, ms=4, label="collision")
-    least, late = distances[step], step > len(times) / 2
-    axes.plot(times[step], least, "o", mfc="none", mec=style.INK, ms=8, clip_on=False, gid="minimum", zorder=5)
-    axes.annotate(
-        f"min {least:.3f} m at {times[step]:.4g} s",
-        (times[step], least),
-        (-14 if late else 14, 26),
-        textcoords="offset points",
-        ha="right" if late else "left",
-        bbox={"boxstyle": "round,pad=0.25", "fc": "white", "ec": style.GRID, "alpha": 0.9},
-        arrowprops={"arrowstyle": "-", "color": style.INK, "lw": 0.7, "shrinkB": 4},
-    )
-    axes.set(xlim=(0, times[-1]), ylim=(0, max(8 * low, 2 * high, 2 * least)), xlabel="time (s)", ylabel="distance (m)")
+    axes.plot(times[step], distances[step], "o", mfc="none", mec=style.INK, ms=8, clip_on=False, gid="minimum")
+    axes.set_title(f"○ min {distances[step]:.3f} m at {times[step]:.4g} s", loc="right")
+    top = max(8 * low, 2 * high, 1.1 * distances[np.isfinite(distances)].max())
+    axes.set(xlim=(0, times[-1]), ylim=(0, top), xlabel="time (s)", ylabel="distance (m)")
 
 
 def _add_key(figure: Figure) -> None:

@@ -20,7 +20,7 @@ _FIGURES = {
     "obstacle_distances": obstacle_distances_figure,
     "uav_distances": uav_distances_figure,
 }
-_LOOK: Any = {
+LOOK: Any = {
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.edgecolor": style.OBSTACLE,
@@ -40,7 +40,7 @@ def draw_figures(
     encounters = encounters or find_encounters(episode)
     title = style.shortened(f"{episode.policy} on {episode.scenario}, seed {episode.seed}", 70)
     for name, draw in _FIGURES.items():
-        with matplotlib.rc_context(_LOOK):
+        with matplotlib.rc_context(LOOK):
             figure = draw(episode, encounters)
             if figure is None:
                 continue
@@ -56,6 +56,6 @@ def write_figures(
     paths = []
     for name, figure in draw_figures(episode, upper_bound, encounters):
         paths.append(folder / f"{name}.{suffix}")
-        with replacing(paths[-1]) as draft, matplotlib.rc_context(_LOOK):
+        with replacing(paths[-1]) as draft, matplotlib.rc_context(LOOK):
             figure.savefig(draft, format=suffix, dpi=130)
     return paths

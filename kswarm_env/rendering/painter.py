@@ -90,7 +90,7 @@ class Painter:
         if detailed and scene.intentions is not None:
             plans, forecasts = scene.intentions
             forecasts = forecasts[inside(forecasts, canvas.box).any(axis=-1)]
-            canvas.lines(forecasts, [style.FORECAST] * len(forecasts), 1)
+            canvas.lines(forecasts, [tint(style.FORECAST, 0.65)] * len(forecasts), 1)
             canvas.lines(plans[shown], colours[shown].tolist(), 2.5)
         self._draw_uavs(canvas, scene, np.flatnonzero(shown), colours, detailed)
 
@@ -136,6 +136,6 @@ def _write_key(frame: Image.Image, intentions: bool) -> None:
     for name, (fill, edge) in discs.items():
         draw.ellipse((x, y - 5, x + 10, y + 5), fill, edge)
         x += 28 + write(frame, x + 15, y - 8, name, style.FORECAST, 12)
-    for name, colour, width in [("plan", blue, 3), ("forecast", style.FORECAST, 1)] if intentions else []:
+    for name, colour, width in [("plan", blue, 3), ("forecast", style.OBSTACLE, 1)] if intentions else []:
         draw.line((x, y, x + 12, y), colour, width)
         x += 28 + write(frame, x + 17, y - 8, name, style.FORECAST, 12)

@@ -19,5 +19,5 @@ def uav_colours(count: int) -> list[str]:
 
 def shortened(text: str, letters: int) -> str:
     """Return text on one line, without its middle if it is too long."""
-    text = " ".join(text.split())
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
     return text if len(text) <= letters else f"{text[: letters // 2 - 2]}...{text[-(letters // 2 - 1) :]}"
