@@ -1,0 +1,130 @@
+"""Collects a dataset shard by shard, so that a kill loses only the shards in the air."""
+
+import functools
+import os
+import re
+import shutil
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from kswarm_agents.datasets.recording import check_shard_size, record_shard
+from kswarm_agents.datasets.writing import FORMAT, FORMAT_KEY, write_dataset
+from kswarm_env import KSwarmError, PolicyError, ScenarioLike, load_scenario
+from kswarm_env.core.worlds import DERIVED_SEEDS
+from kswarm_env.errors import import_extra
+from kswarm_env.limits import MAX_SEED, check_whole
+from kswarm_env.policies.registry import split_policy
+from kswarm_env.report.run_folder import check_writable
+from kswarm_env.shards.folder import check_same_run, claimed, different_run, read_shard, read_versioned, write_shard
+from kswarm_env.shards.jobs import MAX_EPISODES, Failure, Job, rehearse, split_seeds
+from kswarm_env.shards.runner import Runner
+from kswarm_env.shards.sources import fingerprint, versions
+
+_UNFINISHED = ".unfinished"
+
+
+class Collected(NamedTuple):
+    """A finished dataset."""
+
+    name: str  # for `minari.load_dataset`
+    folder: Path
+    episodes: int  # Minari's: one for each UAV's flight
+    steps: int
+
+
+class PolicyTracebackError(Exception):
+    """Carries, as text, the traceback of a policy that raised in a worker."""
+
+
+def collect(
+    scenario: ScenarioLike,
+    policy: str,
+    episodes: int,
+    seed: int,
+    out: str | os.PathLike[str],
+    *,
+    name: str | None = None,
+    successes_only: bool = False,
+    random_actions: float = 0.0,
+    workers: int | None = None,
+    ray: str | None = None,
+    include: Sequence[str] = (),
+    shard_size: int | None = None,
+    on_progress: Callable[[int, int], None] | None = None,
+) -> Collected:
+    """Write a Minari dataset into `out`, or finish one that was begun. The arguments are `kswarm collect`'s options.
+
+    Episode i has the seed 2**62 + `seed` + i, among the training seeds, which no benchmark or validation can use.
+    """
+    for module in ("minari", "h5py"):
+        import_extra(module, "data")
+    loaded, out, runner = load_scenario(scenario), Path(out), Runner(workers, ray, include)
+    if not isinstance(policy, str | os.PathLike):
+        raise KSwarmError("collect names its policy by text: a name, a checkpoint or module:attr")
+    if not 0 <= random_actions <= 1:
+        raise KSwarmError(f"the chance of a random action must be from 0 to 1, not {random_actions!r}")
+    policy, seeds = os.fspath(policy), _training_seeds(seed, episodes)
+    shards = split_seeds(loaded, seeds, shard_size)
+    check_shard_size(loaded, max(map(len, shards)))
+    folder = _dataset_folder(out, name, loaded.name, policy)
+    rehearse(loaded, policy, seeds[0])
+    run = {"format": FORMAT, "scenario": loaded.model_dump(mode="json"), "policy": policy, "first_seed": seeds[0]}
+    run |= {"episodes": len(seeds), "successes_only": bool(successes_only), "random_actions": float(random_actions)}
+    run |= {"shards": len(shards), "versions": versions(), "sources": fingerprint(loaded, policy, include)}
+    work = out / f".{folder.name}{_UNFINISHED}"
+    if not folder.exists():
+        record = functools.partial(record_shard, random_actions=random_actions)
+        jobs = [Job(work / f"{index}.npz", record, loaded, policy, part) for index, part in enumerate(shards)]
+        with runner, claimed(out, work, run):
+            _fly(jobs, runner, on_progress or (lambda done, total: None))
+            write_dataset([job.key for job in jobs], work / "dataset", folder.name, run)
+            (work / "dataset").rename(folder)
+    collected = _finished(folder, run)
+    shutil.rmtree(work, ignore_errors=True)
+    return collected
+
+
+def _training_seeds(seed: int, episodes: int) -> range:
+    count = check_whole("the number of episodes", episodes, 1, MAX_EPISODES)
+    first = check_whole("the seed", seed, 0, MAX_SEED - count) | DERIVED_SEEDS
+    return range(check_whole("the first episode's seed", first, 0, MAX_SEED - count), first + count)
+
+
+def _dataset_folder(out: Path, name: str | None, scenario: str, policy: str) -> Path:
+    """Return where the dataset goes. Only one that was given a name may join others."""
+    check_writable(out)
+    if name is not None:
+        if not re.fullmatch(r"\w[-\w]{0,200}-v\d+", name, re.ASCII):
+            raise KSwarmError(f"a dataset's name is letters, digits, _ and -, and ends in a version like -v0: {name!r}")
+        return out / name
+    words = re.findall(r"\w+", f"{scenario} {Path(split_policy(policy)[0]).name}", re.ASCII)
+    name = f"{'-'.join(words)[:200] or 'kswarm'}-v0"
+    held = [path.parents[1].name for path in out.glob("*/data/metadata.json")]
+    held += [path.name[1 : -len(_UNFINISHED)] for path in out.glob(f".*{_UNFINISHED}")]
+    held += [path.name for path in (out / "results.json", out / "run.json") if path.exists()]
+    if held and name not in held:
+        raise different_run(out, f"it has {min(held)}; --name adds a dataset beside it")
+    return out / name
+
+
+def _fly(jobs: list[Job], runner: Runner, on_progress: Callable[[int, int], None]) -> None:
+    missing, total = [job for job in jobs if read_shard(job.key) is None], sum(len(job.seeds) for job in jobs)
+    done = total - sum(len(job.seeds) for job in missing)
+    on_progress(done, total)
+    for job, result in runner.run(missing):
+        if isinstance(result, Failure):
+            cause = PolicyTracebackError(f"\n{result.traceback.rstrip()}") if result.traceback else None
+            raise PolicyError(f"{job.policy} on {job.scenario.name}, {result.message}") from cause
+        write_shard(job.key, result)
+        done += len(job.seeds)
+        on_progress(done, total)
+
+
+def _finished(folder: Path, run: dict[str, Any]) -> Collected:
+    path = folder / "data" / "metadata.json"
+    if not path.exists():
+        raise different_run(folder.parent, f"it has {folder.name}")
+    about = read_versioned(path, FORMAT, FORMAT_KEY)
+    check_same_run(folder.parent, about["kswarm"], run)
+    return Collected(folder.name, folder, about["total_episodes"], about["total_steps"])

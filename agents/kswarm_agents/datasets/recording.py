@@ -1,0 +1,51 @@
+"""Flies a shard of episodes and keeps every step, with the expert's labels."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from kswarm_env import NUM_ACTIONS, OBSERVATION_SIZE, PolicyError, Scenario
+from kswarm_env.arrays import Array
+from kswarm_env.core.streams import derive, unit_interval
+from kswarm_env.core.worlds import Worlds
+from kswarm_env.evaluation.flight import Flight
+from kswarm_env.limits import check_memory
+
+_EXPLORATION = 101  # labels a stream apart from those of `core.streams`
+
+
+def check_shard_size(scenario: Scenario, episodes: int) -> None:
+    """Refuse a shard that would not fit in memory."""
+    steps = episodes * scenario.num_uavs * scenario.max_steps
+    check_memory("recording one shard", 2 * 4 * (OBSERVATION_SIZE + NUM_ACTIONS) * steps)
+
+
+def record_shard(scenario: Scenario, policy: str, seeds: range, random_actions: float) -> dict[str, Array]:
+    """Return arrays (T, W, N, ...) by step, with T + 1 observations, and how each episode ended."""
+    flight = Flight(scenario, policy, seeds)
+    worlds, steps = flight.worlds, defaultdict(list)
+    steps["observations"].append(worlds.observations)
+    while not flight.over:
+        expert, costs = flight.decide(), flight.pilot.policy.action_costs
+        actions = _disturb(worlds, expert, random_actions)
+        worlds.step(actions)
+        found = {"observations": worlds.observations, "actions": actions, "expert_action": expert}
+        found |= {"rewards": worlds.signals[0], "cost": worlds.signals[1]}
+        found |= {} if costs is None else {"action_costs": np.array(costs, np.float32)}
+        for name, values in found.items():
+            steps[name].append(values)
+    costs_shapes = [each.shape for each in steps.get("action_costs", [])]
+    if costs_shapes and costs_shapes != [(*worlds.shape, NUM_ACTIONS)] * len(steps["actions"]):
+        raise PolicyError(f"action_costs must have the shape {(*worlds.shape, NUM_ACTIONS)} at every step, or be None")
+    ends = {name: worlds.state.clock[name].copy() for name in ("seed", "step", "terminated", "truncated")}
+    ends["success"] = worlds.state.uavs["success"].copy()
+    ends["upper_bound"] = np.array(bool(flight.pilot.policy.upper_bound))
+    return {name: np.stack(steps.pop(name)) for name in list(steps)} | ends
+
+
+def _disturb(worlds: Worlds, actions: Array, chance: float) -> Array:
+    """Replace some actions by random ones. The draws depend only on the seed, the step and the UAV."""
+    clock, allowed = worlds.state.clock, np.flatnonzero(worlds.action_mask)
+    keys = derive(derive(derive(clock["seed"], _EXPLORATION), clock["step"])[:, None], np.arange(worlds.num_uavs))
+    drawn = allowed[(unit_interval(derive(keys, 0)) * len(allowed)).astype(int)]
+    return np.where(unit_interval(keys) < chance, drawn, actions)

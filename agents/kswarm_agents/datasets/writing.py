@@ -1,0 +1,83 @@
+"""Turns finished shards into a Minari dataset. Minari's files do not survive a kill, so they are written last."""
+
+import os
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kswarm_env import OBSERVATION_LAYOUT, KSwarmError
+from kswarm_env.arrays import Array
+from kswarm_env.core.observation import OBSERVATION_VERSION
+from kswarm_env.shards.folder import read_shard
+from kswarm_env.views.spaces import action_space, observation_space
+
+FORMAT = 1
+FORMAT_KEY = "kswarm_format"
+NO_ACTION = -1  # the label of an episode's last observation
+_BYTES_PER_EPISODE = 100_000  # HDF5's indexes and half-filled chunks, generously
+
+
+def observation_layout() -> dict[str, Any]:
+    """Return what a dataset says of its observations."""
+    parts = {name: [part.start, part.stop] for name, part in OBSERVATION_LAYOUT.items()}
+    return {"version": OBSERVATION_VERSION, "parts": parts}
+
+
+def write_dataset(shards: Sequence[Path], draft: Path, name: str, run: Mapping[str, Any]) -> None:
+    """Write the dataset's folder at `draft`, holding one shard in memory at a time."""
+    import minari
+    from minari.dataset.minari_storage import MinariStorage
+
+    shutil.rmtree(draft, ignore_errors=True)
+    draft.mkdir()
+    try:
+        storage = MinariStorage.new((draft / "data").absolute(), observation_space(), action_space())
+        upper_bound = [_add_shard(storage, path, run["successes_only"]) for path in shards]
+        about = {"dataset_id": name, "minari_version": minari.__version__, "algorithm_name": run["policy"]}
+        about["description"] = f"kswarm: {run['policy']} on {run['scenario']['name']}, an episode for each UAV's flight"
+        own = {**run, "upper_bound": any(upper_bound), "observation_layout": observation_layout()}
+        storage.update_metadata(about | {FORMAT_KEY: FORMAT, "kswarm": own})
+        for path in (draft / "data").iterdir():
+            with path.open("r+b") as written:
+                os.fsync(written.fileno())
+    except (OSError, RuntimeError) as error:
+        shutil.rmtree(draft, ignore_errors=True)
+        raise KSwarmError(f"cannot write the dataset: {error}; the shards are kept, so run this again") from None
+
+
+def _add_shard(storage: Any, path: Path, successes_only: bool) -> bool:
+    """Append a shard's episodes, and say whether an upper bound flew them."""
+    shard = read_shard(path)
+    if shard is None:
+        raise OSError(f"{path} is damaged")
+    # HDF5 may crash, not raise, when the disk fills under it.
+    if shutil.disk_usage(path).free < 2 * path.stat().st_size + _BYTES_PER_EPISODE * shard["success"].size:
+        raise OSError("the disk is full")
+    storage.update_episodes(_episodes(shard, successes_only))
+    return bool(shard["upper_bound"])
+
+
+def _episodes(shard: Mapping[str, Array], successes_only: bool) -> Iterator[Any]:
+    from minari.data_collector import EpisodeBuffer
+
+    for world, uav in np.argwhere(shard["success"] | (not successes_only)).tolist():
+        count = int(shard["step"][world])
+        steps, last = np.s_[:count, world, uav], np.arange(count) == count - 1
+        # As Minari has it, infos go with observations: there is one more than there are steps.
+        infos = {"cost": np.insert(shard["cost"][steps], 0, 0.0)}
+        infos["expert_action"] = np.append(shard["expert_action"][steps], NO_ACTION)
+        if "action_costs" in shard:
+            infos["action_costs"] = np.pad(shard["action_costs"][steps], ((0, 1), (0, 0)))
+        infos["success"] = np.append(False, last & shard["success"][world, uav])
+        arrays: dict[str, Any] = {
+            "observations": shard["observations"][: count + 1, world, uav],
+            "actions": shard["actions"][steps],
+            "rewards": shard["rewards"][steps],
+            "terminations": last & shard["terminated"][world],
+            "truncations": last & shard["truncated"][world],
+            "infos": infos,
+        }
+        yield EpisodeBuffer(seed=int(shard["seed"][world]), options={"uav": uav}, **arrays)

@@ -1,0 +1,74 @@
+"""`kswarm bench`."""
+
+import itertools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from kswarm_cli.printing import print_table, progress_bar
+from kswarm_env.benchmark import make_plan, run_benchmark, tables
+from kswarm_env.benchmark.plan import DEFAULT_POLICIES, EPISODES, SUITE, SUITE_NAME
+
+
+def shard_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options that `bench` and `collect` share."""
+    options = (
+        click.option("--workers", type=int, show_default="one for each core", help="Local processes."),
+        click.option("--ray", metavar="ADDRESS", help="Use this Ray cluster in their place."),
+        click.option("--include", multiple=True, metavar="PATH", help="A file or folder that a policy's code reads."),
+        click.option("--shard-size", type=int, show_default="by scenario", help="Episodes flown and saved together."),
+    )
+    for option in reversed(options):
+        function = option(function)
+    return function
+
+
+@click.command("bench")
+@click.option(
+    "--scenario",
+    "scenarios",
+    multiple=True,
+    show_default=f"the suite {SUITE_NAME}",
+    help="A name or a TOML file, then any ,key=value overrides. Repeat it for more.",
+)
+@click.option(
+    "--policy",
+    "policies",
+    multiple=True,
+    show_default=", ".join(DEFAULT_POLICIES),
+    help="A name, a checkpoint or module:attr, then any ,key=value settings. Repeat it for more.",
+)
+@click.option("--episodes", type=int, show_default=f"{EPISODES}; fleet {SUITE['fleet']}", help="Of each scenario.")
+@click.option("--seed", default=0, help="Episode i uses this seed + i.")
+@click.option("--out", type=click.Path(file_okay=False, path_type=Path), required=True, help="The folder to write.")
+@click.option("--reference", show_default="smpc, or else the first", help="The policy that others are compared with.")
+@click.option("--sweep", "sweeps", multiple=True, metavar="KEY=A,B,C", help="Vary a key, such as noise_scale=1,2,4.")
+@click.option("--max-flights", type=int, help="Fly fewer episodes where episodes × UAVs would exceed this.")
+@click.option("--report/--no-report", default=True, help="Write report.html.")
+@shard_options
+def command(out: Path, workers: int | None, ray: str | None, report: bool, **options: Any) -> int:
+    """Score policies on the same episodes. If it is interrupted, the same command resumes."""
+    plan = make_plan(**options)
+    with progress_bar("flying") as advance:
+        results = run_benchmark(plan, out, workers, ray, report, advance)
+    _print_results(results)
+    click.echo(f"Wrote {out}: results.json, episodes.csv, table.md, table.tex{', report.html' * report}")
+    for trace in dict.fromkeys(failure["traceback"] for failure in results["failures"]):
+        click.echo(trace, err=True, nl=False)
+    for failure in results["failures"]:
+        click.echo(f"kswarm: {tables.failure_line(failure)}", err=True)
+    return 1 if results["failures"] else 0
+
+
+def _print_results(results: dict[str, Any]) -> None:
+    """Print a table for each scenario, with what its lines share in a heading, to keep it narrow."""
+    shown = [index for index, title in enumerate(tables.HEADER) if title not in ("scenario", "episodes")]
+    for label, lines in itertools.groupby(tables.cells(results), key=lambda line: line[0]):
+        first, count = (results["scenarios"][label][key] for key in ("first_seed", "episodes"))
+        click.echo(f"{label}: {count:,} episode{'s' * (count > 1)} from seed {first}")
+        print_table([tables.HEADER[index] for index in shown], ([line[index] for index in shown] for line in lines))
+        click.echo()
+    if results["rows"]:
+        click.echo("\n".join(tables.notes(results)) + "\n")

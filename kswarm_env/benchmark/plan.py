@@ -1,0 +1,101 @@
+"""What a benchmark is to fly: scenarios, sweeps, policies and seeds."""
+
+import os
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from kswarm_env.errors import KSwarmError, unknown
+from kswarm_env.limits import check_whole
+from kswarm_env.policies.registry import registered_policies
+from kswarm_env.scenario import Scenario, load_scenario
+from kswarm_env.settings import parse_value, split_commas
+from kswarm_env.shards.jobs import MAX_EPISODES, split_seeds
+
+SEED_LIMIT = 2**60  # the seeds from here up belong to validation and training
+EPISODES = 200
+# Any change to these episodes, or to one of these scenarios, needs a new version.
+SUITE_NAME = "standard-v1"
+SUITE = {"paper": 200, "rings": 200, "clutter": 200, "clutter3d": 200, "swap": 200, "fleet": 3}
+DEFAULT_POLICIES = ("smpc", "smpc-paper", "rvo", "dagger-ppo", "greedy")
+REFERENCE = "smpc"
+
+
+class Course(NamedTuple):
+    """A scenario, and the episodes of it that every policy flies."""
+
+    label: str  # works as `kswarm run --scenario`
+    scenario: Scenario
+    base: str  # the label before the sweep
+    sweep: dict[str, Any] | None  # key and value
+    seeds: range
+    shards: list[range]
+
+
+class Plan(NamedTuple):
+    """A whole benchmark."""
+
+    suite: str | None  # its name, if the scenarios and their episode counts are the standard ones
+    courses: list[Course]
+    policies: list[str]
+    reference: str
+    include: list[str]
+
+
+def make_plan(
+    scenarios: Sequence[str] = (),
+    policies: Sequence[str] = (),
+    episodes: int | None = None,
+    seed: int = 0,
+    *,
+    reference: str | None = None,
+    sweeps: Sequence[str] = (),
+    max_flights: int | None = None,
+    shard_size: int | None = None,
+    include: Sequence[str] = (),
+) -> Plan:
+    """Return a checked plan. The arguments are the options of `kswarm bench`."""
+    courses = []
+    for base in _labels(scenarios) or SUITE:
+        for label, sweep in _variants(base, sweeps):
+            scenario = load_scenario(label)
+            count = SUITE.get(base, EPISODES) if episodes is None else episodes
+            seeds = _seeds(scenario, seed, count, max_flights)
+            courses.append(Course(label, scenario, base, sweep, seeds, split_seeds(scenario, seeds, shard_size)))
+    if len({course.label for course in courses}) < len(courses):
+        raise KSwarmError("the sweeps name the same scenario twice")
+    chosen = _labels(policies) or [name for name in DEFAULT_POLICIES if name in registered_policies()]
+    if reference is None:
+        reference = REFERENCE if REFERENCE in chosen else chosen[0]
+    if reference not in chosen:
+        raise unknown("reference (it must be one of the policies)", reference, chosen)
+    standard = {course.label: len(course.seeds) for course in courses} == SUITE and not scenarios
+    return Plan(SUITE_NAME if standard else None, courses, chosen, reference, list(include))
+
+
+def _labels(given: Sequence[str]) -> list[str]:
+    listed = [given] if isinstance(given, str) else given
+    if not all(isinstance(each, str | os.PathLike) for each in listed):
+        raise KSwarmError("a benchmark names its scenarios and policies by text: a name, a file or module:attr")
+    return list(dict.fromkeys(map(os.fspath, listed)))
+
+
+def _variants(base: str, sweeps: Sequence[str]) -> list[tuple[str, dict[str, Any] | None]]:
+    """Return a scenario's labels: each sweep varies one key, with the others as they were."""
+    variants: list[tuple[str, dict[str, Any] | None]] = []
+    for sweep in _labels(sweeps):
+        key, _, listed = (part.strip() for part in sweep.partition("="))
+        values = [value.strip() for value in split_commas(listed)]
+        if not (key and all(values)):
+            raise KSwarmError(f"a sweep is key=a,b,c, such as noise_scale=1,2,4, not {sweep!r}")
+        variants += [(f"{base},{key}={value}", {"key": key, "value": parse_value(value)}) for value in values]
+    return variants or [(base, None)]
+
+
+def _seeds(scenario: Scenario, first: int, count: int, max_flights: int | None) -> range:
+    count = check_whole("the number of episodes", count, 1, MAX_EPISODES)
+    if max_flights is not None:
+        count = min(count, max(1, check_whole("--max-flights", max_flights, 1, 10**12) // scenario.num_uavs))
+    if isinstance(first, int) and first + count > SEED_LIMIT:
+        raise KSwarmError("a benchmark's seeds must stay below 2**60; those above belong to validation and training")
+    first = check_whole("the seed", first, 0, SEED_LIMIT - count)
+    return range(first, first + count)

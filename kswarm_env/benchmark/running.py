@@ -1,0 +1,190 @@
+"""Flies a plan, keeping each shard as it finishes, and writes the folder."""
+
+import json
+import os
+import platform
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kswarm_env.benchmark import tables
+from kswarm_env.benchmark.plan import Plan
+from kswarm_env.benchmark.results import FORMAT, Scores, describe_course, episodes_csv, make_row
+from kswarm_env.benchmark.statistics import CONFIDENCE
+from kswarm_env.evaluation.episode import Episode, record_episode
+from kswarm_env.evaluation.flight import Flight
+from kswarm_env.evaluation.outcomes import UavMetrics
+from kswarm_env.files import write_text
+from kswarm_env.report.run_folder import check_writable
+from kswarm_env.scenario import Scenario
+from kswarm_env.shards.folder import claimed, different_run, read_shard, write_shard
+from kswarm_env.shards.jobs import Failure, Job, rehearse
+from kswarm_env.shards.runner import Runner
+from kswarm_env.shards.sources import fingerprint, versions
+
+_SHARDS = ".shards"
+_WRITTEN = ("results.json", "episodes.csv", "table.md", "table.tex", "report.html")
+Pair = tuple[str, str]  # the labels of a scenario and a policy
+OnProgress = Callable[[int, int], None]
+
+
+def run_benchmark(
+    plan: Plan,
+    out: str | os.PathLike[str],
+    workers: int | None = None,
+    ray: str | None = None,
+    report: bool = True,
+    on_progress: OnProgress | None = None,
+) -> dict[str, Any]:
+    """Fly what `out` does not hold yet, write its files, and return the contents of results.json.
+
+    A policy that fails raises nothing: it is listed under `failures`, and the others have their rows.
+    """
+    out, runner = Path(out), Runner(workers, ray, plan.include)
+    _check_folder(out)
+    sources = {}
+    for course in plan.courses:
+        for policy in plan.policies:
+            rehearse(course.scenario, policy, course.seeds[0])
+            sources[course.label, policy] = fingerprint(course.scenario, policy, plan.include)
+    with runner, claimed(out, out / _SHARDS, _identity(plan, sources)):
+        scores, failures = _fly(plan, out, runner, on_progress or (lambda done, total: None))
+        results = _results(plan, sources, scores, failures)
+        _write_files(out, results, scores)
+        if report and not (out / "report.html").exists():
+            _write_report(plan, results, runner, out / "report.html")
+    return results
+
+
+def score_shard(scenario: Scenario, policy: str, seeds: range) -> Scores:
+    """Fly some episodes side by side."""
+    flight = Flight(scenario, policy, seeds)
+    while not flight.over:
+        flight.step()
+    outcomes = flight.outcomes()
+    scores = {name: np.stack([getattr(each.uavs, name) for each in outcomes]) for name in UavMetrics._fields}
+    scores |= {
+        name: np.array([getattr(each, name) for each in outcomes]) for name in ("seed", "steps", "decision_time")
+    }
+    return scores | {"upper_bound": np.full(len(seeds), bool(flight.pilot.policy.upper_bound))}
+
+
+def _check_folder(out: Path) -> None:
+    check_writable(out)
+    found = [name for name in (*_WRITTEN, "run.json", "episode.npz") if (out / name).exists()]
+    if found and not (out / _SHARDS / "run.json").exists():
+        raise different_run(out, f"it has {found[0]}")
+
+
+def _identity(plan: Plan, sources: dict[Pair, str]) -> dict[str, Any]:
+    """Return all that decides the shards. The reference does not, so it may be changed afterwards."""
+    return {
+        "format": FORMAT,
+        "scenarios": [[course.label, course.scenario.model_dump(mode="json")] for course in plan.courses],
+        "policies": plan.policies,
+        "seed": plan.courses[0].seeds[0],
+        "episodes": [len(course.seeds) for course in plan.courses],
+        "shard_size": [len(course.shards) for course in plan.courses],
+        "versions": versions(),
+        "sources": list(sources.values()),
+    }
+
+
+def _jobs(plan: Plan, out: Path) -> Iterator[Job]:
+    """Yield every shard. Policies take turns, so that a change in the machine's load weighs on all their times."""
+    for place, course in enumerate(plan.courses):
+        for seeds in course.shards:
+            for number, policy in enumerate(plan.policies):
+                path = out / _SHARDS / f"{place}-{number}-{seeds[0]}.npz"
+                yield Job(((course.label, policy), path), score_shard, course.scenario, policy, seeds)
+
+
+def _fly(
+    plan: Plan, out: Path, runner: Runner, on_progress: OnProgress
+) -> tuple[dict[Pair, Scores], dict[Pair, Failure]]:
+    jobs = list(_jobs(plan, out))
+    shards: dict[Pair, dict[int, Any]] = {job.key[0]: {} for job in jobs}  # scores or failures, by first seed
+    for job in jobs:
+        if stored := read_shard(job.key[1]):
+            shards[job.key[0]][job.seeds[0]] = stored
+    missing = [job for job in jobs if job.seeds[0] not in shards[job.key[0]]]
+    total = sum(len(job.seeds) for job in jobs)
+    done, failed = total - sum(len(job.seeds) for job in missing), set()
+    on_progress(done, total)
+    for job, result in runner.run(job for job in missing if job.key[0] not in failed):
+        pair, path = job.key
+        if isinstance(result, Failure):
+            failed.add(pair)
+        else:
+            write_shard(path, result)
+        shards[pair][job.seeds[0]], done = result, done + len(job.seeds)
+        on_progress(done, total)
+    scores, failures = {}, {}
+    for pair, found in shards.items():
+        parts = [found[seed] for seed in sorted(found)]
+        if pair in failed:  # shards begin in order, so the first failure is the same with any workers
+            failures[pair] = next(part for part in parts if isinstance(part, Failure))
+        else:
+            scores[pair] = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return scores, failures
+
+
+def _results(
+    plan: Plan, sources: dict[Pair, str], scores: dict[Pair, Scores], failures: dict[Pair, Failure]
+) -> dict[str, Any]:
+    courses, rows = {course.label: course for course in plan.courses}, []
+    for (label, policy), own in scores.items():
+        reference = None if policy == plan.reference else scores.get((label, plan.reference))
+        rows.append(make_row(courses[label], policy, sources[label, policy], own, reference))
+    return {
+        "format": FORMAT,
+        "suite": plan.suite,
+        "versions": versions(),
+        "machine": f"{platform.system()} {platform.machine()}",
+        "confidence": CONFIDENCE,
+        "threads": 1,
+        "reference": plan.reference,
+        "policies": plan.policies,
+        "failures": [{"scenario": pair[0], "policy": pair[1], **each._asdict()} for pair, each in failures.items()],
+        "rows": rows,
+        "scenarios": {label: describe_course(course) for label, course in courses.items()},
+    }
+
+
+def _write_files(out: Path, results: dict[str, Any], scores: dict[Pair, Scores]) -> None:
+    text, path = _as_json(results) + "\n", out / "results.json"
+    if not path.exists() or path.read_bytes() != text.encode():
+        (out / "report.html").unlink(missing_ok=True)  # it is of other results
+    write_text(path, text)
+    write_text(out / "episodes.csv", episodes_csv(scores))
+    write_text(out / "table.md", tables.markdown(results))
+    write_text(out / "table.tex", tables.latex(results))
+
+
+def _as_json(value: Any, indent: str = "\n") -> str:
+    """Return indented JSON in which a list of numbers takes one line."""
+    inner = indent + "  "
+    if isinstance(value, dict) and value:
+        items = [f"{inner}{json.dumps(key)}: {_as_json(item, inner)}" for key, item in value.items()]
+        return "{" + ",".join(items) + indent + "}"
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return "[" + ",".join(inner + _as_json(item, inner) for item in value) + indent + "]"
+    return json.dumps(value, allow_nan=False)
+
+
+def _replay(scenario: Scenario, policy: str, seeds: range) -> Episode:
+    return record_episode(scenario, policy, seeds[0]).episode
+
+
+def _write_report(plan: Plan, results: dict[str, Any], runner: Runner, path: Path) -> None:
+    from kswarm_env.report import replays_wanted, write_report
+
+    scenarios = {course.label: course.scenario for course in plan.courses}
+    jobs = (
+        Job((label, policy, seed), _replay, scenarios[label], policy, range(seed, seed + 1))
+        for label, policy, seed in replays_wanted(results)
+    )
+    replays = {job.key: episode for job, episode in runner.run(jobs) if not isinstance(episode, Failure)}
+    write_report(results, replays, path)

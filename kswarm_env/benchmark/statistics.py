@@ -1,0 +1,59 @@
+"""95% intervals whose unit is the episode. The UAVs of one episode are not independent: they collide in groups."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from kswarm_env.arrays import Array
+
+CONFIDENCE = 0.95
+_TAIL = (1 - CONFIDENCE) / 2
+_UNSEEN = 0.5  # the weight of the imagined worst episode; Jeffreys' choice for a binomial
+
+
+def unseen_bound(episodes: int) -> float:
+    """Return the exact one-sided bound on the rate of what never happened, even if it would hit all UAVs at once."""
+    return 1 - (1 - CONFIDENCE) ** (1 / episodes)
+
+
+def rate_interval(shares: Array) -> list[float]:
+    """Return the interval of a rate over UAVs, given the share (E,) of them in each episode."""
+    bound = unseen_bound(len(shares))
+    return [min(1 - _upper_limit(1 - shares), 1 - bound), max(_upper_limit(shares), bound)]
+
+
+def difference_interval(shares: Array, reference: Array) -> list[float]:
+    """Return the interval of the difference of two rates, given their shares (E,) in the same episodes."""
+    scaled, bound = (shares - reference + 1) / 2, unseen_bound(len(shares))
+    low, high = 1 - 2 * _upper_limit(1 - scaled), 2 * _upper_limit(scaled) - 1
+    return [-bound, bound] if np.array_equal(shares, reference) else [low, high]
+
+
+def _upper_limit(shares: Array) -> float:
+    """Return the upper limit for the mean of numbers in [0, 1].
+
+    This is the Bayesian bootstrap with half an episode added at 1, so that a bad episode which is too rare to have
+    been seen still counts. A beta distribution of the same mean and variance stands in for the resampling.
+    """
+    if (shares == 1).all():
+        return 1.0
+    total = len(shares) + _UNSEEN
+    mean = (shares.sum() + _UNSEEN) / total
+    variance = (((shares - mean) ** 2).sum() + _UNSEEN * (1 - mean) ** 2) / total / (total + 1)
+    size = mean * (1 - mean) / variance - 1
+    return float(special.betaincinv(mean * size, (1 - mean) * size, 1 - _TAIL))
+
+
+def mean_with_interval(values: Array) -> tuple[float | None, list[float] | None]:
+    """Return the mean of values (E, N) that are not NaN, and Student's interval with episodes as clusters."""
+    counts, sums = (~np.isnan(values)).sum(axis=1), np.nansum(values, axis=1)
+    episodes = np.count_nonzero(counts)
+    if not episodes:
+        return None, None
+    mean = float(sums.sum() / counts.sum())
+    if episodes == 1:
+        return mean, None
+    error = math.sqrt(((sums - mean * counts) ** 2).sum() * episodes / (episodes - 1)) / counts.sum()
+    margin = float(special.stdtrit(episodes - 1, 1 - _TAIL) * error)
+    return mean, [mean - margin, mean + margin]

@@ -1,0 +1,1 @@
+"""Runs shards of episodes in this process, in local processes or on Ray, for `bench` and `collect` alike."""

@@ -1,0 +1,77 @@
+"""A folder that belongs to one run, and keeps its finished shards."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+
+from kswarm_env.arrays import Array
+from kswarm_env.errors import KSwarmError
+from kswarm_env.files import read_text, replacing, write_text
+from kswarm_env.limits import MAX_BATCH_BYTES
+
+_REASONS = {"sources": "the code or files of a policy or scenario have changed"}
+
+
+def read_versioned(path: Path, newest: int, key: str = "format") -> dict[str, Any]:
+    """Return a JSON file of ours, unless it is damaged or from a newer kswarm."""
+    text = read_text(path, MAX_BATCH_BYTES)
+    try:
+        held = json.loads(text)
+        newer = held[key] > newest
+    except (ValueError, TypeError, KeyError, RecursionError):
+        raise KSwarmError(f"{path} is truncated, or was not written by kswarm") from None
+    if newer:
+        raise KSwarmError(f"{path} has format {held[key]}, but this kswarm reads up to {newest}; upgrade it")
+    return held
+
+
+def check_same_run(folder: Path, held: Mapping[str, Any], run: Mapping[str, Any]) -> None:
+    """Refuse a folder whose run is not this one, naming the first difference."""
+    for key, value in json.loads(json.dumps(run)).items():
+        if held.get(key) != value:
+            raise different_run(folder, _REASONS.get(key, f"it differs in {key.replace('_', ' ')}"))
+
+
+def different_run(folder: Path, reason: str) -> KSwarmError:
+    """Return the error for a folder that is taken."""
+    return KSwarmError(f"{folder} holds a different run ({reason}); choose another --out, or delete it")
+
+
+@contextmanager
+def claimed(out: Path, shards: Path, run: Mapping[str, Any]) -> Iterator[None]:
+    """Hold `shards`, a folder in `out`, for a run. The lock goes with the process, however that ends."""
+    shards.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = filelock.FileLock(shards / "lock").acquire(timeout=0)
+    except filelock.Timeout:
+        raise KSwarmError(f"another kswarm is writing into {out} right now") from None
+    with lock:
+        if (shards / "run.json").exists():
+            check_same_run(out, read_versioned(shards / "run.json", run["format"]), run)
+        else:
+            write_text(shards / "run.json", json.dumps(run))
+        for draft in shards.glob(".*.draft.*"):  # left by a kill
+            draft.unlink()
+        yield
+
+
+def write_shard(path: Path, arrays: Mapping[str, Any]) -> None:
+    """Store a shard, whole or not at all."""
+    with replacing(path) as draft:
+        np.savez(draft, **arrays)
+
+
+def read_shard(path: Path) -> dict[str, Array] | None:
+    """Return a shard, or None if it has to be flown: it is missing, or fails its checksums."""
+    try:
+        with path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
+            return dict(stored)
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error):
+        return None
