@@ -179,7 +179,8 @@ def _replay(scenario: Scenario, policy: str, seeds: range) -> Episode:
 
 
 def _write_report(plan: Plan, results: dict[str, Any], runner: Runner, path: Path) -> None:
-    from kswarm_env.report import replays_wanted, write_report
+    from kswarm_env.report.page import write_report
+    from kswarm_env.report.worst import replays_wanted
 
     scenarios = {course.label: course.scenario for course in plan.courses}
     jobs = (

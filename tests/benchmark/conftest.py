@@ -1,0 +1,1 @@
+from shards.conftest import user_folder  # noqa: F401

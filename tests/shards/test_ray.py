@@ -1,0 +1,59 @@
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from shards.user_files import untimed, write_user_files
+from support import ROOT
+
+from kswarm_cli.main import main
+
+# Only loopback; and when the first process ends, so does all that it started.
+NAMESPACES = ["--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
+
+
+def isolation():
+    if shutil.which("unshare") and shutil.which("ip"):
+        for command in (["unshare", *NAMESPACES], ["unshare", "--map-root-user", *NAMESPACES]):
+            if subprocess.run([*command, "ip", "link", "set", "lo", "up"], capture_output=True).returncode == 0:
+                return command
+    reason = "Ray is only started in a network namespace, and none can be made here"
+    return pytest.fail(reason) if os.environ.get("CI") == "true" else pytest.skip(reason)
+
+
+def test_a_cluster_that_loses_a_node_and_shares_no_disk_agrees_with_one_worker(user_folder, monkeypatch):
+    unshare, files, seen = isolation(), user_folder / "files", user_folder / "seen"
+    files.mkdir()
+    seen.mkdir()
+    write_user_files(files)
+    np.save(files / "weights.npy", np.arange(13))
+    for path in (ROOT / "examples/crowd.toml", ROOT / "examples/crowd_tracks.csv"):
+        shutil.copy(path, files)
+    bench = ["bench", "--scenario", "crowd.toml,time_limit=8", "--episodes", "6", "--shard-size", "1", "--no-report"]
+    bench += [
+        "--policy",
+        f"own_pilots:Steer,weights={seen}/weights.npy",
+        "--policy",
+        "own_pilots:Steer,weights=weights.npy",
+    ]
+    with tempfile.TemporaryDirectory(dir="/tmp") as short:  # the paths of Ray's sockets must be short
+        command = [*unshare, sys.executable, Path(__file__).with_name("two_nodes.py"), *bench, "--out", "ray"]
+        done = subprocess.run(command, env=os.environ | {"RAY_TMPDIR": short, "TMPDIR": short}, timeout=600)
+    assert done.returncode == 0
+    assert any(user_folder.glob("hung*"))
+    seen.rmdir()
+    monkeypatch.chdir(files.rename(seen))
+    assert main([*bench, "--workers", "1", "--out", "one"]) == 0
+    assert len(untimed("ray")[0]["rows"]) == 2
+    assert untimed("ray") == untimed("one")
+
+
+def test_an_address_that_would_start_a_cluster_is_refused(user_folder, monkeypatch, capsys):
+    monkeypatch.delattr("ray.init")
+    assert main(["bench", "--scenario", "swap", "--policy", "greedy", "--ray", "local", "--out", "out"]) == 1
+    assert "HOST:PORT" in capsys.readouterr().err
+    assert not Path("out").exists()
