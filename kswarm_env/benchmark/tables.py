@@ -73,7 +73,7 @@ def _markdown_text(name: str) -> str:
 
 
 def _latex_text(text: str) -> str:
-    return " ".join(text.splitlines()).translate(str.maketrans(_LATEX))
+    return "".join(_LATEX.get(letter, letter) for letter in " ".join(text.splitlines()))
 
 
 def _line(row: dict[str, Any], reference: str) -> list[str]:
