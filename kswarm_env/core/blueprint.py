@@ -10,6 +10,7 @@ from kswarm_env.core import placement
 from kswarm_env.core.grid import scratch_size
 from kswarm_env.core.kinematics import Airframe
 from kswarm_env.core.motions.registry import MOTIONS
+from kswarm_env.core.nearby import list_room
 from kswarm_env.core.observation import OBSERVATION_SIZE, OBSERVED_OBSTACLES
 from kswarm_env.core.placement import ATTEMPT, OBSTACLE_RECIPE, UAV_RECIPE, Layouts, Recipe, lay_out
 from kswarm_env.core.recordings import Recordings
@@ -22,6 +23,7 @@ from kswarm_env.scenario.schema import Obstacles, Scenario
 MAX_CLUSTER = 64  # neighbours listed for one UAV; the nearest win
 GRID_FROM = 64  # bodies; a smaller world is quicker to search whole
 CONTACT_MEMORY = 1.0  # s for which a lost obstacle is still followed
+_SKIN = 0.3  # how much further than the sensing range lists look, as a share of it
 VELOCITY_WINDOW = 0.4  # s, the time constant of the velocity filter
 
 
@@ -34,12 +36,13 @@ def airframe_of(scenario: Scenario) -> Airframe:
 class Blueprint:
     """A scenario made ready for kernels: it allocates worlds, and lays out episodes."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, tally_distances: bool = False) -> None:
         self.scenario = scenario
         self.recordings = Recordings(scenario)
         obstacles = _obstacle_recipes(scenario, self.recordings.num_track_slots)
         self.num_obstacles = len(obstacles)
-        rules = _rules(scenario, scenario.num_uavs + len(obstacles))
+        lists = _list_rules(scenario, obstacles, self.recordings, tally_distances)
+        rules = _rules(scenario, scenario.num_uavs + len(obstacles), lists)
         self.recipe = Recipe(rules, self.recordings.samples, _uav_recipes(scenario), obstacles)
         self._cells = int(rules["columns"][0] * rules["rows"][0])
 
@@ -48,20 +51,17 @@ class Blueprint:
         uavs, obstacles, sensing = self.scenario.num_uavs, self.num_obstacles, self.scenario.sensing
         slots = obstacles if sensing.kind == "cameras" else min(obstacles, sensing.max_tracked)
         cluster = min(uavs - 1, MAX_CLUSTER)
-        history = 2 ** max(1, int(self.recipe.rules["delay"][0]).bit_length())
+        delay = int(self.recipe.rules["delay"][0])
         return {
             "clock": ((), CLOCK),
-            "poses": ((uavs, 6), float),
-            "previous": ((uavs, 3), float),
             "uavs": ((uavs,), UAV),
             "obstacles": ((obstacles,), OBSTACLE),
-            "radii": ((obstacles + uavs,), float),
-            "trail": ((history, obstacles, 3), float),
+            "trail": ((delay + 1 if delay else 0, obstacles, 3), float),
             "contacts": ((uavs, slots), CONTACT),
             "contact_ids": ((uavs, slots), np.int32),
             "contact_steps": ((uavs, slots), np.int32),
             "neighbours": ((uavs, cluster), np.int32),
-            "rewards": ((uavs, 1 + len(REWARD_TERMS)), float),
+            "lists": ((list_room(uavs, obstacles),), np.uint32),
             "ranking": ((max(cluster, OBSERVED_OBSTACLES),), float),
             "nearest": ((OBSERVED_OBSTACLES,), np.int32),
             "cells": ((scratch_size(self._cells, max(uavs, obstacles)),), np.int32),
@@ -76,6 +76,8 @@ class Blueprint:
         arrays = {name: np.zeros((worlds, *shape), dtype) for name, (shape, dtype) in shapes.items()}
         arrays["clock"]["ended"] = True
         arrays["neighbours"][:] = NOBODY
+        everything = np.arange(max(uavs, self.num_obstacles))
+        arrays["lists"][:, : len(everything)] = everything
         return State(rules=self.recipe.rules, samples=self.recipe.samples, **arrays)
 
     def lay_out(self, seeds: Array) -> Layouts:
@@ -114,7 +116,24 @@ class Blueprint:
         return f"UAV {index} starts in contact with another; lower num_uavs, or spread the starts"
 
 
-def _rules(scenario: Scenario, bodies: int) -> Array:
+def _list_rules(scenario: Scenario, obstacles: Array, recordings: Recordings, tally_distances: bool) -> dict[str, Any]:
+    """Return the rules that make the lists of `core.nearby` miss nothing. Pairs are for obstacles and for UAVs."""
+    sensing, recorded = scenario.sensing, len(recordings.samples) > 0
+    own_move, move = scenario.speed * scenario.dt, obstacles["speed"].max(initial=recordings.top_speed) * scenario.dt
+    closing = np.array([own_move + move, 2 * own_move]) * 1.0001 + 1e-6  # with room for rounding
+    near_miss = 2 * scenario.uav_radius + np.array([obstacles["radius"].max(initial=0.0), scenario.uav_radius])
+    # Wider lists of UAVs spare the tally of least distances most of its searches of everything.
+    reach = np.maximum(near_miss, [sensing.range, max(scenario.cluster_radius, 2 * sensing.range * tally_distances)])
+    # A recorded obstacle may appear at any step, and a delayed sensor may show one that has gone.
+    steps = 1 if recorded else int(np.clip(_SKIN * sensing.range / closing[0], 1, 100))
+    radii = reach + steps * closing + [scenario.steps_in(sensing.delay) * closing[0], 0.0]
+    if sensing.kind == "cameras" or (recorded and sensing.delay):
+        radii[0] = np.inf
+    pairs = {"closing": closing, "near_miss": near_miss, "reach": reach, "list_radii": radii}
+    return pairs | {"survey_steps": steps, "tally_distances": tally_distances}
+
+
+def _rules(scenario: Scenario, bodies: int, lists: dict[str, Any]) -> Array:
     sensing, area = scenario.sensing, scenario.box()
     width, depth, _ = np.ptp(scenario.bounds, axis=0)
     # Never many more cells than bodies: a sparse world would spend its time clearing them.
@@ -123,6 +142,7 @@ def _rules(scenario: Scenario, bodies: int) -> Array:
     values = {
         **airframe_of(scenario)._asdict(),
         **{name: getattr(scenario, name) for name in shared},
+        **lists,
         "area_low": area[0],
         "area_high": area[1],
         "weights": [getattr(scenario.reward, term) for term in REWARD_TERMS],

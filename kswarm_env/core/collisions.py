@@ -1,77 +1,68 @@
 """Swept collisions: the closest approach of two straight segments, so nothing passes through between steps."""
 
 import math
-from typing import NamedTuple
 
-from kswarm_env.arrays import Array
-from kswarm_env.core.grid import Grid, grid_of, within
-from kswarm_env.core.state import NOBODY, State, obstacle_positions
+from kswarm_env.arrays import Array, Record, Vector
+from kswarm_env.core.nearby import OBSTACLE_LIST, UAV_LIST, nearby
+from kswarm_env.core.state import State
 from kswarm_env.core.vectors import closest_approach, distance_squared, length, load, subtract
-from kswarm_env.jit import inline
-
-_ROUNDING = 1e-9  # m
-
-
-class Movers(NamedTuple):
-    """Spheres that each moved in a straight line during the step. One that is NaN at either end is not there."""
-
-    before: Array  # (n, 3)
-    after: Grid
-    radii: Array  # (n,)
-    largest: float  # radius
-    longest_move: float
+from kswarm_env.jit import inline, subroutine
 
 
 @inline
-def _movers(world: State, before: Array, after: Array, radii: Array) -> Movers:
-    largest, longest = 0.0, 0.0
-    for index in range(len(radii)):
-        move = distance_squared(load(after[index]), load(before[index]))
-        largest, longest = max(largest, radii[index]), move if move > longest else longest
-    return Movers(before, grid_of(world.rules, world.cells, after), radii, largest, math.sqrt(longest))
+def _approach(uav: Record, before: Vector, after: Vector) -> float:
+    """Return how near another body came to a UAV in this step; infinity if it was absent at either end."""
+    if math.isnan(before[0] + after[0]):
+        return math.inf
+    return length(closest_approach(subtract(before, load(uav.previous)), subtract(after, load(uav.pose))))
 
 
 @inline
-def _sweep_within(world: State, uav: int, movers: Movers, itself: int, reach: float) -> tuple[float, float]:
-    """Return the least distance and gap to the movers, counting at least all that came within `reach`."""
-    radius, start, end = world.rules.uav_radius, load(world.previous[uav]), load(world.poses[uav])
-    least, gap = math.inf, radius
-    for other in within(movers.after, end, reach + movers.longest_move + world.uavs[uav].move + _ROUNDING):
-        if other != itself and not math.isnan(movers.before[other, 0]):
-            before, after = subtract(load(movers.before[other]), start), subtract(load(movers.after.points[other]), end)
-            approach = length(closest_approach(before, after))
-            least, gap = min(least, approach), min(gap, approach - (radius + movers.radii[other]))
-    return least, gap
+def _sweep_obstacles(world: State, uav: Record, listed: Array, reach: float) -> float:
+    """Return the least gap to the listed obstacles that came within `reach`, and tally their least distance."""
+    rules, gap = world.rules, math.inf
+    for other in listed:
+        obstacle = world.obstacles[other]
+        if distance_squared(load(obstacle.position), load(uav.pose)) <= (reach + rules.closing[OBSTACLE_LIST]) ** 2:
+            approach = _approach(uav, load(obstacle.previous), load(obstacle.position))
+            uav.min_obstacle_distance = min(uav.min_obstacle_distance, approach)
+            gap = min(gap, approach - (rules.uav_radius + obstacle.radius))
+    return gap
 
 
 @inline
-def _sweep(world: State, uav: int, movers: Movers, itself: int, least_so_far: float) -> tuple[float, float]:
-    """Return the episode's least distance to the movers, and this step's gap. The search widens until it is exact."""
-    rules = world.rules
-    if len(movers.radii) == 0:
-        return least_so_far, rules.uav_radius
-    first_look = rules.cell_size if rules.columns else math.inf
-    reach = max(2.0 * rules.uav_radius + movers.largest, min(least_so_far, first_look))
-    while True:
-        least, gap = _sweep_within(world, uav, movers, itself, reach)
-        least_so_far = min(least_so_far, least)
-        if reach >= least_so_far:
-            return least_so_far, gap
-        reach = 2.0 * reach if reach < rules.cell_size * max(rules.columns, rules.rows) else math.inf
+def _sweep_uavs(world: State, index: int, listed: Array, reach: float) -> float:
+    """Do the same for the listed UAVs."""
+    rules, uav, least = world.rules, world.uavs[index], math.inf
+    for member in listed:
+        other = world.uavs[member]
+        near = distance_squared(load(other.pose), load(uav.pose)) <= (reach + rules.closing[UAV_LIST]) ** 2
+        if near and member != index:
+            least = min(least, _approach(uav, load(other.previous), load(other.pose)))
+    uav.min_uav_distance = min(uav.min_uav_distance, least)
+    return least - 2.0 * rules.uav_radius
+
+
+@subroutine
+def tally_distances(world: State) -> None:
+    """Make the episode's least distances exact. A UAV that nothing on its lists has come near looks at everything."""
+    rules, obstacles, uavs = world.rules, world.lists[: len(world.obstacles)], world.lists[: len(world.uavs)]
+    for index, uav in enumerate(world.uavs):
+        _sweep_obstacles(world, uav, nearby(world, uav, OBSTACLE_LIST), uav.min_obstacle_distance)
+        if uav.min_obstacle_distance > rules.reach[OBSTACLE_LIST]:
+            _sweep_obstacles(world, uav, obstacles, uav.min_obstacle_distance)
+        _sweep_uavs(world, index, nearby(world, uav, UAV_LIST), uav.min_uav_distance)
+        if uav.min_uav_distance > rules.reach[UAV_LIST]:
+            _sweep_uavs(world, index, uavs, uav.min_uav_distance)
 
 
 @inline
-def detect_collisions(world: State) -> None:
-    """Set each UAV's `gap`, which is negative in a collision, and its tallies of distances and hits."""
-    count = len(world.obstacles)
-    obstacles = _movers(world, obstacle_positions(world, 1), obstacle_positions(world, 0), world.radii[:count])
-    for index in range(len(world.uavs)):
-        uav = world.uavs[index]
-        uav.min_obstacle_distance, uav.gap = _sweep(world, index, obstacles, NOBODY, uav.min_obstacle_distance)
-        uav.hit_obstacle |= uav.gap < 0.0
-    uavs = _movers(world, world.previous, world.poses, world.radii[count:])
-    for index in range(len(world.uavs)):
-        uav = world.uavs[index]
-        uav.min_uav_distance, gap = _sweep(world, index, uavs, index, uav.min_uav_distance)
-        uav.hit_uav |= gap < 0.0
-        uav.gap = min(uav.gap, gap)
+def detect_collisions(world: State, index: int) -> None:
+    """Set a UAV's `gap`, which is negative in a collision, and its tallies of hits."""
+    rules, uav = world.rules, world.uavs[index]
+    to_obstacles = _sweep_obstacles(world, uav, nearby(world, uav, OBSTACLE_LIST), rules.near_miss[OBSTACLE_LIST])
+    to_uavs = _sweep_uavs(world, index, nearby(world, uav, UAV_LIST), rules.near_miss[UAV_LIST])
+    uav.gap = min(to_obstacles, to_uavs, rules.uav_radius)
+    if uav.gap < 0.0:
+        uav.hit_obstacle |= to_obstacles < 0.0
+        uav.hit_uav |= to_uavs < 0.0

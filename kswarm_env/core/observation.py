@@ -3,13 +3,13 @@
 Lengths are in units of the sensing range and velocities in units of 2 v̄, so the layout means the same everywhere.
 """
 
-import math
+import numpy as np
 
 from kswarm_env.arrays import Array, Record, Vector
 from kswarm_env.core.grid import rank
 from kswarm_env.core.kinematics import Axes, in_body_frame, load_axes, mode_input
-from kswarm_env.core.state import NOBODY, State
-from kswarm_env.core.vectors import add_scaled, clamp, distance_squared, length, load, subtract
+from kswarm_env.core.state import State
+from kswarm_env.core.vectors import add_scaled, clamp, distance, length, load, subtract
 from kswarm_env.jit import inline
 
 OBSERVATION_VERSION = 1
@@ -58,8 +58,8 @@ def _write_walls(row: Array, position: Vector, uav: Record, rules: Record) -> No
 
 
 @inline
-def _write_own(row: Array, pose: Array, uav: Record, axes: Axes, rules: Record) -> None:
-    per_range = rules.per_range
+def _write_own(row: Array, uav: Record, axes: Axes, rules: Record) -> None:
+    pose, per_range = uav.pose, rules.per_range
     to_goal = in_body_frame(axes, subtract(load(uav.goal), load(pose)))
     _write_vector(row, GOAL_DIRECTION, to_goal, 1.0 / max(uav.goal_distance, 1e-9))
     row[GOAL_DISTANCE] = min(uav.goal_distance * per_range, 1.0)
@@ -84,12 +84,9 @@ def _write_body(row: Array, axes: Axes, offset: Vector, velocity: Vector, radius
 
 @inline
 def _write_neighbours(row: Array, world: State, uav: int, axes: Axes) -> None:
-    members = world.neighbours[uav]
-    for place in range(min(OBSERVED_NEIGHBOURS, len(members))):
-        other = members[place]
-        if other == NOBODY:
-            break
-        offset, velocity = subtract(load(world.poses[other]), load(world.poses[uav])), load(world.uavs[other].velocity)
+    for place in range(min(OBSERVED_NEIGHBOURS, world.uavs[uav].cluster_size)):
+        other = world.uavs[world.neighbours[uav, place]]
+        offset, velocity = subtract(load(other.pose), load(world.uavs[uav].pose)), load(other.velocity)
         _write_body(row[NEIGHBOURS + place * BODY_SIZE :], axes, offset, velocity, world.rules.uav_radius, world.rules)
 
 
@@ -100,28 +97,38 @@ def estimated_position(contact: Record, steps_since: int, rules: Record) -> Vect
 
 
 @inline
-def _write_obstacles(row: Array, world: State, uav: int, axes: Axes) -> None:
-    rules, here, contacts, steps = world.rules, load(world.poses[uav]), world.contacts[uav], world.contact_steps[uav]
-    nearest, count = world.nearest[:OBSERVED_OBSTACLES], 0
-    for slot in range(len(steps)):
-        age = world.clock.step - steps[slot]
+def _rank_obstacles(world: State, index: int) -> int:
+    """Put the slots of the nearest followed obstacles into `world.nearest`, and return how many there are."""
+    rules, uav, count = world.rules, world.uavs[index], 0
+    slots = range(max(uav.first_slot, 0), uav.stop_slot)
+    uav.first_slot, uav.stop_slot = world.contact_steps.shape[1], 0
+    for slot in slots:
+        age = world.clock.step - world.contact_steps[index, slot]
         if age <= rules.memory:
-            apart = distance_squared(estimated_position(contacts[slot], age, rules), here)
-            if apart <= rules.range**2:
-                count = rank(nearest, world.ranking, count, slot, math.sqrt(apart) - contacts[slot].radius)
-    for place in range(count):
-        contact = contacts[nearest[place]]
-        offset = subtract(estimated_position(contact, world.clock.step - steps[nearest[place]], rules), here)
+            uav.first_slot, uav.stop_slot = min(uav.first_slot, slot), slot + 1
+            contact = world.contacts[index, slot]
+            apart = distance(estimated_position(contact, age, rules), load(uav.pose))
+            if apart <= rules.range:
+                count = rank(world.nearest, world.ranking, count, slot, apart - contact.radius)
+    return count
+
+
+@inline
+def _write_obstacles(row: Array, world: State, uav: int, axes: Axes) -> None:
+    rules = world.rules
+    for place in range(min(_rank_obstacles(world, uav), OBSERVED_OBSTACLES)):
+        slot = np.uint32(world.nearest[place])
+        contact, age = world.contacts[uav, slot], world.clock.step - world.contact_steps[uav, slot]
+        offset = subtract(estimated_position(contact, age, rules), load(world.uavs[uav].pose))
         _write_body(row[OBSTACLES + place * BODY_SIZE :], axes, offset, load(contact.velocity), contact.radius, rules)
 
 
 @inline
-def observe(world: State, observations: Array) -> None:
-    """Write every UAV's row of `observations` (N, OBSERVATION_SIZE)."""
-    for uav in range(len(world.uavs)):
-        row, axes = observations[uav], load_axes(world.uavs[uav].axes)
-        for entry in range(OBSERVATION_SIZE):
-            row[entry] = 0.0
-        _write_own(row, world.poses[uav], world.uavs[uav], axes, world.rules)
-        _write_neighbours(row, world, uav, axes)
-        _write_obstacles(row, world, uav, axes)
+def observe(world: State, uav: int, row: Array) -> None:
+    """Write a UAV's observation."""
+    axes = load_axes(world.uavs[uav].axes)
+    for entry in range(OBSERVATION_SIZE):
+        row[entry] = 0.0
+    _write_own(row, world.uavs[uav], axes, world.rules)
+    _write_neighbours(row, world, uav, axes)
+    _write_obstacles(row, world, uav, axes)

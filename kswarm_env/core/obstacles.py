@@ -4,7 +4,7 @@ import numpy as np
 
 from kswarm_env.arrays import Array, Record, Vector
 from kswarm_env.core.motions.registry import position_after
-from kswarm_env.core.state import RECORDED, State, obstacle_positions, world_of
+from kswarm_env.core.state import RECORDED, State, world_of
 from kswarm_env.core.vectors import NOWHERE, add_scaled, distance, load, store, subtract
 from kswarm_env.jit import inline, kernel, subroutine
 
@@ -37,9 +37,9 @@ def position_at(obstacle: Record, time: float, rules: Record, samples: Array) ->
 
 
 @subroutine
-def _on_a_uav(position: Vector, reach: float, poses: Array) -> bool:
-    for pose in poses:  # noqa: SIM110 (compiled code has no generators)
-        if distance(position, load(pose)) < reach:
+def _on_a_uav(position: Vector, reach: float, uavs: Array) -> bool:
+    for uav in uavs:  # noqa: SIM110 (compiled code has no generators)
+        if distance(position, load(uav.pose)) < reach:
             return True
     return False
 
@@ -47,14 +47,26 @@ def _on_a_uav(position: Vector, reach: float, poses: Array) -> bool:
 @inline
 def move_obstacles(world: State) -> None:
     """Fill in this step's positions. A recorded obstacle does not appear while that would be on top of a UAV."""
-    rules, now, before = world.rules, obstacle_positions(world, 0), obstacle_positions(world, 1)
-    for index in range(len(now)):
+    rules, time = world.rules, world.clock.step * world.rules.dt
+    for index in range(len(world.obstacles)):
         obstacle = world.obstacles[index]
-        position = position_at(obstacle, world.clock.step * rules.dt, rules, world.samples)
-        appearing = obstacle.motion == RECORDED and np.isnan(before[index, 0]) and not np.isnan(position[0])
-        if appearing and _on_a_uav(position, world.radii[index] + rules.uav_radius + rules.spawn_gap, world.poses):
+        position = position_at(obstacle, time, rules, world.samples)
+        appearing = obstacle.motion == RECORDED and np.isnan(obstacle.position[0]) and not np.isnan(position[0])
+        if appearing and _on_a_uav(position, obstacle.radius + rules.uav_radius + rules.spawn_gap, world.uavs):
             position = NOWHERE
-        store(now[index], position)
+        store(obstacle.previous, load(obstacle.position))
+        store(obstacle.position, position)
+    if rules.delay:
+        for index, obstacle in enumerate(world.obstacles):
+            store(world.trail[world.clock.step % len(world.trail), index], load(obstacle.position))
+
+
+@inline
+def delayed_position(world: State, obstacle: int) -> Vector:
+    """Return where an obstacle was `delay` steps ago: in the row of the trail that the next step will overwrite."""
+    if world.rules.delay:
+        return load(world.trail[(world.clock.step + 1) % len(world.trail), obstacle])
+    return load(world.obstacles[obstacle].position)
 
 
 @kernel

@@ -46,7 +46,7 @@ class Recipe(NamedTuple):
 
 
 class Layouts(NamedTuple):
-    """E episodes. Bodies are numbered as in `State.radii`: M obstacles, then N UAVs."""
+    """E episodes. Bodies are numbered as M obstacles, then N UAVs."""
 
     attempts: Array  # (E,) ATTEMPT
     obstacles: Array  # (E, M) OBSTACLE; the recorded ones come filled in

@@ -32,6 +32,7 @@ class Recordings:
         self.samples = np.concatenate([np.zeros(0, SAMPLE), *functions, *tracks], dtype=SAMPLE)
         if scenario.planar:
             self.samples["position"][:, 2] = 0.0
+        self.top_speed = self._rate * max(map(_top_speed, functions + tracks), default=0.0)  # m/s
         self._edges = np.cumsum([0] + [len(piece) for piece in functions + tracks])
         self._begins = np.array([track["time"][0] for track in tracks])
         self._ends = np.array([track["time"][-1] for track in tracks])
@@ -72,6 +73,11 @@ def _as_samples(times: Array, positions: Array) -> Array:
     samples = np.zeros(len(times), SAMPLE)
     samples["time"], samples["position"] = times, positions
     return samples
+
+
+def _top_speed(samples: Array) -> float:
+    moves = np.linalg.norm(np.diff(samples["position"], axis=0), axis=1)
+    return float((moves / np.maximum(np.diff(samples["time"]), 1e-12)).max(initial=0.0))
 
 
 def _tabulate(group: Obstacles, scenario: Scenario) -> Array:

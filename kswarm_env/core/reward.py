@@ -1,13 +1,13 @@
 """The reward, and the tallies that say how an episode is going."""
 
-from kswarm_env.arrays import Array, Record
+from kswarm_env.arrays import Record
 from kswarm_env.core.state import NEVER, State
 from kswarm_env.core.vectors import clamp, distance, load
 from kswarm_env.jit import inline
 
 
 @inline
-def _write_reward(row: Array, uav: Record, goal_distance: float, rules: Record) -> None:
+def _write_reward(uav: Record, goal_distance: float, rules: Record) -> None:
     """Write the sum and the weighted `REWARD_TERMS`. `uav` still holds the last step's distance and contact."""
     touching = uav.gap < 0.0
     terms = (
@@ -20,9 +20,9 @@ def _write_reward(row: Array, uav: Record, goal_distance: float, rules: Record) 
     )
     total = 0.0
     for index, term in enumerate(terms):
-        row[1 + index] = rules.weights[index] * term
-        total += row[1 + index]
-    row[0] = total
+        uav.terms[index] = rules.weights[index] * term
+        total += uav.terms[index]
+    uav.reward = total
 
 
 @inline
@@ -36,18 +36,21 @@ def tally_progress(uav: Record, goal_distance: float, step: int, rules: Record) 
 
 
 @inline
-def score(world: State) -> None:
-    """Write the rewards of the step just flown, and end the episode if it is over."""
+def score(uav: Record, step: int, rules: Record) -> None:
+    """Write a UAV's reward for the step just flown."""
+    goal_distance = distance(load(uav.pose), load(uav.goal))
+    _write_reward(uav, goal_distance, rules)
+    tally_progress(uav, goal_distance, step, rules)
+    uav.touching = uav.gap < 0.0
+
+
+@inline
+def end_if_over(world: State) -> None:
     rules, clock = world.rules, world.clock
     all_home, any_touching = True, False
     for index in range(len(world.uavs)):
-        uav = world.uavs[index]
-        goal_distance = distance(load(world.poses[index]), load(uav.goal))
-        _write_reward(world.rewards[index], uav, goal_distance, rules)
-        tally_progress(uav, goal_distance, clock.step, rules)
-        uav.touching = uav.gap < 0.0
-        all_home &= goal_distance <= rules.goal_tolerance
-        any_touching |= uav.touching
+        all_home &= world.uavs[index].goal_distance <= rules.goal_tolerance
+        any_touching |= world.uavs[index].touching
     clock.terminated = all_home or (any_touching and rules.end_on_collision)
     clock.truncated = clock.step >= clock.limit and not clock.terminated
     clock.ended = clock.terminated or clock.truncated

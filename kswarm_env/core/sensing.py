@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from kswarm_env.arrays import Array, Record, Vector
-from kswarm_env.core.grid import grid_of, rank, within
-from kswarm_env.core.state import NEVER, NOBODY, State, obstacle_positions
+from kswarm_env.core.grid import rank
+from kswarm_env.core.nearby import OBSTACLE_LIST, UAV_LIST, nearby
+from kswarm_env.core.obstacles import delayed_position
+from kswarm_env.core.state import NEVER, NOBODY, State
 from kswarm_env.core.streams import normal, scramble, uniform
 from kswarm_env.core.vectors import ZERO, add_scaled, distance_squared, load, store, subtract
 from kswarm_env.jit import inline, subroutine
@@ -65,56 +67,56 @@ def _find_slot(ids: Array, steps: Array, obstacle: int) -> int:
 
 
 @subroutine
-def _keep_nearest(found: Array, positions: Array, here: Vector, count: int) -> None:
-    """Move the `count` nearest of `found` to its front. Only needed in a crush."""
-    for place in range(count):
-        for other in range(place + 1, len(found)):
-            nearer = distance_squared(load(positions[found[other]]), here)
-            if nearer < distance_squared(load(positions[found[place]]), here):
-                found[place], found[other] = found[other], found[place]
+def _nearest_few(world: State, listed: Array, here: Vector, count: int) -> float:
+    """Return the squared distance of the last of the `count` nearest listed obstacles. Only needed in a crush."""
+    limit = -1.0
+    for _ in range(count):
+        beyond, limit = limit, math.inf
+        for obstacle in listed:
+            apart = distance_squared(delayed_position(world, obstacle), here)
+            limit = apart if beyond < apart < limit else limit
+    return limit
 
 
 @inline
-def _measure(world: State, uav: int, obstacle: int, position: Vector) -> None:
+def _measure(world: State, uav: int, obstacle: int, position: Vector, distance: float) -> None:
     rules, ids, steps = world.rules, world.contact_ids[uav], world.contact_steps[uav]
     # The cameras take one measurement and relay it to everyone.
     _start_stream(world.clock, 0 if rules.cameras else uav, obstacle)
-    distance = 0.0 if rules.cameras else math.sqrt(distance_squared(position, load(world.poses[uav])))
-    measured = _with_noise(world, position, distance)
+    measured = _with_noise(world, position, 0.0 if rules.cameras else distance)
     if rules.dropout > 0.0 and uniform(world.clock, 0.0, 1.0) < rules.dropout:
         return
     slot = obstacle if len(ids) == len(world.obstacles) else _find_slot(ids, steps, obstacle)
     contact = world.contacts[uav, slot]
     _follow(contact, measured, world.clock.step - (steps[slot] if ids[slot] == obstacle else NEVER), rules)
-    ids[slot], steps[slot], contact.radius = obstacle, world.clock.step, world.radii[obstacle]
+    own = world.uavs[uav]
+    own.first_slot, own.stop_slot = min(own.first_slot, slot), max(own.stop_slot, slot + 1)
+    ids[slot], steps[slot], contact.radius = obstacle, world.clock.step, world.obstacles[obstacle].radius
 
 
 @inline
-def sense_obstacles(world: State) -> None:
-    """Measure the obstacles where they were `delay` steps ago."""
-    rules, slots = world.rules, world.contact_ids.shape[1]
-    positions = obstacle_positions(world, rules.delay)
-    grid = grid_of(rules, world.cells, positions)
-    for uav in range(len(world.uavs)):
-        here = load(world.poses[uav])
-        found = within(grid, here, math.inf if rules.cameras else rules.range)
-        if len(found) > slots:
-            _keep_nearest(found, positions, here, slots)
-        for obstacle in found[:slots]:
-            _measure(world, uav, np.int64(obstacle), load(positions[obstacle]))  # type: ignore[arg-type]
+def sense_obstacles(world: State, index: int) -> None:
+    """Let a UAV measure the obstacles where they were `delay` steps ago."""
+    rules, uav, slots = world.rules, world.uavs[index], world.contact_ids.shape[1]
+    here, listed = load(uav.pose), nearby(world, uav, OBSTACLE_LIST)
+    limit = math.inf if rules.cameras else rules.range**2
+    if len(listed) > slots:
+        limit = min(limit, _nearest_few(world, listed, here, slots))
+    for obstacle in listed:
+        position = delayed_position(world, obstacle)
+        apart = distance_squared(position, here)
+        if apart <= limit:
+            _measure(world, index, np.int64(obstacle), position, math.sqrt(apart))  # type: ignore[arg-type]
 
 
 @inline
-def find_clusters(world: State) -> None:
-    """List each UAV's cluster C_k: the others that are closer than the cluster radius."""
-    radius = world.rules.cluster_radius
-    grid = grid_of(world.rules, world.cells, world.poses)
-    for uav in range(len(world.uavs)):
-        here, members, count = load(world.poses[uav]), world.neighbours[uav], 0
-        for other in within(grid, here, radius):
-            apart = distance_squared(load(world.poses[other]), here)
-            if apart < radius * radius and other != uav:
-                count = rank(members, world.ranking, count, other, apart)
-        while count < len(members) and members[count] != NOBODY:
-            members[count] = NOBODY
-            count += 1
+def find_cluster(world: State, index: int) -> None:
+    """List a UAV's cluster C_k: the others that are closer than the cluster radius."""
+    uav, count = world.uavs[index], 0
+    for other in nearby(world, uav, UAV_LIST):
+        apart = distance_squared(load(world.uavs[other].pose), load(uav.pose))
+        if apart < world.rules.cluster_radius**2 and other != index:
+            count = rank(world.neighbours[index], world.ranking, count, other, apart)
+    for place in range(count, uav.cluster_size):
+        world.neighbours[index, place] = NOBODY
+    uav.cluster_size = count

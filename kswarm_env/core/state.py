@@ -13,6 +13,7 @@ NOBODY = -1
 NEVER = -(2**30)  # a step long before any episode
 
 VECTOR = ("f8", (3,))
+PAIR = ("f8", (2,))
 
 
 def record(**fields: Any) -> np.dtype[Any]:
@@ -55,6 +56,12 @@ RULES = record(
     per_max_tilt="f8",
     per_uav_radius="f8",
     per_cell_size="f8",
+    # Each has an entry for obstacles and one for UAVs; see `nearby`.
+    closing=PAIR,  # the most by which one can come nearer to a UAV in a step
+    near_miss=PAIR,  # the distance from which one may count for the reward
+    reach=PAIR,  # all that comes this near is on a UAV's list
+    list_radii=PAIR,  # which is why all this near is listed at a survey
+    survey_steps="i8",  # from one survey to the next
     # The grid; it has no cells in a world that is small enough to search whole.
     cell_size="f8",
     columns="i8",
@@ -67,20 +74,28 @@ CLOCK = record(
     stream="u8",  # the state of the random stream in use
     step="i8",
     limit="i8",  # the step at which the episode is truncated
+    next_survey="i8",
     terminated="?",
     truncated="?",
     ended="?",  # either of the two, or never reset
 )
 
 UAV = record(
+    pose=("f8", (6,)),  # x, y, z, roll, pitch, yaw
+    previous=VECTOR,  # the position a step ago
     goal=VECTOR,
     axes=("f8", (3, 3)),  # kinematics.Axes
     velocity=VECTOR,  # over the last step, in the world frame
-    move="f8",  # the length of that step
     goal_distance="f8",
     action="i8",  # the last one flown
     switched="?",  # it differed from the one before
     gap="f8",  # the least between its surface and another in the last step, capped at its radius
+    lists=("u4", (2, 2)),  # where its two lists start and stop in `State.lists`
+    cluster_size="i8",
+    first_slot="i8",  # it follows no obstacle outside the slots from this one ...
+    stop_slot="i8",  # ... up to this one
+    reward="f8",
+    terms=("f8", (len(REWARD_TERMS),)),  # weighted
     # Tallies of the episode so far.
     min_obstacle_distance="f8",
     min_uav_distance="f8",
@@ -96,6 +111,9 @@ UAV = record(
 )
 
 OBSTACLE = record(
+    position=VECTOR,  # NaN while absent
+    previous=VECTOR,  # a step ago
+    radius="f8",
     motion="i8",  # an index into MOTIONS, or RECORDED
     center=VECTOR,
     axes=("f8", (3, 3)),
@@ -123,20 +141,27 @@ class State(NamedTuple):
     rules: Record  # (1,) RULES
     samples: Array  # (S,) SAMPLE, shared by all worlds
     clock: Record  # (W,) CLOCK
-    poses: Array  # (W, N, 6) x, y, z, roll, pitch, yaw
-    previous: Array  # (W, N, 3) positions a step ago
     uavs: Array  # (W, N) UAV
     obstacles: Array  # (W, M) OBSTACLE
-    radii: Array  # (W, M + N) of the obstacles, then of the UAVs
-    trail: Array  # (W, H, M, 3) true obstacle positions at the last H steps, step k in row k % H; NaN while absent
+    trail: Array  # (W, H, M, 3) if sensing is delayed: the obstacles at the last H steps, step k in row k % H
     contacts: Array  # (W, N, K) CONTACT
     contact_ids: Array  # (W, N, K) int32: the obstacle in each slot, or NOBODY
     contact_steps: Array  # (W, N, K) int32: when it was last measured, or NEVER
     neighbours: Array  # (W, N, C) int32: the cluster, nearest first, then NOBODY
-    rewards: Array  # (W, N, 1 + terms): the sum, then the weighted REWARD_TERMS
+    lists: Array  # (W, L) uint32: the bodies near each UAV
     cells: Array  # (W, cells + 2 · max(N, M)) int32: scratch for the grid
     ranking: Array  # (W, max(C, observed obstacles)): scratch for sorting by distance
     nearest: Array  # (W, observed obstacles) int32: likewise
+
+    @property
+    def poses(self) -> Array:
+        """(W, N, 6), for Python."""
+        return self.uavs["pose"]
+
+    @property
+    def radii(self) -> Array:
+        """(W, M) of the obstacles, for Python."""
+        return self.obstacles["radius"]
 
 
 @macro
@@ -145,24 +170,15 @@ def world_of(state: State, index: int) -> State:
         state.rules[0],
         state.samples,
         state.clock[index],
-        state.poses[index],
-        state.previous[index],
         state.uavs[index],
         state.obstacles[index],
-        state.radii[index],
         state.trail[index],
         state.contacts[index],
         state.contact_ids[index],
         state.contact_steps[index],
         state.neighbours[index],
-        state.rewards[index],
+        state.lists[index],
         state.cells[index],
         state.ranking[index],
         state.nearest[index],
     )
-
-
-@macro
-def obstacle_positions(world: State, steps_ago: int) -> Array:
-    """Return the true positions (M, 3). H is a power of two, so a mask does the work of a slow remainder."""
-    return world.trail[(world.clock.step - steps_ago) & (len(world.trail) - 1)]

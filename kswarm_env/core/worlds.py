@@ -38,9 +38,8 @@ class Worlds:
         self.scenario = load_scenario(scenario)
         if max_steps is not None and check_whole("the step limit", max_steps, 1, MAX_STEPS) > self.scenario.max_steps:
             self.scenario = load_scenario(self.scenario, time_limit=max_steps * self.scenario.dt)
-        self.blueprint = Blueprint(self.scenario)
+        self.blueprint = Blueprint(self.scenario, tally_distances)
         self.state = self.blueprint.allocate(self.num_worlds)
-        self.state.rules["tally_distances"] = tally_distances
         self.num_uavs, self.num_obstacles = self.scenario.num_uavs, self.blueprint.num_obstacles
         self.shape = (self.num_worlds, self.num_uavs)
         self.action_mask = action_mask(self.scenario.planar)
@@ -82,7 +81,7 @@ class Worlds:
     def reset(self, seeds: Array) -> None:
         """Start an episode in every world, from a uint64 seed each."""
         self._begin(np.arange(self.num_worlds), seeds, np.empty_like(self.observations))
-        self.state.rewards[:] = 0.0
+        self.state.uavs["reward"] = self.state.uavs["terms"] = 0.0
         self.started = True
 
     def restart(self, which: Array) -> None:
@@ -95,7 +94,8 @@ class Worlds:
         poses = np.zeros((len(which), self.num_uavs, 6))
         poses[..., :3], poses[..., 5] = layouts.positions[:, first_uav:], layouts.yaws
         state.poses[which], state.uavs["goal"][which] = poses, layouts.goals[:, first_uav:]
-        state.obstacles[which], state.radii[which] = layouts.obstacles, layouts.radii
+        layouts.obstacles["radius"] = layouts.radii[:, :first_uav]
+        state.obstacles[which] = layouts.obstacles
         state.clock["seed"][which], state.clock["noise_key"][which] = seeds, derive(seeds, NOISE)
         state.clock["limit"][which] = self._max_steps
         orders = np.full(self.shape, SKIP)
@@ -118,12 +118,11 @@ class Worlds:
 
     def reward_terms(self) -> dict[str, Array]:
         """Return the last step's weighted terms, each (W, N); they add up to the reward."""
-        return {name: self.state.rewards[..., 1 + index].copy() for index, name in enumerate(REWARD_TERMS)}
+        return {name: self.state.uavs["terms"][..., index].copy() for index, name in enumerate(REWARD_TERMS)}
 
-    def obstacle_positions(self, steps_ago: int = 0) -> Array:
-        """Return the true positions (W, M, 3), now or one step ago; NaN while absent."""
-        rows = (self.state.clock["step"] - steps_ago) % self.state.trail.shape[1]
-        return self.state.trail[np.arange(self.num_worlds), rows]
+    def obstacle_positions(self) -> Array:
+        """Return the true positions (W, M, 3); NaN while absent."""
+        return self.state.obstacles["position"].copy()
 
     def true_future(self, worlds: Array, obstacles: Array, ahead: Array) -> Array:
         """Return where the listed obstacles of the listed worlds will be, (listed, times, 3), `ahead` s from now."""

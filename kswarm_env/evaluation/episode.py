@@ -80,7 +80,7 @@ def record_episode(
         scenario=loaded.name,
         policy=policy_name(policy),
         seed=seed,
-        obstacle_radii=state.radii[0, : worlds.num_obstacles].copy(),
+        obstacle_radii=state.radii[0].copy(),
         goals=state.uavs["goal"][0].copy(),
         poses=np.array(poses),
         actions=np.array(actions),

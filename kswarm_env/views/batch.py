@@ -37,14 +37,14 @@ class BatchEnv:
         worlds.step(checked_actions(actions, worlds.shape))
         terminated, truncated = state.clock["terminated"].copy(), state.clock["truncated"].copy()
         ended = (terminated | truncated).nonzero()[0]
-        finishers = state.uavs[ended]
+        uavs = state.uavs
         info = {
             "cost": worlds.signals[1],
             "action_mask": worlds.action_mask.copy(),
             "ended": ended,
             "final_observation": worlds.observations[ended],
-            "is_success": finishers["success"],
-            "collided": finishers["hit_obstacle"] | finishers["hit_uav"],
+            "is_success": uavs["success"][ended],
+            "collided": uavs["hit_obstacle"][ended] | uavs["hit_uav"][ended],
         }
         worlds.restart(ended)
         return worlds.observations, worlds.signals[0], terminated, truncated, info

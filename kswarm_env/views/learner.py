@@ -76,7 +76,7 @@ class KSwarmEnv(gymnasium.Env):
             raise KSwarmError(ENDED)
         self._team.step(checked_action(action, "uav_0"))
         observation, info = self._report()
-        reward = self.worlds.state.rewards[0, 0, 0].item()
+        reward = self.worlds.state.uavs["reward"][0, 0].item()
         return observation, reward, clock["terminated"].item(), clock["truncated"].item(), info
 
     def _report(self) -> tuple[Array, dict[str, Any]]:
@@ -138,7 +138,7 @@ class KSwarmVectorEnv(VectorEnv):
         self._team.step(checked_actions(actions, (self.num_envs,)))
         self.worlds.restart(ended)
         observations, infos = self._report()
-        rewards = self.worlds.state.rewards[:, 0, 0].copy()
+        rewards = self.worlds.state.uavs["reward"][:, 0].copy()
         return observations, rewards, clock["terminated"].copy(), clock["truncated"].copy(), infos
 
     def _report(self) -> tuple[Array, dict[str, Any]]:

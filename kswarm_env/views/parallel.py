@@ -100,7 +100,7 @@ class KSwarmParallelEnv(ParallelEnv):
         if terminated or truncated:
             self.agents = []
         observations, infos = self._report()
-        rewards = dict(zip(agents, worlds.state.rewards[0, :, 0].tolist(), strict=False))
+        rewards = dict(zip(agents, worlds.state.uavs["reward"][0].tolist(), strict=False))
         return observations, rewards, dict.fromkeys(agents, terminated), dict.fromkeys(agents, truncated), infos
 
     def _checked(self, actions: Mapping[str, Any]) -> Array:

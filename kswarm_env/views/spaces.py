@@ -36,9 +36,9 @@ def global_state(worlds: Worlds) -> Array:
     worlds.require_started("state()")
     scenario, state, bounds = worlds.scenario, worlds.state, worlds.scenario.bounds
     center, unit = bounds.mean(axis=0), np.ptp(bounds, axis=0).max() / 2
-    now, radii = worlds.obstacle_positions(), state.radii[:, : worlds.num_obstacles, None]
+    now, radii = worlds.obstacle_positions(), state.radii[..., None]
     present = ~np.isnan(now[..., :1])
-    velocities = (now - worlds.obstacle_positions(1)) / (scenario.dt * scenario.speed)
+    velocities = (now - state.obstacles["previous"]) / (scenario.dt * scenario.speed)
     uavs = (
         (state.poses[..., :3] - center) / unit,
         state.poses[..., 3:] / np.pi,

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from support import random_actions, staged, started
+from support import ROOT, staged, started
 
-from kswarm_env import load_scenario, parallel_env
-from kswarm_env.core import blueprint
+from kswarm_env import BatchEnv, Pilot, load_scenario, parallel_env
 from kswarm_env.evaluation.episode import record_episode
 
 BULLET = {"motion": "line", "heading": 0.0, "speed": 10.0}
@@ -54,17 +53,23 @@ def test_least_distances_agree_with_dense_sampling(scenario):
         assert outcome.uavs.hit_uav[uav] == (to_uavs < 0.225)
 
 
-def test_the_grid_finds_what_searching_everything_does(monkeypatch):
-    scenario = load_scenario("clutter", num_uavs=60, num_obstacles=90, area=[11.0, 9.0], sensing={"delay": 0.4})
-    gridded = started(scenario, 2)
-    monkeypatch.setattr(blueprint, "GRID_FROM", 10**9)
-    whole = started(scenario, 2)
-    assert gridded.worlds.state.rules["columns"] > 1
-    assert whole.worlds.state.rules["columns"] == 0
-    costs = 0
-    for actions in random_actions(80, 2, 60):
-        one, other = gridded.step(actions), whole.step(actions)
-        np.testing.assert_array_equal(one[0], other[0])
-        np.testing.assert_array_equal(one[1], other[1])
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        "clutter,num_uavs=60,num_obstacles=90,area=[11,9],sensing.delay=0.4",
+        "clutter3d,obstacle_speed_scale=4,speed=0.5,sensing.delay=1",
+        "clutter,num_uavs=100,num_obstacles=100,area=[6,6],sensing.range=3,sensing.max_tracked=100",  # lists overflow
+        str(ROOT / "examples" / "crowd.toml"),
+    ],
+)
+def test_the_grid_and_the_lists_find_what_looking_at_everything_does(scenario):
+    listing, whole = started(scenario, 2), BatchEnv(scenario, 2)
+    whole.worlds.state.rules["list_radii"] = np.inf
+    whole.reset(seed=0)
+    pilot, costs = Pilot("greedy", listing), 0
+    for _ in range(80):
+        actions = pilot.actions()
+        one, other = listing.step(actions), whole.step(actions)
+        np.testing.assert_equal(one, other)
         costs += one[4]["cost"].sum()
     assert costs > 0

@@ -45,8 +45,8 @@ def tabulate(shape: Callable[[Array], tuple[Array, Array, Array]]) -> Curve:
 def placed(obstacle: Record, point: Vector) -> Vector:
     """Return a point of a curve of size 1, scaled, turned and moved to where the obstacle's curve is."""
     x, y, z = scale(point, obstacle.size)
-    position = add_scaled(load(obstacle.center), load(obstacle.axes[0]), x)
-    return add_scaled(add_scaled(position, load(obstacle.axes[1]), y), load(obstacle.axes[2]), z)
+    level = add_scaled(add_scaled(load(obstacle.center), load(obstacle.axes[0]), x), load(obstacle.axes[1]), y)
+    return level if point[2] == 0.0 else add_scaled(level, load(obstacle.axes[2]), z)
 
 
 @inline
