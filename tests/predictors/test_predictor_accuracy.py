@@ -10,10 +10,12 @@ from kswarm_cli.main import main
 from kswarm_env.tracks import read_tracks
 
 
-@pytest.mark.parametrize(("path", "limit"), [(0, 0.80), (1, 0.83), (2, 0.51)])
-def test_koopman_beats_gp_by_the_papers_ratios(path, limit):
+@pytest.mark.parametrize(
+    ("path", "lap", "limit"), [(0, 20, 0.80), (1, 20, 0.83), (2, 20, 0.51), (0, 45, 0.80), (1, 35, 0.83)]
+)
+def test_koopman_beats_gp_by_the_papers_ratios(path, lap, limit):
     protocol = Protocol(seed=11)
-    case = watched_paths(protocol)[path]
+    case = watched_paths(protocol, lap=lap)[path]
     case = case._replace(truths=case.truths[:1], measurements=case.measurements[:1])
     assert score_predictor("koopman", case, protocol).rmse <= limit * score_predictor("gp", case, protocol).rmse
 

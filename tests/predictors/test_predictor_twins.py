@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import approx_fprime
+from scipy.linalg import convolution_matrix
+from scipy.optimize import approx_fprime, minimize
 from scipy.spatial.transform import Rotation
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, DotProduct, WhiteKernel
 
 from kswarm_baselines import forecast
-from kswarm_baselines.predictors import delays, gp, koopman_paper, make_predictor
+from kswarm_baselines.predictors import delays, gp, koopman_paper, make_predictor, mode_fit, modes
 from kswarm_baselines.predictors.constant_velocity import STRAIGHT
 from kswarm_baselines.predictors.filters import FORGETTING
 from kswarm_baselines.predictors.history import WINDOW
@@ -57,6 +58,35 @@ def test_a_delay_model_is_weighted_ridge_regression(model):
     assert np.allclose(offsets[1:], positions[160:] - positions[159], rtol=0, atol=1e-6)
 
 
+def test_a_mode_fit_is_structured_total_least_squares():
+    series, slack = curve(240).reshape(40, 6, 3).mean(axis=1), 1e-7
+
+    def correction(stiffness):
+        roots = np.exp(1j * np.arccos(1 - stiffness / 2))
+        operator = convolution_matrix(np.poly([1, *roots, *roots.conj()]).real, 40, "valid")
+        solved = np.linalg.solve(operator @ operator.T + slack * np.eye(35), operator @ series)
+        return operator.T @ solved, np.sum(solved * (operator @ series))
+
+    fit, stiffness = mode_fit.make_fit(2, 40, 0), np.array([0.07, 0.4])
+    best = minimize(lambda at: correction(at)[1], stiffness, method="Nelder-Mead", options={"xatol": 1e-8}).x
+    for _ in range(10):
+        fit.series[:] = series
+        mode_fit.refine(fit, stiffness, 40, mode_fit.project(fit, stiffness, 40, slack))
+    assert np.allclose(stiffness, best, rtol=0, atol=1e-6)
+    assert np.allclose(np.arccos(1 - stiffness / 2), [0.3, 0.6], rtol=0.01)
+    assert np.allclose(fit.series, series - correction(best)[0], rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("count", [300, 301, 302])
+def test_a_modal_model_continues_two_modes_between_its_fits(count):
+    truth, offsets = curve(count + 20, noise=0), np.zeros((21, 3))
+    predictor = make_predictor("koopman", 1, 0.1, 20)
+    for position in truth[:count]:
+        predictor.update(position[None])
+    modes.read_modes(predictor._modes, predictor.history, 0, 1, 3, offsets)
+    assert np.allclose(offsets, truth[count - 1 :] - truth[count - 1], rtol=0, atol=2e-4)
+
+
 def test_constant_velocity_is_a_likelihood_weighted_mean_of_kalman_filters():
     positions, step = curve(40, noise=0.02), np.array([[1.0, 1.0], [0.0, 1.0]])
     states, scores = [], []
@@ -76,10 +106,12 @@ def test_constant_velocity_is_a_likelihood_weighted_mean_of_kalman_filters():
     assert np.allclose(forecast(positions, 0.1, 2, "constant-velocity"), [position + velocity, position + 2 * velocity])
 
 
-def test_koopman_moves_with_the_origin_and_the_axes():
-    positions, turn, shift = curve(200), Rotation.from_rotvec([0.3, -1, 2]), np.array([4e5, -5e6, 300])
+# Millions of metres away, the positions themselves are rounded to a nanometre, and the mode fits magnify that.
+@pytest.mark.parametrize(("shift", "tolerance"), [([40, -500, 3], 1e-6), ([4e5, -5e6, 300], 1e-4)])
+def test_koopman_moves_with_the_origin_and_the_axes(shift, tolerance):
+    positions, turn = curve(200), Rotation.from_rotvec([0.3, -1, 2])
     moved = forecast(turn.apply(positions) + shift, 0.1, 20)
-    assert np.allclose(moved, turn.apply(forecast(positions, 0.1, 20)) + shift, rtol=0, atol=1e-5)
+    assert np.allclose(moved, turn.apply(forecast(positions, 0.1, 20)) + shift, rtol=0, atol=tolerance)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

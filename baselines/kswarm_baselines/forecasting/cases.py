@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kswarm_baselines.predictors.base import MAX_HORIZON, whole_number
+from kswarm_baselines.predictors.base import MAX_HORIZON
 from kswarm_env.arrays import Array
 from kswarm_env.errors import KSwarmError
+from kswarm_env.limits import check_whole
 from kswarm_env.tracks import Track, resample
 
 MAX_SAMPLES = 2_000_000
@@ -33,9 +34,9 @@ class Protocol:
         _check_range("the noise (m)", self.noise, 0.0, 1e3)
         _check_range("the look-ahead (s)", self.ahead, 1 / self.rate, MAX_HORIZON / self.rate)
         _check_range("the warm-up (s)", self.warm_up, 0.0, MAX_SAMPLES / self.rate)
-        whole_number("the seed", self.seed, 0, 2**63 - 1)
+        check_whole("the seed", self.seed, 0, 2**63 - 1)
         if self.observed is not None:
-            whole_number("the number of observed samples", self.observed, 1, MAX_SAMPLES)
+            check_whole("the number of observed samples", self.observed, 1, MAX_SAMPLES)
 
     @property
     def steps(self) -> int:

@@ -1,7 +1,6 @@
 """What all predictors share: the interface, the handling of dropouts, the guard and the record of errors."""
 
 import math
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ from kswarm_baselines.predictors.scorecard import (
 from kswarm_env.arrays import Array
 from kswarm_env.errors import KSwarmError
 from kswarm_env.jit import kernel
+from kswarm_env.limits import check_whole
 from kswarm_env.threads import run_split
 
 MAX_HORIZON = 10_000  # ticks
@@ -48,8 +48,8 @@ class Predictor:
     memory = 8
 
     def __init__(self, tracks: int, dt: float, horizon: int, planar: bool = False) -> None:
-        self.tracks = whole_number("the number of tracks", tracks, 0, MAX_TRACKS)
-        self.horizon = whole_number("the number of steps ahead", horizon, 1, MAX_HORIZON)
+        self.tracks = check_whole("the number of tracks", tracks, 0, MAX_TRACKS)
+        self.horizon = check_whole("the number of steps ahead", horizon, 1, MAX_HORIZON)
         if not (isinstance(dt, int | float | np.integer | np.floating) and 1e-6 <= dt <= 1e6):
             raise KSwarmError(f"dt must be a number of seconds from 1e-6 to 1e6, not {dt!r}")
         self.dt = float(dt)
@@ -134,13 +134,6 @@ class WindowPredictor(Predictor):
 
     def catch_up(self, positions: Any) -> None:
         self._record(positions)
-
-
-def whole_number(name: str, value: Any, least: int, most: int) -> int:
-    """Return the value as an int, if it is one within the limits."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise KSwarmError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
-    return int(value)
 
 
 def as_positions(name: str, value: Any) -> Array:

@@ -13,8 +13,8 @@ from kswarm_baselines.predictors.history import History, sample
 from kswarm_env.arrays import Array
 from kswarm_env.jit import inline
 
-THRESHOLD = 5.0  # a squared miss of more than this many times the usual is a surprise; noise alone seldom gives one
-HALVING = 100.0  # the level × look-ahead, in ticks, at which the forecast motion is halved
+THRESHOLD = 8.0  # a squared miss of more than this many times the usual is a surprise; noise alone seldom gives one
+HALVING = 80.0  # the level × look-ahead, in ticks, at which the forecast motion is halved
 _TRIFLE = 0.1  # of a step: a miss this small changes little, however precise the sensor
 _LEVEL_KEPT = 0.75  # a measurement
 _USUAL_KEPT = 0.98  # a measurement
