@@ -1,0 +1,47 @@
+"""Short recorded trajectories of the built-in scenarios.
+
+A failure means that published scores would change. Keep the old behaviour, and add the new one as a new version of the
+scenario, the environment or the policy. `python tests/test_pinned.py` records what is not pinned yet, and nothing else.
+"""
+
+import numpy as np
+import pytest
+from support import FIXTURES
+
+from kswarm_env import BatchEnv, Pilot, builtin_scenarios
+
+PINS = FIXTURES / "pinned.npz"
+STEPS, KEPT_UAVS = 40, 8
+CASES = [(scenario, "random") for scenario in builtin_scenarios()]
+CASES += [
+    (scenario, policy) for scenario in ("clutter", "clutter3d") for policy in ("smpc", "smpc-paper", "rvo", "greedy")
+]
+CASES += [("swap", "smpc"), ("paper", "smpc")]
+
+
+def trajectory(scenario, policy):
+    env = BatchEnv(scenario)
+    env.reset(seed=2026)
+    pilot, actions, rewards = Pilot(policy, env), [], []
+    for _ in range(STEPS):
+        actions.append(pilot.actions())
+        observations, reward, *_ = env.step(actions[-1])
+        rewards.append(reward)
+    return {
+        "actions": np.array(actions, np.int8)[:, 0, :KEPT_UAVS],
+        "returns": np.sum(rewards, axis=0)[0],
+        "observations": observations[0, :KEPT_UAVS],
+        "state": np.append(env.state()[0, :96], env.state()[0, -193:]),
+    }
+
+
+@pytest.mark.parametrize(("scenario", "policy"), CASES)
+def test_the_recorded_trajectory_is_flown_again(scenario, policy):
+    with np.load(PINS) as pins:
+        for name, values in trajectory(scenario, policy).items():
+            np.testing.assert_allclose(values, pins[f"{scenario}.{policy}.{name}"], rtol=1e-5, atol=1e-6, err_msg=name)
+
+
+if __name__ == "__main__":
+    flown = {f"{s}.{p}.{name}": values for s, p in CASES for name, values in trajectory(s, p).items()}
+    np.savez_compressed(PINS, **flown | (dict(np.load(PINS)) if PINS.exists() else {}))
