@@ -1,0 +1,1 @@
+"""What learns: datasets, imitation, PPO and the policies that ship trained. Only `training` needs torch."""

@@ -1,0 +1,77 @@
+"""Reads and writes `.npz` files that say which format and which observation layout they belong to."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kswarm_env.arrays import Array
+from kswarm_env.core.observation import OBSERVATION_LAYOUT, OBSERVATION_VERSION
+from kswarm_env.errors import KSwarmError
+from kswarm_env.files import check_size, replacing
+
+FORMAT = 1  # of these files, and of the features and the network that their weights are for
+MAX_BYTES = 2**30  # unpacked
+
+_LAYOUT = {
+    "version": OBSERVATION_VERSION,
+    "entries": {name: [part.start, part.stop] for name, part in OBSERVATION_LAYOUT.items()},
+}
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError, MemoryError)
+
+
+def check_format(found: object, path: Path) -> None:
+    """Refuse a file of a format that this release does not know."""
+    if not isinstance(found, int) or found < 1:
+        raise KSwarmError(f"{path} is not a kswarm checkpoint")
+    if found > FORMAT:
+        raise KSwarmError(f"{path} has format {found}, but this kswarm reads up to {FORMAT}; upgrade it")
+
+
+@contextmanager
+def open_zip(path: Path) -> Iterator[zipfile.ZipFile]:
+    """Yield a zip file of bounded size. Damage that is met inside the block is reported in one line."""
+    check_size(path, MAX_BYTES)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                raise KSwarmError(f"{path} unpacks to more than the limit of {MAX_BYTES // 2**20:,} MiB")
+            yield archive
+    except KSwarmError:
+        raise
+    except PermissionError as error:
+        raise KSwarmError(f"{path}: {error.strerror}") from None
+    except _DAMAGE as error:
+        raise KSwarmError(f"{path} is truncated, damaged or not a checkpoint ({error!s:.80})") from None
+
+
+def write_archive(path: Path, arrays: Mapping[str, Array]) -> None:
+    """Write the arrays, whole or not at all."""
+    header: dict[str, Any] = {"format": FORMAT, "observation_layout": json.dumps(_LAYOUT)}
+    with replacing(path) as draft, draft.open("wb") as file:
+        np.savez_compressed(file, **header, **arrays)
+
+
+def read_archive(path: Path) -> dict[str, Array]:
+    """Return the arrays that `write_archive` was given. Nothing is unpickled."""
+    with open_zip(path) as archive:
+        if not {"format.npy", "observation_layout.npy"} <= set(archive.namelist()):
+            raise KSwarmError(f"{path} is not a kswarm checkpoint")
+        check_format(_read_array(archive, "format.npy").tolist(), path)
+        arrays = {name.removesuffix(".npy"): _read_array(archive, name) for name in archive.namelist()}
+        if json.loads(str(arrays.pop("observation_layout"))) != _LAYOUT:
+            raise KSwarmError(
+                f"{path} was made for another observation layout than this kswarm's (version {OBSERVATION_VERSION})"
+            )
+    del arrays["format"]
+    return arrays
+
+
+def _read_array(archive: zipfile.ZipFile, name: str) -> Array:
+    with archive.open(name) as member:
+        return np.lib.format.read_array(member, allow_pickle=False)

@@ -1,0 +1,67 @@
+"""Checkpoints: named arrays in an `.npz` file. They hold no pickle, and fly without torch."""
+
+import json
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kswarm_agents import sb3_zip
+from kswarm_agents.archives import read_archive, write_archive
+from kswarm_agents.forward import Network, check_weights
+from kswarm_env.arrays import Array
+from kswarm_env.errors import KSwarmError
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A `SwarmPolicy` at one moment of its training."""
+
+    weights: dict[str, Array]  # its state dict
+    about: dict[str, Any] = field(default_factory=dict)  # JSON: the settings, the steps and time spent, the scores
+    optimizer: dict[str, Array] = field(default_factory=dict)  # only in a checkpoint to resume from
+
+
+def save_checkpoint(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
+    """Write a checkpoint, whole or not at all."""
+    check_weights(checkpoint.weights, f"cannot write {path}")
+    arrays = {"about": np.array(json.dumps(checkpoint.about))}
+    arrays |= {f"weights/{name}": array for name, array in checkpoint.weights.items()}
+    arrays |= {f"optimizer/{name}": array for name, array in checkpoint.optimizer.items()}
+    write_archive(Path(path), arrays)
+
+
+def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
+    """Return what is in a checkpoint, or in an SB3 `.zip` of a `SwarmPolicy`."""
+    path = Path(path)
+    if _is_sb3(path):
+        weights, about, optimizer = sb3_zip.read_weights(path), {}, {}
+    else:
+        arrays = read_archive(path)
+        weights, about, optimizer = _group("weights/", arrays), _about(arrays, path), _group("optimizer/", arrays)
+    check_weights(weights, path)
+    return Checkpoint(weights, about, optimizer)
+
+
+def load_policy(path: str | os.PathLike[str]) -> Callable[[Array], Array]:
+    """Return the policy in a checkpoint or an SB3 `.zip`, as a function from observations to its likeliest actions."""
+    path = Path(path)
+    return sb3_zip.load_policy(path) if _is_sb3(path) else Network(read_checkpoint(path).weights)
+
+
+def _is_sb3(path: Path) -> bool:
+    return path.suffix.lower() == ".zip"
+
+
+def _group(prefix: str, arrays: dict[str, Array]) -> dict[str, Array]:
+    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+
+
+def _about(arrays: dict[str, Array], path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(str(arrays["about"])))
+    except (KeyError, ValueError, TypeError):
+        raise KSwarmError(f"{path} is not a kswarm checkpoint") from None

@@ -1,0 +1,155 @@
+"""What the network is fed: a function of the observation alone, shared by training and by the torch-free pass.
+
+All is in the goal frame (see `symmetry`), and in the observation's units: lengths in sensing ranges, velocities in
+2 v̄. Changing anything here changes what saved weights mean, so it needs a new `archives.FORMAT`.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kswarm_agents.symmetry import Frame, Triple, axis_in_frame, goal_frame, in_frame, write_action_order
+from kswarm_env.arrays import Array
+from kswarm_env.core.kinematics import NUM_ACTIONS
+from kswarm_env.core.observation import (
+    BODY_SIZE,
+    GOAL_DISTANCE,
+    LAST_INPUT,
+    NEIGHBOURS,
+    OBSERVATION_SIZE,
+    OBSERVED_NEIGHBOURS,
+    OBSERVED_OBSTACLES,
+    PLANAR,
+    TILT,
+    WALLS,
+)
+from kswarm_env.errors import KSwarmError
+from kswarm_env.jit import inline, kernel
+
+f32 = np.float32  # a float64 constant would halve the width of the vector instructions
+
+# A probe asks how near the nearest body comes, during a window of time, if the UAV holds a velocity.
+_AXES = [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1), (-1, 0, 0), (0, -1, 0), (0, 0, -1)]
+_STAIRCASES = [(0.5, 0.5, 0), (0.5, -0.5, 0), (-0.5, 0.5, 0), (-0.5, -0.5, 0), (0.5, 0, 0.5), (0.5, 0, -0.5)]
+_AFTER_TURNING = [(0.9, 0.4, 0), (0.9, -0.4, 0), (0.7, 0.7, 0)]
+# From, until, and the gap below which a probe responds. At the default scale a time unit is 3.75 s.
+_WINDOWS = [(0.05, 0.1, 0.08), (0.15, 0.4, 0.12), (0.4, 0.9, 0.16)]
+PROBES = [
+    (*np.divide(velocity, 2), *window) for window in _WINDOWS for velocity in _AXES + _STAIRCASES + _AFTER_TURNING
+]
+_VX, _VY, _VZ, _FROM, _UNTIL, _REACH = (np.array(column, f32) for column in zip(*PROBES, strict=True))
+_PER_REACH = 1 / _REACH
+
+NUM_PROBES = len(PROBES)
+NUM_BODIES = OBSERVED_NEIGHBOURS + OBSERVED_OBSTACLES
+OWN_FEATURES = NUM_PROBES + 24
+BODY_FEATURES = 16
+
+
+class Features(NamedTuple):
+    """The network's inputs for some rows of observations."""
+
+    own: Array  # (rows, OWN_FEATURES) float32: the probes, then the UAV's own state
+    bodies: Array  # (rows, NUM_BODIES, BODY_FEATURES) float32; all 0 for one that is absent
+    order: Array  # (rows, 13) int64: which of the network's outputs belongs to each action
+
+
+def checked_observations(observations: Any) -> Array:
+    """Return observations (..., size) as contiguous float32 rows."""
+    if np.shape(observations)[-1:] != (OBSERVATION_SIZE,):
+        raise KSwarmError(f"observations must have shape (..., {OBSERVATION_SIZE}), not {np.shape(observations)}")
+    return np.ascontiguousarray(observations, np.float32).reshape(-1, OBSERVATION_SIZE)
+
+
+@inline
+def _dot(a: Triple, b: Triple) -> f32:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inline
+def _put(row: Array, start: int, vector: Triple, factor: f32) -> None:
+    row[start], row[start + 1], row[start + 2] = vector[0] * factor, vector[1] * factor, vector[2] * factor
+
+
+@inline
+def _write_state(row: Array, seen: Array, frame: Frame, goal: Triple) -> None:
+    distance = seen[GOAL_DISTANCE]
+    _put(row, 0, goal, f32(2))
+    _put(row, 3, goal, min(distance * f32(8), f32(2)))  # the last few steps to the goal, magnified
+    row[6], row[7], row[8] = distance, seen[GOAL_DISTANCE + 1], max(f32(2) - distance * f32(16), f32(0))
+    _put(row, 9, in_frame(frame, seen[TILT], seen[TILT + 1], f32(0)), frame.handedness)
+    row[11] = seen[PLANAR]
+    for axis in range(3):
+        twin = axis_in_frame(frame, axis)
+        flip = 3 * (frame.signs[twin] < 0)
+        row[12 + twin + flip] = max(f32(1) - f32(3) * seen[WALLS + axis], f32(0))
+        row[15 + twin - flip] = max(f32(1) - f32(3) * seen[WALLS + 3 + axis], f32(0))
+    move, turn = seen[LAST_INPUT:], seen[LAST_INPUT + 3 :]
+    _put(row, 18, in_frame(frame, move[0], move[1], move[2]), f32(0.5))
+    _put(row, 21, in_frame(frame, turn[0], turn[1], turn[2]), f32(0.5) * frame.handedness)
+
+
+@inline
+def _probe(dangers: Array, offset: Triple, velocity: Triple, contact: f32) -> None:
+    """Raise each probe's danger to this body's: 0 for a wide miss, 1 for touching."""
+    for probe in range(NUM_PROBES):
+        relative = velocity[0] - _VX[probe], velocity[1] - _VY[probe], velocity[2] - _VZ[probe]
+        time = -_dot(offset, relative) / (_dot(relative, relative) + f32(1e-6))
+        time = min(max(time, _FROM[probe]), _UNTIL[probe])
+        miss = offset[0] + time * relative[0], offset[1] + time * relative[1], offset[2] + time * relative[2]
+        dangers[probe] = max(dangers[probe], f32(1) - (np.sqrt(_dot(miss, miss)) - contact) * _PER_REACH[probe])
+
+
+@inline
+def _write_body(row: Array, dangers: Array, body: Array, frame: Frame, goal: Triple, to_go: f32, is_uav: bool) -> None:
+    offset, velocity = in_frame(frame, body[1], body[2], body[3]), in_frame(frame, body[6], body[7], body[8])
+    nearness, radius, distance = max(body[4], f32(1e-3)), body[5], np.sqrt(_dot(offset, offset)) + f32(1e-6)
+    own_radius = (distance - radius) * nearness / (f32(2) - nearness)  # the observation's nearness, solved for it
+    _probe(dangers, offset, velocity, radius + own_radius)
+    # Every entry carries the weight, so that the sum over bodies is led by the near ones.
+    weight = f32(2) * nearness
+    per_distance, ahead = weight / distance, _dot(offset, goal)
+    from_goal = np.sqrt(max(distance * distance - f32(2) * ahead * to_go + to_go * to_go, f32(0)))
+    row[0], row[1], row[2] = weight, weight * f32(is_uav), weight * nearness
+    _put(row, 3, offset, per_distance)
+    _put(row, 6, velocity, f32(2) * weight)
+    row[9] = f32(2) * per_distance * _dot(offset, velocity)
+    row[10] = f32(2) * per_distance * (offset[0] * velocity[1] - offset[1] * velocity[0])
+    row[11] = per_distance * ahead
+    row[12] = per_distance * (offset[0] * goal[1] - offset[1] * goal[0])
+    row[13] = f32(2) * weight * np.sqrt(_dot(velocity, velocity))
+    row[14] = weight * max(f32(1) - f32(3) * from_goal, f32(0))
+    row[15] = f32(2) * weight * distance
+
+
+@inline
+def write_features(seen: Array, own: Array, bodies: Array, order: Array) -> None:
+    """Write one row of each of the `Features` of one observation."""
+    frame = goal_frame(seen)
+    goal = in_frame(frame, seen[0], seen[1], seen[2])
+    write_action_order(frame, order)
+    _write_state(own[NUM_PROBES:], seen, frame, goal)
+    for probe in range(NUM_PROBES):
+        own[probe] = 0.0
+    for slot in range(NUM_BODIES):
+        body = seen[NEIGHBOURS + slot * BODY_SIZE :]
+        if body[0] > 0:
+            _write_body(bodies[slot], own, body, frame, goal, seen[GOAL_DISTANCE], slot < OBSERVED_NEIGHBOURS)
+        else:
+            for entry in range(BODY_FEATURES):
+                bodies[slot, entry] = 0.0
+
+
+@kernel
+def _write_rows(observations: Array, features: Features) -> None:
+    for row in range(len(observations)):
+        write_features(observations[row], features.own[row], features.bodies[row], features.order[row])
+
+
+def features_of(observations: Array) -> Features:
+    """Return the features of observations (rows, size)."""
+    rows = checked_observations(observations)
+    own, bodies = np.empty((len(rows), OWN_FEATURES), f32), np.empty((len(rows), NUM_BODIES, BODY_FEATURES), f32)
+    features = Features(own, bodies, np.empty((len(rows), NUM_ACTIONS), np.int64))
+    _write_rows(rows, features)
+    return features

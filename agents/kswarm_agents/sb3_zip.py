@@ -1,0 +1,156 @@
+"""Flies a model that Stable-Baselines3 saved, without unpickling it.
+
+`PPO.load` runs whatever code is in the file. Here the network is rebuilt from the tensors, which torch reads with
+`weights_only`, and from the plain JSON that SB3 writes beside each pickle.
+"""
+
+import base64
+import io
+import json
+import pickletools
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kswarm_agents.archives import check_format, open_zip
+from kswarm_agents.features import checked_observations
+from kswarm_agents.forward import Layer, Network, check_finite
+from kswarm_env.arrays import Array
+from kswarm_env.core.kinematics import NUM_ACTIONS
+from kswarm_env.core.observation import BODY_SIZE, NEIGHBOURS, OBSERVATION_SIZE
+from kswarm_env.errors import KSwarmError, import_extra
+
+_OWN_MODULE = "kswarm_agents.training.network"
+# By the module of the policy's class: its default activation, and the names of the layers that choose the action.
+_MLPS = {
+    "stable_baselines3.common.policies": ("Tanh", r"mlp_extractor\.policy_net\.\d+|action_net"),
+    "stable_baselines3.dqn.policies": ("ReLU", r"q_net\.q_net\.\d+"),
+}
+_UNUSED_LAYERS = r"mlp_extractor\.value_net\.\d+|value_net|q_net_target\.q_net\.\d+"
+_ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
+    "Tanh": np.tanh,
+    "ReLU": lambda x: np.maximum(x, 0),
+    "LeakyReLU": lambda x: np.maximum(x, 0.01 * x),
+    "ELU": lambda x: np.where(x > 0, x, np.expm1(np.minimum(x, 0))),
+    "Sigmoid": lambda x: (1 + np.tanh(x / 2)) / 2,
+    "SiLU": lambda x: x * (1 + np.tanh(x / 2)) / 2,
+    "GELU": lambda x: x * _normal_cdf(x),
+    "Softplus": lambda x: np.logaddexp(x, 0),
+    "Mish": lambda x: x * np.tanh(np.logaddexp(x, 0)),
+}
+_WAY_OUT = "load it yourself in a function from observations to actions, and pass that as module:attr"
+
+
+class Perceptron:
+    """An SB3 `MlpPolicy` as a function from observations (..., size) to its most likely actions (...)."""
+
+    def __init__(self, layers: list[Layer], activation: str) -> None:
+        self._layers, self._activation = layers, activation
+
+    def __call__(self, observations: Array) -> Array:
+        values = checked_observations(observations)
+        for layer in self._layers[:-1]:
+            values = _ACTIVATIONS[self._activation](layer.apply(values))
+        return self._layers[-1].apply(values).argmax(axis=1).reshape(np.shape(observations)[:-1])
+
+
+def load_policy(path: Path) -> Callable[[Array], Array]:
+    """Return the `MlpPolicy` (PPO, A2C, DQN) or the `SwarmPolicy` in an SB3 file."""
+    data, weights = _read(path)
+    module = _table(data, "policy_class").get("__module__")
+    if module == _OWN_MODULE:
+        return Network(weights, path)
+    if not isinstance(module, str) or module not in _MLPS:
+        raise KSwarmError(f"{path}: its policy class, from {module}, is not SB3's MlpPolicy; {_WAY_OUT}")
+    if "discrete.Discrete" not in str(_table(data, "action_space").get(":type:")):
+        raise KSwarmError(f"{path} was not trained with kswarm's actions, Discrete({NUM_ACTIONS})")
+    options, (default_activation, pattern) = _table(data, "policy_kwargs"), _MLPS[module]
+    if "torch_layers.FlattenExtractor" not in str(
+        options.get("features_extractor_class", "torch_layers.FlattenExtractor")
+    ):
+        raise KSwarmError(f"{path} has a features extractor of its own; {_WAY_OUT}")
+    return Perceptron(_layers(weights, pattern, path), _activation(options, default_activation, path))
+
+
+def read_weights(path: Path) -> dict[str, Array]:
+    """Return the state dict of the policy in an SB3 file."""
+    return _read(path)[1]
+
+
+def _read(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
+    with open_zip(path) as archive:
+        if not {"data", "policy.pth"} <= set(archive.namelist()):
+            raise KSwarmError(f"{path} is not a model saved by Stable-Baselines3")
+        data, tensors = json.loads(archive.read("data")), archive.read("policy.pth")
+        if _table(data, "policy_class").get("__module__") == _OWN_MODULE:
+            check_format(data["policy_class"].get("checkpoint_format"), path)
+        if _saw_altered_observations(data):
+            raise KSwarmError(f"{path} was trained on normalised or otherwise altered observations; {_WAY_OUT}")
+    torch = import_extra("torch", "train")
+    try:
+        state = torch.load(io.BytesIO(tensors), map_location="cpu", weights_only=True)
+        weights = {str(name): tensor.float().numpy() for name, tensor in state.items()}
+    except Exception:  # torch raises many kinds, with advice to unpickle after all
+        raise KSwarmError(f"{path}: policy.pth is damaged, or holds more than weights") from None
+    check_finite(weights, path)
+    return data, weights
+
+
+def _table(data: Any, key: str) -> dict[str, Any]:
+    return data[key] if isinstance(data, dict) and isinstance(data.get(key), dict) else {}
+
+
+def _saw_altered_observations(data: Any) -> bool:
+    """Say whether the model's last observations cannot be kswarm's, as under `VecNormalize`, whose means are not saved.
+
+    Their pickle is only scanned for the array's bytes, never run.
+    """
+    pickled = base64.b64decode(str(_table(data, "_last_obs").get(":serialized:", "")))
+    blocks = (
+        [part for _, part, _ in pickletools.genops(pickled) if isinstance(part, bytes | bytearray)] if pickled else []
+    )
+    block = max(blocks, key=len, default=b"")
+    if len(block) % (4 * OBSERVATION_SIZE) or _table(data, "observation_space").get("_shape") != [OBSERVATION_SIZE]:
+        return False
+    rows = np.frombuffer(block, np.float32).reshape(-1, OBSERVATION_SIZE)
+    return not ((np.abs(rows) <= 1).all() and np.isin(rows[:, NEIGHBOURS::BODY_SIZE], (0, 1)).all())
+
+
+def _activation(options: dict[str, Any], default: str, path: Path) -> str:
+    if "activation_fn" not in options:
+        return default
+    for name in _ACTIVATIONS:
+        if options["activation_fn"] == f"<class 'torch.nn.modules.activation.{name}'>":
+            return name
+    raise KSwarmError(
+        f"{path}: its activation, {options['activation_fn']!s:.80}, is none of {', '.join(_ACTIVATIONS)}; {_WAY_OUT}"
+    )
+
+
+def _layers(weights: dict[str, Array], pattern: str, path: Path) -> list[Layer]:
+    """Return the layers that choose the action. A state dict lists them in the order in which they run."""
+    names = list(dict.fromkeys(key.rpartition(".")[0] for key in weights))
+    for name in names:
+        shape = np.shape(weights.get(f"{name}.weight", ()))
+        is_linear = len(shape) == 2 and np.shape(weights.get(f"{name}.bias", ())) == shape[:1]
+        if not (is_linear and re.fullmatch(f"{pattern}|{_UNUSED_LAYERS}", name)):
+            raise KSwarmError(f"{path}: its layer {name!r} is no part of an MlpPolicy; {_WAY_OUT}")
+    layers = [Layer.named(name, weights) for name in names if re.fullmatch(pattern, name)]
+    takes, gives = [len(layer.weights) for layer in layers], [len(layer.bias) for layer in layers]
+    if not layers or takes[1:] != gives[:-1]:
+        raise KSwarmError(f"{path}: its layers do not fit together")
+    if (takes[0], gives[-1]) != (OBSERVATION_SIZE, NUM_ACTIONS):
+        raise KSwarmError(
+            f"{path} maps {takes[0]} inputs to {gives[-1]} actions, but kswarm's observation layout has "
+            f"{OBSERVATION_SIZE} entries and there are {NUM_ACTIONS} actions"
+        )
+    return layers
+
+
+def _normal_cdf(values: Array) -> Array:
+    from scipy.special import ndtr
+
+    return ndtr(values)

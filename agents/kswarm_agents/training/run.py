@@ -1,0 +1,172 @@
+"""A training run and its folder: the budget, validation, checkpoints, logs and resuming."""
+
+import json
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from kswarm_agents.checkpoints import Checkpoint, read_checkpoint, save_checkpoint
+from kswarm_agents.forward import Network, width_of
+from kswarm_agents.pretrained import SHIPPED
+from kswarm_agents.training.events import EventLog
+from kswarm_agents.training.history import (
+    Listener,
+    Spent,
+    Validation,
+    best_steps,
+    plot_curve,
+    validate_policy,
+    write_csv,
+)
+from kswarm_agents.training.imitation import LABELS
+from kswarm_agents.training.learner import Learner, Start
+from kswarm_agents.training.network import DEFAULT_WIDTH, SwarmPolicy
+from kswarm_agents.training.settings import TrainingSettings
+from kswarm_env.core.worlds import DERIVED_SEEDS
+from kswarm_env.errors import KSwarmError, unknown
+from kswarm_env.scenario import load_scenario
+from kswarm_env.threads import limit_threads
+
+BEST, LAST, PROGRESS, CURVE, EVENTS = "best.npz", "last.npz", "progress.csv", "curve.png", "tensorboard"
+_PACKAGES = ("kswarm", "stable-baselines3", "torch")
+
+
+def training_seed(seed: int, steps: int) -> int:
+    """Return the seed of the first episode of a run that starts, or resumes, at `steps`. No benchmark can use it."""
+    return DERIVED_SEEDS + int(np.random.default_rng([seed, steps]).integers(DERIVED_SEEDS // 2))
+
+
+class Run:
+    """A new run, or the one that `out` already holds. Nothing is written until all input has been checked."""
+
+    def __init__(self, settings: TrainingSettings, out: Path) -> None:
+        self.settings, self.out = settings, out
+        self._scenarios = [load_scenario(scenario) for scenario in settings.scenario]
+        pairs = list(zip(settings.scenario, self._scenarios, strict=True))
+        self._validated = {
+            given if isinstance(given, str) else f"{scenario.name} #{index + 1}": scenario
+            for index, (given, scenario) in enumerate(pairs)
+        }
+        scenarios = [given if isinstance(given, str) else scenario.model_dump(mode="json") for given, scenario in pairs]
+        recipe = {"algorithm": settings.algorithm, **dict(settings), "scenario": scenarios}
+        self._recipe = json.loads(json.dumps(recipe))
+        self._events = EventLog(out / EVENTS)
+        self.spent = Spent()
+        self.history: list[Validation] = []
+        self._origin = self._resume() if (out / LAST).exists() else self._begin()
+
+    def _begin(self) -> Checkpoint | None:
+        for name in (BEST, PROGRESS, CURVE, EVENTS, LABELS):
+            if (self.out / name).exists():
+                raise KSwarmError(f"{self.out} holds {name} but no {LAST} to resume from; choose another folder")
+        init = self.settings.init
+        if init is None:
+            return None
+        if init not in SHIPPED and not (os.path.exists(init) or Path(init).suffix or os.sep in init):
+            raise unknown("trained policy", init, SHIPPED)
+        weights = read_checkpoint(SHIPPED.get(init, init)).weights
+        if self.settings.width not in (None, width_of(weights)):
+            raise KSwarmError(f"{init} has width {width_of(weights)}, not {self.settings.width}")
+        return Checkpoint(weights)
+
+    def _resume(self) -> Checkpoint:
+        last = read_checkpoint(self.out / LAST)
+        try:
+            before, self.spent = dict(last.about["settings"]), Spent(**last.about["spent"])
+            self.history = [Validation(**row) for row in last.about["history"]]
+        except (KeyError, TypeError, ValueError):
+            raise KSwarmError(f"{self.out / LAST} is not the record of a training run") from None
+        for key, value in self._recipe.items():
+            if key not in self.settings.free and before.get(key) != value:
+                raise KSwarmError(
+                    f"{self.out} holds a run with {key} {before.get(key)!r:.80}, not {value!r:.80}; "
+                    "repeat its settings to resume it, or choose another folder"
+                )
+        return last
+
+    def train(self, make_learner: Callable[[Start], Learner], on_progress: Listener | None = None) -> Path:
+        """Spend what is left of the budget, and return the path of the best checkpoint."""
+        seed = training_seed(self.settings.seed, self.spent.steps)
+        width = width_of(self._origin.weights) if self._origin else self.settings.width or DEFAULT_WIDTH
+        with _isolated(seed, self.settings.threads):
+            learner = make_learner(Start(self.settings, self._scenarios, width, self.spent.steps, seed, self.out))
+            if self._origin:
+                learner.policy.restore(self._origin)
+            self.out.mkdir(parents=True, exist_ok=True)
+            self._save_last(learner.policy)
+            try:
+                self._learn(learner, on_progress or (lambda share, rows: None))
+            except KeyboardInterrupt:
+                self._save_last(learner.policy)
+                raise
+        return self.out / BEST
+
+    def _learn(self, learner: Learner, report: Listener) -> None:
+        wall, cpu = time.perf_counter() - self.spent.seconds, time.process_time() - self.spent.cpu_seconds
+        share, stops = self._share(learner), self.settings.validations
+        # A run may have been stopped just as it was due to validate.
+        unscored = not self.history or (share == 1 and self.history[-1].steps < self.spent.steps)
+        report(share, self._validate(learner.policy) if unscored else [])
+        while share < 1:
+            steps, scalars = learner.learn_round(self.spent.steps, learner.learning_rate * (1 - share))
+            self.spent = Spent(self.spent.steps + steps, time.perf_counter() - wall, time.process_time() - cpu)
+            self._events.record(self.spent.steps, scalars)
+            before, share = share, self._share(learner)
+            report(share, self._validate(learner.policy) if int(share * stops) > int(before * stops) else [])
+
+    def _share(self, learner: Learner) -> float:
+        """Return how much of the budget is used, from 0 to 1."""
+        steps, minutes = self.settings.steps, self.settings.minutes
+        if steps is None and minutes is None:
+            steps = learner.default_steps
+        return min(1.0, max(self.spent.steps / (steps or np.inf), self.spent.seconds / 60 / (minutes or np.inf)))
+
+    def _validate(self, policy: SwarmPolicy) -> list[Validation]:
+        weights, flights = policy.weights(), self.settings.validation_flights
+        network = Network(weights, "training diverged; lower the learning rate")
+        rows = [validate_policy(network, *named, flights, self.spent) for named in self._validated.items()]
+        history = self.history + rows
+        if best_steps(history) == self.spent.steps:
+            save_checkpoint(self.out / BEST, Checkpoint(weights, self._about(history)))
+        self.history = history
+        self._save_last(policy)
+        for row in rows:
+            scores = {name: getattr(row, name) for name in ("success_rate", "collision_rate", "time_to_goal")}
+            named = {f"{name}/{row.scenario}": value for name, value in scores.items() if value is not None}
+            self._events.record(row.steps, named)
+        write_csv(history, self.out / PROGRESS)
+        plot_curve(history, f"{self.settings.algorithm}, seed {self.settings.seed}: validation", self.out / CURVE)
+        return rows
+
+    def _save_last(self, policy: SwarmPolicy) -> None:
+        save_checkpoint(self.out / LAST, Checkpoint(policy.weights(), self._about(self.history), policy.moments()))
+
+    def _about(self, history: list[Validation]) -> dict[str, Any]:
+        return {
+            "settings": self._recipe,
+            "spent": self.spent._asdict(),
+            "history": [row._asdict() for row in history],
+            "versions": {package: version(package) for package in _PACKAGES},
+        }
+
+
+@contextmanager
+def _isolated(seed: int, threads: int) -> Iterator[None]:
+    """Seed the global generators, which SB3 draws from, and set the thread counts; then put everything back."""
+    numpy_state, torch_threads = np.random.get_state(), torch.get_num_threads()  # noqa: NPY002
+    try:
+        with torch.random.fork_rng(devices=[]), limit_threads(threads):
+            torch.set_num_threads(threads)
+            torch.default_generator.manual_seed(seed)
+            np.random.seed(divmod(seed, 2**32))  # noqa: NPY002
+            yield
+    finally:
+        np.random.set_state(numpy_state)  # noqa: NPY002
+        torch.set_num_threads(torch_threads)
