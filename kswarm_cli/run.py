@@ -90,7 +90,7 @@ def _print_summary(recording: Recording) -> None:
     if count > _MAX_ROWS:
         least = np.fmin(uavs.min_obstacle_distance, uavs.min_uav_distance)
         shown = np.lexsort((least, uavs.success, ~uavs.collided))[:_WORST_ROWS]
-    print_table(_HEADER, (_row(uavs, uav) for uav in shown), labels=2)
+    print_table(_HEADER, (_row(uavs, uav) for uav in shown.tolist()), labels=2)
     if count > len(shown):
         click.echo(f"These are the worst {len(shown)}; metrics.json has all {count:,}.")
 

@@ -54,7 +54,7 @@ class Canvas:
     def lines(self, paths: Array, colours: Sequence[str], width: float) -> None:
         """Draw paths (count, points, 3), without their NaN points."""
         pixels = self._pixels(paths)
-        known = np.isfinite(pixels).all(axis=-1)
+        known = np.isfinite(pixels.sum(axis=-1))
         for path, kept, colour in zip(pixels, known, colours, strict=True):
             corners = path[kept].ravel().tolist()
             if len(corners) >= 4:

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -52,7 +53,7 @@ def uav_distances_figure(episode: Episode, encounters: Encounters) -> Figure | N
     for (one, other), colour in zip(pairs, style.UAV_COLOURS, strict=False):
         curve = _distances(episode.poses[:, one, :3] - episode.poses[:, other, :3])
         axes.plot(times, curve, color=colour, lw=1.2, label=f"UAVs {one} and {other}")
-    _mark(axes, times, nearest.distance.min(axis=1), nearest.touching.any(axis=1), np.array([2 * episode.uav_radius]))
+    _mark(axes, times, nearest.distance.min(axis=1), nearest.touching.max(axis=1), np.array([2 * episode.uav_radius]))
     total = count * (count - 1) // 2
     share = f": {len(pairs)} close pairs of {total:,}" if total > len(pairs) else ""
     axes.set_title(f"Distances between UAVs{share}", loc="left")
@@ -93,7 +94,7 @@ def _mark(axes: Axes, times: Array, distances: Array, touching: Array, contact: 
 
 
 def _add_key(figure: Figure) -> None:
-    entries = {}
+    entries: dict[str, Artist] = {}
     for axes in reversed(figure.axes):
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))

@@ -1,5 +1,7 @@
 """The figures that show where things were: paths and snapshots."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, LineCollection
@@ -79,8 +81,8 @@ def _draw_column(
         _draw_floor(axes, view, episode.bounds, box)
         _draw_obstacles(axes, view, episode, steps, box, detailed)
         _draw_uavs(axes, view, episode, steps, box, detailed)
-        spots = crashes[inside(crashes, box)][:, view].T
-        axes.scatter(*spots, s=55 if detailed else 12, c=style.COLLISION, marker="x", lw=1 + detailed, zorder=8)
+        spots = crashes[inside(crashes, box)][:, view]
+        _marks(axes, spots, s=55 if detailed else 12, c=style.COLLISION, marker="x", lw=1 + detailed, zorder=8)
 
 
 def _draw_floor(axes: Axes, view: list[int], bounds: Array, box: Array) -> None:
@@ -96,6 +98,10 @@ def _discs(axes: Axes, centres: Array, radii: Array | float, fills: Array | str,
     where = {"units": "xy", "offsets": centres, "offset_transform": axes.transData}
     discs = EllipseCollection(sizes, sizes, 0, fc=fills, ec=edges, lw=0.8, zorder=z, **where)  # type: ignore[arg-type]
     axes.add_collection(discs, autolim=False)
+
+
+def _marks(axes: Axes, points: Array, **look: Any) -> None:
+    axes.scatter(points[:, 0], points[:, 1], **look)
 
 
 def _lines(axes: Axes, paths: Array, colours: Array | str, width: float, z: int) -> None:
@@ -119,14 +125,15 @@ def _draw_uavs(axes: Axes, view: list[int], episode: Episode, steps: Array, box:
         _discs(axes, ends[:, view], radius, colours[shown], "none", 5)
         return
     if steps[0] == 0:
-        axes.scatter(*paths[shown, 0][:, view].T, s=14, c=colours[shown], marker="s", lw=0, zorder=3)
+        _marks(axes, paths[shown, 0][:, view], s=14, c=colours[shown], marker="s", lw=0, zorder=3)
     goals = inside(episode.goals, box)
-    axes.scatter(*episode.goals[goals][:, view].T, s=45, c=colours[goals], marker="*", lw=0, zorder=6)
+    _marks(axes, episode.goals[goals][:, view], s=45, c=colours[goals], marker="*", lw=0, zorder=6)
     _discs(axes, ends[:, view], radius, 0.65 + 0.35 * colours[shown], colours[shown], 5)
     noses = ends + 1.6 * radius * headings(episode.poses[steps[-1], shown])
     _lines(axes, np.stack([ends, noses], axis=1)[..., view], style.INK, 0.9, 7)
     for uav in np.flatnonzero(shown) if len(paths) <= style.MAX_NAMED_UAVS else ():
-        axes.text(*paths[uav, -1, view] + radius, s=str(uav), color=colours[uav], size=8, clip_on=True, zorder=7)
+        x, y = paths[uav, -1, view] + radius
+        axes.text(x, y, str(uav), color=colours[uav], size=8, clip_on=True, zorder=7)
 
 
 def _add_key(figure: Figure, episode: Episode, encounters: Encounters, starts: bool) -> None:

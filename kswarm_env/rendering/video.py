@@ -70,7 +70,7 @@ def _frames(
             trails=episode.poses[steps[:done], :, :3],
             reached=reached[step],
             collided=collided[step],
-            touching=touching[max(0, step - stride + 1) : step + 1].any(axis=0),
+            touching=touching[max(0, step - stride + 1) : step + 1].max(axis=0),
             intentions=recording.intentions[step] if step < len(recording.intentions) else None,
         )
         yield painter.paint(scene, follow)

@@ -20,6 +20,7 @@ from kswarm_env.report.scores import Score
 _ACROSS, _WIDTH, _PANEL_HEIGHT = 3, 12.0, 2.7  # panels, inches, inches
 _MARKERS = "osD^vPX"
 _CURVE_POINTS = 200
+_SPACING = {"figure.constrained_layout.h_pad": 0.1, "figure.constrained_layout.w_pad": 0.1}  # inches
 
 
 def draw_charts(scores: list[Score]) -> dict[str, str]:
@@ -37,7 +38,7 @@ def draw_charts(scores: list[Score]) -> dict[str, str]:
         "distances": (_draw_distances, distances),
         "sweeps": (_draw_sweep, [(*each, rate) for each in sweeps.items() for rate in ("success", "collision")]),
     }
-    with matplotlib.rc_context(LOOK | {"svg.fonttype": "none", "svg.hashsalt": "kswarm"}):
+    with matplotlib.rc_context(LOOK | {"svg.fonttype": "none", "svg.hashsalt": "kswarm"} | _SPACING):
         return {name: _chart(draw, panels, looks) for name, (draw, panels) in charts.items() if panels}
 
 
@@ -124,4 +125,5 @@ def _draw_sweep(axes: Axes, looks: dict[str, Any], series: str, scores: list[Sco
         axes.set_xticks(range(len(names)), [style.shortened(name, 16) for name in names])
     key = next(score.sweep.key for score in scores if score.sweep)
     axes.set(title=style.shortened(series, 48), xlabel=key, ylabel=f"{rate} (%)")
-    axes.set_ylim((-4, 104) if rate == "success" else (-0.04 * axes.get_ylim()[1], None))
+    top = 104 if rate == "success" else axes.get_ylim()[1]
+    axes.set_ylim(-0.04 * top, top)
