@@ -34,6 +34,10 @@ def replace_member(path, name, change):
 def assert_same_actions(torch, model, folder, observations):
     for parameter in model.policy.parameters():
         torch.nn.init.normal_(parameter, std=0.4 if parameter.ndim == 2 else 0.05)
+    # Without this, an activation that is never negative makes one action the best everywhere.
+    for layer in model.policy.modules():
+        if isinstance(layer, torch.nn.Linear):
+            layer.weight.data -= layer.weight.data.mean(dim=1, keepdim=True)
     expected = model.predict(observations, deterministic=True)[0]
     assert len(set(expected)) > 1
     np.testing.assert_array_equal(load_policy(saved(model, folder))(observations), expected)

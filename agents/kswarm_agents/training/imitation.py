@@ -1,4 +1,4 @@
-"""Behaviour cloning and DAgger. They differ only in who flies while the expert labels."""
+"""Behaviour cloning and DAgger. They differ in who flies while the expert labels."""
 
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from kswarm_agents.training.labels import Labels, LabelStore, Teacher, join, loa
 from kswarm_agents.training.learner import Learner, Start
 from kswarm_agents.training.network import SwarmPolicy
 from kswarm_agents.training.settings import CloningSettings, DaggerSettings
-from kswarm_env import OBSERVATION_SIZE
+from kswarm_env import OBSERVATION_LAYOUT, OBSERVATION_SIZE
 from kswarm_env.limits import MAX_WORLDS, check_memory
 from kswarm_env.views.spaces import action_space, observation_space
 
@@ -80,6 +80,11 @@ class Imitator(Learner):
 
     def _update(self, batch: Labels) -> tuple[float, float]:
         """Take a gradient step. Return the loss, and the mean regret of the most likely actions."""
+        if not self._is_dagger:
+            # In the expert's own flights the last input nearly always is the label, and a clone would only repeat it.
+            # Each step gets another's, so the network learns to ignore it.
+            last_inputs = batch.observations[:, OBSERVATION_LAYOUT["last_input"]]
+            last_inputs[:] = np.roll(last_inputs, 1, axis=0)
         logs, regrets = (
             self.policy.log_probabilities(torch.from_numpy(batch.observations)),
             torch.from_numpy(batch.regrets),

@@ -1,0 +1,46 @@
+"""Runs the example scripts as a user would. read_dataset.py is run by the tests of `collect`."""
+
+import importlib.util
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support import ROOT, metric
+
+from kswarm_env.benchmark import load_results
+from kswarm_env.evaluation.flight import evaluate
+
+
+def run(folder, script, *arguments, needs=None):
+    if needs and not importlib.util.find_spec(needs):
+        pytest.skip(f"{script} needs {needs}")
+    command = [sys.executable, ROOT / "examples" / script, *map(str, arguments)]
+    return subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True, check=True).stdout
+
+
+def test_train_ppo_saves_a_model_that_gets_nearer_its_goals_than_random(tmp_path):
+    run(tmp_path, "train_ppo.py", 400_000, needs="stable_baselines3")
+    trained, random = (evaluate("clutter", policy, range(16)) for policy in (tmp_path / "ppo_clutter.zip", "random"))
+    assert metric(trained, "formation_error").mean() < 0.75 * metric(random, "formation_error").mean()
+
+
+def test_train_torchrl_trains(tmp_path):
+    returns = [
+        float(line.split()[-1])
+        for line in run(tmp_path, "train_torchrl.py", 6, needs="torchrl").splitlines()
+        if line.startswith("round")
+    ]
+    assert len(returns) == 6
+    assert np.mean(returns[-2:]) > returns[0]
+
+
+def test_benchmark_own_policy_scores_both(tmp_path):
+    assert "dodge" in run(tmp_path, "benchmark_own_policy.py", 3)
+    expert, own = load_results(tmp_path / "runs" / "dodge")["rows"]
+    assert expert["success_rate"] >= own["success_rate"] > 0.5
+
+
+def test_make_crowd_writes_the_shipped_file(tmp_path):
+    run(tmp_path, "make_crowd.py")
+    assert (tmp_path / "crowd_tracks.csv").read_text() == (ROOT / "examples" / "crowd_tracks.csv").read_text()
