@@ -4,6 +4,7 @@ import time
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from kswarm_baselines.predictors import PREDICTORS, make_predictor
 from kswarm_baselines.predictors.history import WINDOW
@@ -44,6 +45,7 @@ def measure(name: str, tracks: int) -> Timing:
 
 
 def main() -> None:
+    threadpool_limits(1)
     set_threads(1)
     rows = []
     for tracks in (1, 32):

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 from timing import seconds_per_call
 
 from kswarm_cli.printing import print_table
@@ -28,6 +29,7 @@ def times(dt: float) -> np.ndarray:
 
 
 def main() -> None:
+    threadpool_limits(1)
     rows = []
     for dt in (0.01, 0.2):
         slow, fast = times(dt).T

@@ -1,6 +1,6 @@
 """Scores a policy of your own beside the expert, on the same episodes: python benchmark_own_policy.py [EPISODES]
 
-From this folder, the same is: kswarm bench --scenario clutter --policy smpc --policy benchmark_own_policy:dodge --out ...
+From this folder, `kswarm bench` takes the same policy as --policy benchmark_own_policy:dodge.
 """
 
 import sys
