@@ -3,6 +3,7 @@
 kswarm is timed over whole episodes, resets included. The peers are spared theirs.
 """
 
+import functools
 import itertools
 from collections.abc import Callable
 from typing import Any
@@ -18,6 +19,7 @@ from kswarm_env.threads import run_split
 
 AGENTS = 4
 THREADS = (1, 2)
+PASSES = 2
 
 
 def kswarm_rate(worlds: int) -> float:
@@ -28,7 +30,7 @@ def kswarm_rate(worlds: int) -> float:
 def vmas_rate(scenario: str, worlds: int) -> float:
     env = import_extra("vmas", "peers").make_env(scenario, worlds, continuous_actions=False, n_agents=AGENTS, seed=0)
     actions = itertools.cycle([env.get_random_actions() for _ in range(4)])
-    return worlds * AGENTS / seconds_per_call(lambda: env.step(next(actions)), max(2, 16_384 // worlds))
+    return worlds * AGENTS / seconds_per_call(lambda: env.step(next(actions)), max(1, 16_384 // worlds))
 
 
 @kernel
@@ -51,24 +53,31 @@ def parallel_rate(env: Any, steps: int) -> float:
     return AGENTS / seconds_per_call(lambda: env.step(next(actions)) if env.agents else env.reset(), steps)
 
 
-def best(rate: Callable[[int], float], sizes: tuple[int, ...]) -> tuple[float, int]:
-    return max((rate(size), size) for size in sizes)
+CONTENDERS: dict[str, tuple[Callable[[int], float], tuple[int, ...]]] = {  # and the batch sizes to try
+    "BatchEnv rings": (kswarm_rate, (256, 512, 768, 1024, 1536, 2048)),
+    "VMAS navigation": (functools.partial(vmas_rate, "navigation"), (4096, 8192, 16_384, 32_768)),
+    "VMAS simple_spread": (functools.partial(vmas_rate, "simple_spread"), (8192, 32_768, 131_072)),
+    "only writing observations": (writing_rate, (1024,)),
+}
+
+
+def best_rates() -> dict[tuple[str, int], tuple[float, int]]:
+    """Return the best (rate, worlds) by contender and thread count. They take turns, since a machine's pace drifts."""
+    torch, best = import_extra("torch", "peers"), {}
+    for _, threads, (name, (rate, sizes)) in itertools.product(range(PASSES), THREADS, CONTENDERS.items()):
+        kswarm_env.set_threads(threads)
+        torch.set_num_threads(threads)
+        best[name, threads] = max(best.get((name, threads), (0.0, 0)), *((rate(size), size) for size in sizes))
+    return best
 
 
 def main() -> None:
-    torch, rows, own = import_extra("torch", "peers"), [], {}
-    for threads in THREADS:
-        kswarm_env.set_threads(threads)
-        torch.set_num_threads(threads)
-        own[threads], size = best(kswarm_rate, (256, 1024, 2048, 4096, 8192))
-        rates = {
-            "BatchEnv rings": (own[threads], size),
-            "VMAS navigation": best(lambda worlds: vmas_rate("navigation", worlds), (2048, 8192, 16_384, 32_768)),
-            "VMAS simple_spread": best(lambda worlds: vmas_rate("simple_spread", worlds), (8192, 32_768, 131_072)),
-            "only writing observations": (writing_rate(size), size),
-        }
-        for name, (rate, worlds) in rates.items():
-            rows.append([name, str(threads), f"{worlds:,}", f"{rate:,.0f}", f"{own[threads] / rate:.2f}"])
+    best = best_rates()
+    own = {threads: best["BatchEnv rings", threads][0] for threads in THREADS}
+    rows = [
+        [name, str(threads), f"{worlds:,}", f"{rate:,.0f}", f"{own[threads] / rate:.2f}"]
+        for (name, threads), (rate, worlds) in best.items()
+    ]
     view = parallel_rate(kswarm_env.parallel_env("rings"), 20_000)
     mpe = import_extra("mpe2.simple_spread_v4", "peers").parallel_env(N=AGENTS, max_cycles=10**6)
     for name, rate in (("PettingZoo view, rings", view), ("MPE2 simple_spread", parallel_rate(mpe, 1000))):

@@ -16,7 +16,7 @@ EPISODES = 200
 # Any change to these episodes, or to one of these scenarios, needs a new version.
 SUITE_NAME = "standard-v1"
 SUITE = {"paper": 200, "rings": 200, "clutter": 200, "clutter3d": 200, "swap": 200, "fleet": 3}
-DEFAULT_POLICIES = ("smpc", "smpc-paper", "rvo", "dagger-ppo", "greedy")
+DEFAULT_POLICIES = ("smpc", "smpc-paper", "rvo", "dagger", "greedy")
 REFERENCE = "smpc"
 
 

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from kswarm_env.arrays import Array
 from kswarm_env.core.actions import checked_actions
 from kswarm_env.core.worlds import Worlds
@@ -33,18 +35,22 @@ class BatchEnv:
         The info holds `cost` (W, N) and `action_mask` (13,). For the E worlds that ended, it lists their indices as
         `ended` (E,), with `final_observation` (E, N, size), `is_success` (E, N) and `collided` (E, N).
         """
-        worlds, state = self.worlds, self.worlds.state
+        worlds = self.worlds
         worlds.step(checked_actions(actions, worlds.shape))
-        terminated, truncated = state.clock["terminated"].copy(), state.clock["truncated"].copy()
-        ended = (terminated | truncated).nonzero()[0]
-        uavs = state.uavs
+        ended = worlds.state.clock["ended"].nonzero()[0]
+        terminated, truncated = np.zeros(self.num_worlds, bool), np.zeros(self.num_worlds, bool)
+        success, collided = np.empty((0, self.num_uavs), bool), np.empty((0, self.num_uavs), bool)
+        if len(ended):  # rarely, and picking fields out of records is slow
+            clocks, uavs = worlds.state.clock[ended], worlds.state.uavs
+            terminated[ended], truncated[ended] = clocks["terminated"], clocks["truncated"]
+            success, collided = uavs["success"][ended], uavs["hit_obstacle"][ended] | uavs["hit_uav"][ended]
         info = {
             "cost": worlds.signals[1],
             "action_mask": worlds.action_mask.copy(),
             "ended": ended,
-            "final_observation": worlds.observations[ended],
-            "is_success": uavs["success"][ended],
-            "collided": uavs["hit_obstacle"][ended] | uavs["hit_uav"][ended],
+            "final_observation": worlds.observations.take(ended, axis=0),
+            "is_success": success,
+            "collided": collided,
         }
         worlds.restart(ended)
         return worlds.observations, worlds.signals[0], terminated, truncated, info

@@ -28,7 +28,7 @@ class PaperSettings(Settings):
 
 
 class PaperSMPC(DistributedMPC):
-    """The Koopman-SMPC as published: exact over 4 steps. It is safe at dt = 0.01 s, but often jams."""
+    """The Koopman-SMPC as published: exact over 4 steps. It looks only that far ahead, so it often jams."""
 
     groups_per_thread = 64
 
