@@ -54,7 +54,7 @@ def write_archive(path: Path, arrays: Mapping[str, Array]) -> None:
     """Write the arrays, whole or not at all."""
     header: dict[str, Any] = {"format": FORMAT, "observation_layout": json.dumps(_LAYOUT)}
     with replacing(path) as draft, draft.open("wb") as file:
-        np.savez_compressed(file, **header, **arrays)
+        np.savez_compressed(file, **header | dict(arrays))
 
 
 def read_archive(path: Path) -> dict[str, Array]:

@@ -28,6 +28,7 @@ class SwarmPolicy(ActorCriticPolicy):
     """
 
     checkpoint_format = FORMAT  # SB3 copies this into a saved model's JSON
+    planar_mask: Tensor
 
     def __init__(self, *args: Any, width: int = DEFAULT_WIDTH, **kwargs: Any) -> None:
         self.width = width

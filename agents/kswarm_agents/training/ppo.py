@@ -20,7 +20,7 @@ _CRITIC_ROUNDS = 6
 
 def make_ppo(env: VecEnv, settings: PPOSettings | None = None) -> PPO:
     """Return the model that `kswarm train ppo` trains, at a constant learning rate. It suits about 1,024 rows."""
-    settings = settings or PPOSettings()
+    settings = settings or PPOSettings.model_validate({})
     check_memory("a rollout", 4 * OBSERVATION_SIZE * env.num_envs * settings.rollout)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "You have specified a mini-batch size")  # a short last batch does no harm
