@@ -10,7 +10,7 @@ from stable_baselines3 import PPO
 
 import kswarm_env
 
-steps = int(sys.argv[1]) if len(sys.argv) > 1 else 8_000_000
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 4_000_000
 torch.set_num_threads(1)  # a network this small gains nothing from more
 
 env = kswarm_env.sb3_vec_env("clutter", num_worlds=64, stagger=True)  # a row for each of 512 UAVs
