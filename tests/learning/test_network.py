@@ -65,7 +65,7 @@ def after_one_action(network, matrix, action):
     return network.logits(env.step([[action, 0]])[0][0, 0])
 
 
-@pytest.mark.parametrize(("swap", "x", "y", "z"), itertools.product([False, True], *[[1, -1]] * 3))
+@pytest.mark.parametrize(("swap", "x", "y", "z"), list(itertools.product([False, True], *[[1, -1]] * 3)))
 def test_a_turned_or_reflected_scene_gets_turned_or_reflected_actions(network, swap, x, y, z):
     matrix = np.diag([x, y, z])[[1, 0, 2] if swap else [0, 1, 2]]
     inputs = np.vstack([np.zeros(6), np.eye(6), -np.eye(6)])
