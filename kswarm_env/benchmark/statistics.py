@@ -19,22 +19,28 @@ def unseen_bound(episodes: int) -> float:
 
 def rate_interval(shares: Array) -> list[float]:
     """Return the interval of a rate over UAVs, given the share (E,) of them in each episode."""
-    bound = unseen_bound(len(shares))
-    return [min(1 - _upper_limit(1 - shares), 1 - bound), max(_upper_limit(shares), bound)]
+    return [1 - _upper_limit(1 - shares), _upper_limit(shares)]
 
 
 def difference_interval(shares: Array, reference: Array) -> list[float]:
     """Return the interval of the difference of two rates, given their shares (E,) in the same episodes."""
-    scaled, bound = (shares - reference + 1) / 2, unseen_bound(len(shares))
-    low, high = 1 - 2 * _upper_limit(1 - scaled), 2 * _upper_limit(scaled) - 1
-    return [-bound, bound] if np.array_equal(shares, reference) else [low, high]
+    return [2 * limit - 1 for limit in rate_interval((shares - reference + 1) / 2)]
 
 
 def _upper_limit(shares: Array) -> float:
     """Return the upper limit for the mean of numbers in [0, 1].
 
-    This is the Bayesian bootstrap with half an episode added at 1, so that a bad episode which is too rare to have
-    been seen still counts. A beta distribution of the same mean and variance stands in for the resampling.
+    Whatever was seen, episodes at 1 may have been missed at the rate of `unseen_bound`, so it leaves room for those.
+    """
+    mean = float(shares.mean())
+    return max(_bootstrap_limit(shares), mean + unseen_bound(len(shares)) * (1 - mean))
+
+
+def _bootstrap_limit(shares: Array) -> float:
+    """Return the upper limit of the Bayesian bootstrap, with half an episode added at 1.
+
+    The half widens it where bad episodes are few. A beta distribution of the same mean and variance stands in for
+    the resampling.
     """
     if (shares == 1).all():
         return 1.0

@@ -30,6 +30,7 @@ def coverage(intervals, truth):
         ((20, 8, 0.05, 0.3, 4), 0.99),
         # With so little to go by, the interval must allow for a pile-up that was not seen, and covers more.
         ((200, 8, 0.002, 0.005, 8), 1.0),
+        ((200, 8, 0.002, 0.014, 8), 1.0),
         ((200, 16, 0.0, 0.016, 16), 1.0),
         ((3, 1024, 0.01, 0.1, 300), 1.0),
     ],
@@ -53,6 +54,18 @@ def test_paired_differences_are_covered(episodes, group, most):
     hard = generator.random(own.shape) < 0.3  # episodes that defeat both
     intervals = map(difference_interval, np.where(hard, 1, own), np.where(hard, 1, other))
     assert 0.935 <= coverage(intervals, 0.7 * (truth - other_truth)) <= most
+
+
+@pytest.mark.parametrize(("episodes", "group"), [(200, 0.012), (100, 0.025), (50, 0.05)])
+def test_paired_differences_are_covered_when_whole_teams_fail_rarely(episodes, group):
+    generator = np.random.default_rng(3)
+    (own, truth), (other, other_truth) = (shares(generator, episodes, 8, 0.002, each, 8) for each in (group, 0))
+    assert coverage(map(difference_interval, own, other), truth - other_truth) >= 0.95
+
+
+def test_one_difference_does_not_narrow_an_interval():
+    same, one_off = np.ones(200), np.append(np.ones(199), 7 / 8)
+    assert np.ptp(difference_interval(one_off, same)) == pytest.approx(np.ptp(difference_interval(same, same)))
 
 
 def test_nothing_seen_gives_the_exact_bound_and_one_collision_no_less():
