@@ -18,6 +18,8 @@ from kswarm_env.plugins import is_reference
 from kswarm_env.policies.registry import registered_policies, split_policy
 from kswarm_env.scenario import Scenario
 
+_OWN_PACKAGES = ("kswarm_env", "kswarm_baselines", "kswarm_agents", "kswarm_cli")
+
 
 class Sources(NamedTuple):
     """A user's own files."""
@@ -91,7 +93,7 @@ def _add_module(name: str, roots: list[str], found: dict[str, Path]) -> None:
     for root in map(Path, roots):
         stems = ["/".join(parts[: depth + 1]) for depth in range(len(parts))]
         files = [file for stem in stems for file in (f"{stem}/__init__.py", f"{stem}.py") if (root / file).is_file()]
-        if not files or parts[0].startswith("kswarm_"):
+        if not files or parts[0] in _OWN_PACKAGES:
             continue
         if root.name in ("site-packages", "dist-packages"):
             return  # installed here, so expected to be installed on a cluster too

@@ -81,3 +81,8 @@ def test_the_modules_of_a_package_are_followed():
         Path(f"lab/{name}.py").write_text(f"import numpy\n{text}")
     found = find_sources(load_scenario("swap"), "smpc,predictor=lab.pilot:guess")
     assert set(found.modules) == {f"lab/{name}.py" for name in files}
+
+
+def test_a_user_s_module_may_be_named_like_ours():
+    Path("kswarm_policy.py").write_text("import kswarm_env, kswarm_baselines.simple")
+    assert set(find_sources(load_scenario("swap"), "kswarm_policy:act").modules) == {"kswarm_policy.py"}
