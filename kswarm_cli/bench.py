@@ -9,7 +9,7 @@ import click
 
 from kswarm_cli.printing import print_table, progress_bar
 from kswarm_env.benchmark import make_plan, run_benchmark, tables
-from kswarm_env.benchmark.plan import DEFAULT_POLICIES, EPISODES, SUITE, SUITE_NAME
+from kswarm_env.benchmark.plan import DEFAULT_POLICIES, EPISODES, FIRST_SEED, SUITE, SUITE_NAME
 
 
 def shard_options(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -41,7 +41,7 @@ def shard_options(function: Callable[..., Any]) -> Callable[..., Any]:
     help="A name, a checkpoint or module:attr, then any ,key=value settings. Repeat it for more.",
 )
 @click.option("--episodes", type=int, show_default=f"{EPISODES}; fleet {SUITE['fleet']}", help="Of each scenario.")
-@click.option("--seed", default=0, help="Episode i uses this seed + i.")
+@click.option("--seed", default=FIRST_SEED, help="Episode i uses this seed + i.")
 @click.option("--out", type=click.Path(file_okay=False, path_type=Path), required=True, help="The folder to write.")
 @click.option("--reference", show_default="smpc, or else the first", help="The policy that others are compared with.")
 @click.option("--sweep", "sweeps", multiple=True, metavar="KEY=A,B,C", help="Vary a key, such as noise_scale=1,2,4.")

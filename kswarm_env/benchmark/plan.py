@@ -13,7 +13,8 @@ from kswarm_env.shards.jobs import MAX_EPISODES, split_seeds
 
 SEED_LIMIT = 2**60  # the seeds from here up belong to validation and training
 EPISODES = 200
-# Any change to these episodes, or to one of these scenarios, needs a new version.
+FIRST_SEED = 1_000_000  # clear of the low seeds, on which policies get tuned
+# Any change to that seed, to these episodes, or to one of these scenarios, needs a new version.
 SUITE_NAME = "standard-v1"
 SUITE = {"paper": 200, "rings": 200, "clutter": 200, "clutter3d": 200, "swap": 200, "fleet": 3}
 DEFAULT_POLICIES = ("smpc", "smpc-paper", "rvo", "dagger", "greedy")
@@ -34,7 +35,7 @@ class Course(NamedTuple):
 class Plan(NamedTuple):
     """A whole benchmark."""
 
-    suite: str | None  # its name, if the scenarios and their episode counts are the standard ones
+    suite: str | None  # its name, if the scenarios and their seeds are the standard ones
     courses: list[Course]
     policies: list[str]
     reference: str
@@ -45,7 +46,7 @@ def make_plan(
     scenarios: Sequence[str] = (),
     policies: Sequence[str] = (),
     episodes: int | None = None,
-    seed: int = 0,
+    seed: int = FIRST_SEED,
     *,
     reference: str | None = None,
     sweeps: Sequence[str] = (),
@@ -68,7 +69,7 @@ def make_plan(
         reference = REFERENCE if REFERENCE in chosen else chosen[0]
     if reference not in chosen:
         raise unknown("reference (it must be one of the policies)", reference, chosen)
-    standard = {course.label: len(course.seeds) for course in courses} == SUITE and not scenarios
+    standard = {course.label: len(course.seeds) for course in courses} == SUITE and seed == FIRST_SEED and not scenarios
     return Plan(SUITE_NAME if standard else None, courses, chosen, reference, list(include))
 
 

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.usefixtures("user_folder")
 
 def bench(*options, policies=("greedy",), scenario=SMALL):
     chosen = [word for policy in policies for word in ("--policy", policy)]
-    fixed = ["--scenario", scenario, "--episodes", "8", "--workers", "1", "--out", "out", "--no-report"]
+    fixed = ["--scenario", scenario, "--episodes", "8", "--seed", "0", "--workers", "1", "--out", "out", "--no-report"]
     return main(["bench", *fixed, *chosen, *options])
 
 
@@ -68,9 +68,19 @@ def test_the_standard_suite():
     assert (plan.suite, plan.reference) == ("standard-v1", "smpc")
     assert [len(course.seeds) for course in plan.courses] == [200] * 5 + [3]
     assert [course.scenario.version for course in plan.courses] == [1] * 6, "a changed scenario needs a new suite"
+    assert {course.seeds[0] for course in plan.courses} == {1_000_000}
+    assert make_plan(seed=0).suite is None
     capped = make_plan(policies=["rvo", "smpc"], episodes=100, max_flights=2048)
     assert (capped.suite, capped.reference) == (None, "smpc")
     assert [len(course.seeds) for course in capped.courses] == [100] * 5 + [2]
+
+
+def test_the_command_s_default_seeds_are_the_suite_s():
+    assert (
+        main(["bench", "--scenario", SMALL, "--policy", "greedy", "--episodes", "1", "--out", "out", "--no-report"])
+        == 0
+    )
+    assert load_results("out")["rows"][0]["first_seed"] == 1_000_000
 
 
 def test_failing_policies_are_reported_and_the_others_kept(capsys):

@@ -17,7 +17,7 @@ SCENARIO = 'clutter,time_limit=8,area=[4, 4],name="it\'s $HOME; <b>"'
 
 @pytest.fixture(scope="module")
 def flown(tmp_path_factory):
-    plan = make_plan([SCENARIO], ["random", "greedy"], episodes=6)
+    plan = make_plan([SCENARIO], ["random", "greedy"], episodes=6, seed=0)
     return run_benchmark(plan, tmp_path_factory.mktemp("bench"), workers=1, report=False)
 
 

@@ -10,7 +10,7 @@ from kswarm_env.shards import local
 from kswarm_env.shards.jobs import split_seeds
 from kswarm_env.shards.sources import find_sources
 
-BENCH = ["bench", "--scenario", SMALL, "--episodes", "8", "--shard-size", "2", "--no-report"]
+BENCH = ["bench", "--scenario", SMALL, "--episodes", "8", "--seed", "0", "--shard-size", "2", "--no-report"]
 BENCH += ["--policy", "own_pilots:Steer", "--policy", "random"]
 pytestmark = pytest.mark.usefixtures("user_folder")
 
