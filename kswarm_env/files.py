@@ -37,6 +37,15 @@ def check_size(path: Path, max_bytes: int) -> None:
         raise KSwarmError(f"{path} holds {size / 2**20:,.1f} MiB; the limit is {max_bytes / 2**20:,.0f} MiB")
 
 
+def stamp(path: str | os.PathLike[str]) -> tuple[int, ...] | None:
+    """Return what changes when a file is written or replaced, without reading it; None if it is not there."""
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
 def read_text(path: Path, max_bytes: int) -> str:
     """Return the text of a UTF-8, UTF-16 or UTF-32 file, without its byte-order mark and with plain line ends."""
     check_size(path, max_bytes)

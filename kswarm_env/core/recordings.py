@@ -8,10 +8,11 @@ import numpy as np
 from kswarm_env.arrays import Array
 from kswarm_env.core.state import RECORDED, SAMPLE
 from kswarm_env.errors import KSwarmError
+from kswarm_env.files import stamp
 from kswarm_env.limits import MAX_OBSTACLES
 from kswarm_env.plugins import import_attribute
 from kswarm_env.scenario.schema import Obstacles, Scenario, Tracks
-from kswarm_env.tracks import read_recording
+from kswarm_env.tracks import Recording, read_recording
 from kswarm_env.tracks.options import TrackOptions
 
 
@@ -104,9 +105,15 @@ def _tell(file: str, notes: tuple[str, ...]) -> None:
         logging.getLogger("kswarm").warning("kswarm: %s: %s", file, "; ".join(notes))
 
 
+@functools.lru_cache(maxsize=4)
+def _parse(file: str, options: TrackOptions, version: object) -> Recording:
+    """Every shard and replay builds its worlds anew, and a long file takes longer to parse than to fly."""
+    return read_recording(file, options)
+
+
 def _read(source: Tracks, scenario: Scenario) -> list[Array]:
     options = TrackOptions(**{key: getattr(source, key) for key in TrackOptions.model_fields})
-    tracks, notes = read_recording(source.file, options)
+    tracks, notes = _parse(source.file, options, stamp(source.file))
     _tell(source.file, tuple(notes))
     points = np.concatenate([track.positions for track in tracks])
     low, high = points.min(axis=0), points.max(axis=0)

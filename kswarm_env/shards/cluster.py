@@ -107,8 +107,10 @@ def _perform_remotely(job: Job, files: dict[str, bytes], code: str) -> Any:
         sys.path.insert(0, str(_homes[0]))
     os.chdir(_homes[0])
     for name, content in files.items():
-        Path(name).parent.mkdir(parents=True, exist_ok=True)
-        Path(name).write_bytes(content)
+        path = Path(name)
+        if not (path.is_file() and path.read_bytes() == content):  # a track file written again would be parsed again
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
     if installed_code(job.policy) != code:
         return Failure(None, f"node {socket.gethostname()} has another version of kswarm or of the policy", "")
     return perform(job)

@@ -3,6 +3,7 @@ import pytest
 from support import ROOT, staged, started
 
 from kswarm_env import BatchEnv, KSwarmError, load_scenario
+from kswarm_env.core import recordings
 from kswarm_env.evaluation.episode import record_episode
 
 
@@ -57,6 +58,22 @@ def walkers(tmp_path):
     rows = [f"a,{t / 2},{t / 10},0" for t in range(9)] + [f"b,{t / 2},2,{t / 100}" for t in range(12, 41)]
     (tmp_path / "walkers.csv").write_text("\n".join(["id,t,x,y", *rows]))
     return str(tmp_path / "walkers.csv")
+
+
+def test_a_track_file_is_parsed_again_only_if_it_or_its_options_change(walkers, monkeypatch):
+    def samples(**options):
+        return recordings.Recordings(load_scenario("swap", tracks={"file": walkers, **options})).samples
+
+    parsed, parse = [], recordings.read_recording
+    monkeypatch.setattr(recordings, "read_recording", lambda *given: parsed.append(given) or parse(*given))
+    before = samples()
+    samples(offset=[1, 0])
+    np.testing.assert_array_equal(samples(), before)
+    assert len(parsed) == 1
+    assert samples(length_unit="cm")["position"].max() == 0.02
+    with open(walkers, "a") as file:
+        file.write("\nb,20.5,2,0.4")
+    assert len(samples()) == len(before) + 1
 
 
 def test_tracks_come_and_go(walkers):
