@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from kswarm_baselines.forecasting.cases import Case, Protocol, recorded_case, watched_paths
+from kswarm_baselines.forecasting.cases import Case, Protocol, recorded_case, recorded_rate, watched_paths
 from kswarm_baselines.forecasting.plot import plot_forecasts
 from kswarm_baselines.forecasting.scoring import Score, best_line_fit, score_line_fit, score_predictor
 from kswarm_baselines.predictors import PREDICTORS, make_predictor
@@ -14,13 +14,11 @@ from kswarm_cli.tracks import read_with_notes, track_options
 from kswarm_env.errors import KSwarmError
 from kswarm_env.tracks import TrackOptions
 
-_FOR_FILES = {"noise": 0.0, "ahead": 1.0, "warm_up": 10.0}
-
 
 @click.command("forecast")
 @click.argument("file", type=click.Path(path_type=Path), required=False)
 @click.option("--predictor", "names", multiple=True, help="A name or module:attr; repeat for more.  [default: all]")
-@click.option("--rate", default=10.0, metavar="HZ", help="Samples a second; a file is resampled to it.")
+@click.option("--rate", type=float, metavar="HZ", help="Samples a second.  [default: 10, or FILE's own if lower]")
 @click.option("--noise", type=float, metavar="METRES", help="Added to each axis.  [default: 0.005; with FILE, 0]")
 @click.option("--ahead", type=float, metavar="SECONDS", help="The look-ahead.  [default: 2; with FILE, 1]")
 @click.option("--warm-up", type=float, metavar="SECONDS", help="History before scoring.  [default: 15; with FILE, 10]")
@@ -61,8 +59,11 @@ def _prepare(file: Path | None, options: TrackOptions, given: dict[str, Any]) ->
         return protocol, watched_paths(protocol, **shape)
     if shape:
         raise KSwarmError("--size and --lap shape the synthetic paths; they do not go with a FILE")
-    protocol = Protocol(**(_FOR_FILES | given))
-    return protocol, [recorded_case(file.name, read_with_notes(file, options), protocol)]
+    tracks = read_with_notes(file, options)
+    rate = min(Protocol.rate, recorded_rate(tracks))
+    defaults: dict[str, Any] = {"rate": rate, "noise": 0.0, "ahead": max(1.0, 1 / rate), "warm_up": 10.0}
+    protocol = Protocol(**(defaults | given))
+    return protocol, [recorded_case(file.name, tracks, protocol)]
 
 
 def _score_all(cases: list[Case], names: tuple[str, ...], protocol: Protocol) -> list[tuple[Case, dict[str, Score]]]:

@@ -101,6 +101,16 @@ def test_command_scores_a_file(tmp_path, capsys):
     assert "--warm-up" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("burst", [[0], [0, 0.001, 0.002]])
+def test_a_slow_file_is_never_upsampled(tmp_path, capsys, burst):
+    file, times = tmp_path / "slow.csv", [0.4 * tick + late for tick in range(40) for late in burst]
+    file.write_text("t,x,y\n" + "".join(f"{time:.3f},{time / 2},1\n" for time in times))
+    assert main(["forecast", str(file), "--predictor", "static"]) == 0
+    assert "at 2.5" in capsys.readouterr().out
+    assert main(["forecast", str(file), "--rate", "10"]) == 1
+    assert "set --rate to 2.5" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("flags", ["--rate 0", "--noise nan", "--ahead 0", "--seed -1", "--lap 0", "--predictor gpp"])
 def test_command_refuses_in_one_line(flags, capsys):
     assert main(["forecast", *flags.split()]) == 1

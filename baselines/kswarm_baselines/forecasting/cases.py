@@ -14,6 +14,7 @@ from kswarm_env.limits import check_whole
 from kswarm_env.tracks import Track, resample
 
 MAX_SAMPLES = 2_000_000
+RATE_TOLERANCE = 1.05  # a recorder that is set to 10 Hz may give a little less
 SCORED_SECONDS = 20.0  # of each synthetic path, after the warm-up
 WATCHERS = np.array([[1.5, 0.0, 1.0], [-1.0, 1.7, 1.0], [-1.25, -2.2, 1.0]])  # in units of the path's size
 
@@ -89,8 +90,22 @@ def watched_paths(protocol: Protocol, size: float = 1.0, lap: float = 20.0) -> l
     return cases
 
 
+def recorded_rate(tracks: Sequence[Track]) -> float:
+    """Return a recording's own rate in Hz. Steps count by their length, so that bursts of stamps do not raise it."""
+    steps = np.sort(np.concatenate([np.diff(track.times) for track in tracks]))
+    if not len(steps):
+        return math.inf
+    elapsed = np.cumsum(steps)
+    return float(f"{1 / steps[np.searchsorted(elapsed, elapsed[-1] / 2)]:.6g}")
+
+
 def recorded_case(name: str, tracks: Sequence[Track], protocol: Protocol) -> Case:
     """Return a recording, resampled and with noise added. One whose heights never change is planar."""
+    if protocol.rate > RATE_TOLERANCE * (own := recorded_rate(tracks)):
+        raise KSwarmError(
+            f"{name} is recorded at {own:g} Hz; at {protocol.rate:g} Hz the samples in between would give away the "
+            f"next recorded one, so set --rate to {own:g} or less"
+        )
     if sum(track.times[-1] - track.times[0] for track in tracks) * protocol.rate > MAX_SAMPLES:
         raise KSwarmError(f"{name} has more than {MAX_SAMPLES:,} samples at {protocol.rate:g} Hz; lower --rate")
     generator = np.random.default_rng(protocol.seed)
