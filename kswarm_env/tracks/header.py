@@ -13,6 +13,9 @@ from kswarm_env.tracks.text import DELIMITERS, MISSING, SPACES, Line, count_numb
 
 _COMMENT_LEAD = re.compile(r"^\s*(?:#|%|//)+\s*(?:[A-Za-z ]+:\s+)?")  # as in "# columns: t x y"
 _UNIT_APART = re.compile(r"\s+(?=[\[(])")
+_FRACTION = re.compile(r"[+\-−]?\d*[.,]\d+(?:[eE][+-]?\d+)?")
+_PROSE = re.compile(r"of|the|from|in|on|at|by|for|with|and|data|dataset|positions|trajectories|tracks|recording")
+_TITLE_LINES = 5  # how far down a line of numbers may still be a title
 
 
 class Table(NamedTuple):
@@ -28,18 +31,37 @@ class Table(NamedTuple):
 
 def find_table(head: list[Line], delimiter: str, options: TrackOptions) -> Table:
     """Tell titles, the header, a row of units and the data apart."""
-    start = _first_row(head, delimiter)
+    starts = _possible_starts(head, delimiter)
+    if options.layout not in ("tum", "eth"):
+        for above, start in zip([0, *starts], starts, strict=False):
+            table = _rows_from(head, start, delimiter)
+            for index in reversed(range(above, start)):
+                names = _header_names(head[index], table)
+                if _names_a_position(names, options) and _lines_up(names, head[index], table):
+                    return _with_header(table, names, head[index:])
+        first, table = starts[0], _rows_from(head, starts[0], delimiter)
+        if first and _is_unfamiliar_header(head[first - 1], table, options):
+            return _with_header(table, _header_names(head[first - 1], table), head[first - 1 :])
+    # Without a header, only its width shows that a line of numbers is a title.
+    tables = [_rows_from(head, start, delimiter) for start in starts]
+    return next((table for table in tables if filled_width(table.rows[0]) == table.width), tables[0])
+
+
+def _rows_from(head: list[Line], start: int, delimiter: str) -> Table:
     rows = data_rows(head, delimiter, head[start].number)
-    table = Table(delimiter, head[start].number, rows, mode(map(filled_width, rows)), [])
-    if options.layout in ("tum", "eth"):
-        return table
-    for index in reversed(range(start)):
-        names = _header_names(head[index], table)
-        if _names_a_position(names, options) and _lines_up(names, head[index], table):
-            return _with_header(table, names, head[index:])
-    if start and _is_unfamiliar_header(head[start - 1], table):
-        return _with_header(table, _header_names(head[start - 1], table), head[start - 1 :])
-    return table
+    return Table(delimiter, head[start].number, rows, mode(map(filled_width, rows)), [])
+
+
+def _possible_starts(head: list[Line], delimiter: str) -> list[int]:
+    """Return the indices at which the data may start: a first line of numbers can be a title, such as a date."""
+    first, starts = _first_row(head, delimiter), []
+    for index, line in enumerate(head[first : first + _TITLE_LINES], first):
+        cells = [] if line.is_comment else split_cells(line.text, delimiter)
+        if count_numbers(cells) >= 2:
+            starts.append(index)
+            if any(map(_FRACTION.fullmatch, cells)):  # surely a sample, which must not be passed over
+                break
+    return starts
 
 
 def _first_row(head: list[Line], delimiter: str) -> int:
@@ -83,7 +105,7 @@ def _lines_up(names: list[Name], line: Line, table: Table) -> bool:
     starts_as_tum = usual.best_matches(names, usual.TIME_NAMES) == [0] and usual.x_candidates(names) == [1]
     if starts_as_tum and len(names) > table.width:  # some estimators name columns that they do not write
         return True
-    if line.is_comment:
+    if line.is_comment or _is_sentence(names):
         return False
     raise KSwarmError(
         f"line {line.number}: {len(names)} names stand over rows of {table.width} cells; give each column one name, "
@@ -91,13 +113,24 @@ def _lines_up(names: list[Name], line: Line, table: Table) -> bool:
     )
 
 
-def _is_unfamiliar_header(line: Line, table: Table) -> bool:
+def _is_unfamiliar_header(line: Line, table: Table, options: TrackOptions) -> bool:
     names = _header_names(line, table)
     if len(names) < table.width:
         return False
     if table.delimiter != SPACES and table.delimiter in line.text:
         return True
-    return len(names) == table.width and usual.has_known_name(names)  # otherwise a title with that many words
+    if len(names) > table.width:
+        return False
+    columns = options.time_column, options.id_column, options.x_column, options.y_column
+    chosen = {usual.name_key(column) for column in columns if isinstance(column, str)}
+    if any(name.key in chosen and not name.key.isdigit() for name in names):
+        return True
+    # A title may have as many words as a row has cells, and "pedestrian" or "drone" among them.
+    return not _is_sentence(names) and (usual.count_sure_names(names) > 0 or usual.has_known_name(names[:1]))
+
+
+def _is_sentence(names: list[Name]) -> bool:
+    return any(_PROSE.fullmatch(name.text.lower()) for name in names) and usual.count_sure_names(names) < 2
 
 
 def _with_header(table: Table, names: list[Name], lines: list[Line]) -> Table:

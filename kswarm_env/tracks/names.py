@@ -103,3 +103,9 @@ def x_candidates(names: list[Name]) -> list[int]:
 def has_known_name(names: list[Name]) -> bool:
     """Whether any column is named like a stamp, an id or a position."""
     return bool(x_candidates(names) or best_matches(names, TIME_NAMES + FRAME_NAMES + ID_NAMES))
+
+
+def count_sure_names(names: list[Name]) -> int:
+    """Count the names of a stamp, an id or an x, without plain nouns such as "drone", which titles use too."""
+    patterns = TIME_NAMES + FRAME_NAMES + ID_NAMES[:1]
+    return sum(bool(x_candidates([name]) or best_matches([name], patterns)) for name in names)

@@ -22,6 +22,8 @@ from kswarm_env.tracks import read_tracks, reader
         ("t x y v\n0 1 2 3\n0.1 2 3\n0.2 1 2 3\n", "line 3: 3 cells"),
         ("t\tx\ty\n0\t1,234\t2\n1\t1,235\t2\n", "line 2.*'1,234'.*--decimal"),
         ("t,a,b\n0,1,2\n1,1,2\n", "line 1 names 't', 'a', 'b'.*--x-column"),
+        ("ped step east north\n1 0 1.5 2\n1 10 1.6 2\n", "line 1 names 'ped'.*--x-column"),
+        ("0,1.5,2\nt,x,y\n0.1,1,2\n", "unknown layout"),
         ("t,x,y,px,py\n0,1,2,3,4\n", r"'x' \(column 2\) or 'px'.*\[tracks\] x_column"),
         ("t,x,y,height\n0,1,2,3\n", "'height'.*--z-column"),
         ("t,x [px],y [px]\n0,1,2\n", "'px'.*--length-unit"),

@@ -25,6 +25,9 @@ ONE_PATH = {
     "tabs": CLEAN.replace(",", "\t"),
     "spaces with decimal commas": CLEAN.replace(",", "  ").replace(".", ","),
     "title": "Flight 3 of 12 at 20 °C\n\n".encode("cp1252") + CLEAN.encode(),
+    "title with numbers": "Flight 3, 2024, 100\n" + CLEAN,
+    "date as title": "Flight 3\n2024 05 12 1530\n" + CLEAN.replace(",", " "),
+    "title with numbers, row of units": f"2024,5,12\nt,x,y,z\ns,m,m,m\n0,{A}\n0.1,{B}\n",
     "blank rows": CLEAN.replace("\n", "\n,,,\n\n"),
     "upper case": CLEAN.upper(),
     "quoted": '"t","x","y","z"\n"0","1,5","-2","0,25"\n"0,1","1,75","-2,5","0,5"\n',
@@ -46,6 +49,7 @@ ONE_PATH = {
     "tum": TUM,
     "tum rgb-d": "# ground truth trajectory\n# file: 'a.bag'\n# timestamp tx ty tz qx qy qz qw\n" + TUM,
     "tum, names to spare": "# timestamp(s) tx ty tz qx qy qz qw Pr11 Pr12\n" + TUM,
+    "tum under a title": "The x y z of a drone\n" + TUM,
     "tum under a sentence": "# the x y z of a drone\n" + TUM,
 }
 
@@ -65,6 +69,15 @@ def test_every_form_of_one_path_reads_the_same(read, form):
 )
 def test_eth(read, text):
     assert list(read(text).items()) == [("7", FLAT), ("10", [(0, 0, 0, 0)])]
+
+
+@pytest.mark.parametrize(
+    "title",
+    ["UCY zara01 pedestrian data", "Pedestrian data from UCY", "time series of walkers", "2024 05 12", "Zara 1 2007"],
+)
+def test_eth_under_a_title(read, title):
+    rows = "780 7 1.5 -2\n780 10 0 0\n790 7 1.75 -2.5\n"
+    assert read(f"{title}\n{rows}") == read(rows)
 
 
 def motive(kind):
@@ -91,6 +104,10 @@ def test_motive_without_bodies_gives_the_markers(read):
     [
         (f"0,{A}\n0.1,{B}\n", {"time_column": 1, "x_column": "2", "y_column": 3, "z_column": 4}),
         (f"Zeit,a,b,c\n0,{A}\n0.1,{B}\n", {"time_column": "zeit", "x_column": "a", "y_column": "b", "z_column": "c"}),
+        (
+            f"Zeit a b c\n0 {A}\n0.1 {B}\n".replace(",", " "),
+            {"time_column": "zeit", "x_column": "a", "y_column": "b", "z_column": "c"},
+        ),
         (f"t,x,y,z,px,py,pz\n0,0,0,0,{A}\n0.1,0,0,0,{B}\n", {"x_column": "px"}),
         (f"frame,x,y,z\n3,{A}\n6,{B}\n", {"frame_rate": 30}),
         (f"x,y,z\n{A}\n{B}\n", {"frame_rate": 10}),
