@@ -19,6 +19,8 @@ def table_layout(table: Table, options: TrackOptions) -> Layout:
     named = zip(("time", "id", "x", "y", "z"), (time, ids, *position), strict=False)
     roles = {role: column for role, column in named if column is not None}
     _check_distinct(table, roles)
+    used, width = {*roles.values(), nanoseconds}, max(table.width, len(table.names))
+    spare = [column for column in range(width) if column not in used and options.id_column is None]
     return Layout(
         description="a table: " + ", ".join(f"{role} from {_label(table, column)}" for role, column in roles.items()),
         delimiter=table.delimiter,
@@ -31,6 +33,7 @@ def table_layout(table: Table, options: TrackOptions) -> Layout:
         id=ids,
         time_unit=_time_unit(table, time, options),
         length_units=None if options.length_unit else _length_units(table, position),
+        spare_columns=tuple((column, _label(table, column)) for column in spare),
     )
 
 

@@ -31,6 +31,7 @@ class Layout:
     time_unit: str | None = None  # a key of TICKS_PER_SECOND, "frames", or "eth" for the frames of those data sets
     length_units: tuple[str, ...] | None = None  # by axis
     up_axis: str = "z"
+    spare_columns: tuple[tuple[int, str], ...] = ()  # unused ones that might hold ids, each as a message names it
 
     @property
     def position_columns(self) -> list[int]:

@@ -1,7 +1,7 @@
 """Reads a track file: recognises its layout from the first lines, parses the rest, and converts it."""
 
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from kswarm_env.tracks.columns import table_layout
 from kswarm_env.tracks.header import find_table
 from kswarm_env.tracks.headerless import headerless_layout
 from kswarm_env.tracks.layout import Layout
+from kswarm_env.tracks.mingling import check_not_mingled
 from kswarm_env.tracks.motive import is_motive, motive_layout
 from kswarm_env.tracks.options import TrackOptions, option
 from kswarm_env.tracks.rows import RowReader, Samples
@@ -32,7 +33,7 @@ def read_file(path: Path, options: TrackOptions) -> Recording:
     check_size(path, MAX_BYTES)
     try:
         with open_text(path, options.encoding) as file:
-            return _read_lines(content_lines(file), options)
+            return _read_lines(path, content_lines(file), options)
     except KSwarmError as error:
         raise KSwarmError(f"{path}{', ' if str(error).startswith('line') else ': '}{error}") from None
     except UnicodeError:
@@ -41,7 +42,7 @@ def read_file(path: Path, options: TrackOptions) -> Recording:
         raise KSwarmError(f"{path}: {error.strerror}") from None
 
 
-def _read_lines(lines: Iterator[Line], options: TrackOptions) -> Recording:
+def _read_lines(path: Path, lines: Iterator[Line], options: TrackOptions) -> Recording:
     head = _take_head(lines)
     layout = _recognise(head, options)
     reader = RowReader(layout, find_spelling(head, layout, options))
@@ -51,10 +52,17 @@ def _read_lines(lines: Iterator[Line], options: TrackOptions) -> Recording:
         stamps=to_seconds(samples, "ns" if reader.dated else layout.time_unit, options, notes),
         positions=to_world(samples.positions, layout, options, notes),
     )
+    check_not_mingled(samples, layout, lambda numbers: _fetch(path, numbers, options))
     tracks = split_tracks(without_repeats(samples, notes), list(reader.ids), options.max_gap, notes)
     if not (options.length_unit or layout.length_units):
         check_plausible_as_metres(tracks)
     return Recording(tracks, notes)
+
+
+def _fetch(path: Path, numbers: set[int], options: TrackOptions) -> dict[int, str]:
+    """Read some lines again, for cells that were not kept."""
+    with open_text(path, options.encoding) as file:
+        return dict(islice((line for line in content_lines(file) if line.number in numbers), len(numbers)))
 
 
 def _take_head(lines: Iterator[Line]) -> list[Line]:

@@ -33,7 +33,9 @@ from kswarm_env.tracks import read_tracks, reader
         ("0 1 1.5 2\n1 1 1.6 2\n", "--frame-rate"),
         ("0.0 1.1 2.2 3.3\n0.1 1.2 2.2 3.3\n", "line 1: unknown layout.*--time-column"),
         ("0.0 1 2 3 4 5 6 7\n0.1 1 2 3 4 5 6 7\n", "unknown layout"),
-        ("t,who,x,y\n0,a,0,0\n0,b,5,5\n1,a,0,0\n1,b,5,5\n", "lines 2 and 3.*--id-column"),
+        ("t,who,x,y\n0,a,0,0\n0,b,5,5\n1,a,0,0\n1,b,5,5\n", "lines 3 and 4.*'who'.*--id-column"),
+        ("t,x,y\n0,0,0\n0,5,5\n1,0,0\n1,5,5\n", "lines 2 and 3.*--id-column"),
+        ("t,cf,x,y\n0,1,0,0\n0.001,2,3,0\n0.1,1,0.1,0\n0.101,2,3.1,0\n", r"'cf' \(column 2\).*--id-column"),
         ("t,id,x,y\n0,1,0,0\n1,2,0,0\n2,3,0,0\n", "--id-column"),
         ("t,id,x,y\n0,Zoë,1,2\n".encode("cp1252"), "--encoding"),
     ],
@@ -41,6 +43,30 @@ from kswarm_env.tracks import read_tracks, reader
 def test_the_message_names_the_place_and_the_option(read, content, message):
     with pytest.raises(KSwarmError, match=f"walk.csv.*{message}"):
         read(content)
+
+
+@pytest.mark.parametrize("by_object", [False, True])
+def test_objects_under_an_unfamiliar_id_are_not_merged(read, by_object):
+    """The second comes late, and is seen a fifth as often."""
+    rows = [(tick / 50, 4, tick / 100, 0) for tick in range(2000)]
+    rows += [(tick / 50 + 0.003, 9, tick / 100, 2) for tick in range(1000, 2000, 5)]
+    text = "t,seq,tag_id,x,y\n" + "".join(
+        f"{t:.3f},{seq},{tag},{x},{y}\n" for seq, (t, tag, x, y) in enumerate(rows if by_object else sorted(rows))
+    )
+    with pytest.raises(KSwarmError, match=r"'tag_id'.*--id-column"):
+        read(text)
+    assert list(read(text, id_column="tag_id")) == ["4", "9"]
+    assert list(read(text, id_column="none")) == ["0"]
+
+
+@pytest.mark.parametrize(("speed", "noise"), [(0.01, 0.0), (0.5, 0.0), (0.0, 1.0)])
+def test_one_object_with_glitches_and_counters_is_read(read, speed, noise):
+    ticks = np.arange(100)
+    valid = ~np.isin(ticks, (20, 61, 62))
+    x, y = valid * (5 + speed * ticks + np.random.default_rng(0).normal(0, noise, (2, 100)))
+    rows = zip(ticks / 10, x, y, valid * 1, ticks % 2, ticks % 7, ticks // 30, ticks, strict=True)
+    text = "t,x,y,valid,led,slot,mode,seq\n" + "".join(",".join(map(str, row)) + "\n" for row in rows)
+    assert len(read(text)["0"]) == 100
 
 
 def test_a_code_page_can_be_named(read):
