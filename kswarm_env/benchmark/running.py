@@ -20,9 +20,9 @@ from kswarm_env.files import write_text
 from kswarm_env.report.run_folder import check_writable
 from kswarm_env.scenario import Scenario
 from kswarm_env.shards.folder import claimed, different_run, read_shard, write_shard
-from kswarm_env.shards.jobs import Failure, Job, rehearse
+from kswarm_env.shards.jobs import Failure, Job, rehearse, vouched
 from kswarm_env.shards.runner import Runner
-from kswarm_env.shards.sources import fingerprint, versions
+from kswarm_env.shards.sources import Fingerprint, versions
 
 _SHARDS = ".shards"
 _WRITTEN = ("results.json", "episodes.csv", "table.md", "table.tex", "report.html")
@@ -47,10 +47,10 @@ def run_benchmark(
     sources = {}
     for course in plan.courses:
         for policy in plan.policies:
+            sources[course.label, policy] = Fingerprint(course.scenario, policy, plan.include)
             rehearse(course.scenario, policy, course.seeds[0])
-            sources[course.label, policy] = fingerprint(course.scenario, policy, plan.include)
     with runner, claimed(out, out / _SHARDS, _identity(plan, sources)):
-        scores, failures = _fly(plan, out, runner, on_progress or (lambda done, total: None))
+        scores, failures = _fly(plan, out, sources, runner, on_progress or (lambda done, total: None))
         results = _results(plan, sources, scores, failures)
         _write_files(out, results, scores)
         if report and not (out / "report.html").exists():
@@ -78,7 +78,7 @@ def _check_folder(out: Path) -> None:
         raise different_run(out, f"it has {found[0]}")
 
 
-def _identity(plan: Plan, sources: dict[Pair, str]) -> dict[str, Any]:
+def _identity(plan: Plan, sources: dict[Pair, Fingerprint]) -> dict[str, Any]:
     """Return all that decides the shards. The reference does not, so it may be changed afterwards."""
     return {
         "format": FORMAT,
@@ -88,7 +88,7 @@ def _identity(plan: Plan, sources: dict[Pair, str]) -> dict[str, Any]:
         "episodes": [len(course.seeds) for course in plan.courses],
         "shard_size": [len(course.shards) for course in plan.courses],
         "versions": versions(),
-        "sources": list(sources.values()),
+        "sources": [each.text for each in sources.values()],
     }
 
 
@@ -102,7 +102,7 @@ def _jobs(plan: Plan, out: Path) -> Iterator[Job]:
 
 
 def _fly(
-    plan: Plan, out: Path, runner: Runner, on_progress: OnProgress
+    plan: Plan, out: Path, sources: dict[Pair, Fingerprint], runner: Runner, on_progress: OnProgress
 ) -> tuple[dict[Pair, Scores], dict[Pair, Failure]]:
     jobs = list(_jobs(plan, out))
     shards: dict[Pair, dict[int, Any]] = {job.key[0]: {} for job in jobs}  # scores or failures, by first seed
@@ -113,8 +113,9 @@ def _fly(
     total = sum(len(job.seeds) for job in jobs)
     done, failed = total - sum(len(job.seeds) for job in missing), set()
     on_progress(done, total)
-    for job, result in runner.run(job for job in missing if job.key[0] not in failed):
+    for job, returned in runner.run(job for job in missing if job.key[0] not in failed):
         pair, path = job.key
+        result = vouched(job, returned, sources[pair])
         if isinstance(result, Failure):
             failed.add(pair)
         else:
@@ -132,12 +133,12 @@ def _fly(
 
 
 def _results(
-    plan: Plan, sources: dict[Pair, str], scores: dict[Pair, Scores], failures: dict[Pair, Failure]
+    plan: Plan, sources: dict[Pair, Fingerprint], scores: dict[Pair, Scores], failures: dict[Pair, Failure]
 ) -> dict[str, Any]:
     courses, rows = {course.label: course for course in plan.courses}, []
     for (label, policy), own in scores.items():
         reference = None if policy == plan.reference else scores.get((label, plan.reference))
-        rows.append(make_row(courses[label], policy, sources[label, policy], own, reference))
+        rows.append(make_row(courses[label], policy, sources[label, policy].text, own, reference))
     return {
         "format": FORMAT,
         "suite": plan.suite,

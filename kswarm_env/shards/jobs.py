@@ -10,6 +10,7 @@ from kswarm_env.errors import KSwarmError, PolicyError
 from kswarm_env.evaluation.flight import UAVS_PER_BATCH, Flight
 from kswarm_env.limits import MAX_WORLDS, check_whole
 from kswarm_env.scenario import Scenario
+from kswarm_env.shards.sources import Fingerprint
 from kswarm_env.threads import limit_threads
 
 ATTEMPTS = 3  # at a shard whose worker is lost
@@ -64,6 +65,13 @@ def lost(job: Job, how: str) -> Failure:
     """Return the failure of a job that keeps killing its workers."""
     seed = job.seeds[0] if len(job.seeds) == 1 else None
     return Failure(seed, f"{_where(job.seeds)}: its worker was lost {ATTEMPTS} times ({how})", "")
+
+
+def vouched(job: Job, result: Any, fingerprint: Fingerprint) -> Any:
+    """Return a job's result, or a failure if a file has changed: each shard loads its checkpoint anew."""
+    if path := fingerprint.changed_file():
+        return Failure(None, f"{_where(job.seeds)}: {path} changed during the run; use a copy that stays as it is", "")
+    return result
 
 
 def _blame(job: Job, error: BaseException) -> Failure:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import kswarm_env
 from kswarm_env.errors import KSwarmError
+from kswarm_env.files import stamp
 from kswarm_env.plugins import is_reference
 from kswarm_env.policies.registry import registered_policies, split_policy
 from kswarm_env.scenario import Scenario
@@ -41,11 +42,24 @@ def find_sources(scenario: Scenario, policy: str, include: Sequence[str] = ()) -
     return Sources(modules, [*filter(os.path.isfile, texts), *_included(include)])
 
 
-def fingerprint(scenario: Scenario, policy: str, include: Sequence[str] = ()) -> str:
-    """Hash the code and the files that decide what a policy does in a scenario, wherever they lie."""
-    modules, data = find_sources(scenario, policy, include)
-    files = [*(modules[name] for name in sorted(modules)), *map(Path, data)]
-    return hashlib.sha256((installed_code(policy) + digest(files)).encode()).hexdigest()[:16]
+class Fingerprint:
+    """A hash of the code and the files that decide what a policy does in a scenario, wherever they lie."""
+
+    def __init__(self, scenario: Scenario, policy: str, include: Sequence[str] = ()) -> None:
+        modules, data = find_sources(scenario, policy, include)
+        files = [*(modules[name] for name in sorted(modules)), *map(Path, data)]
+        self._seen = {path: (stamp(path), digest([path])) for path in files}
+        contents = "".join(self._seen[path][1] for path in files)
+        self.text = hashlib.sha256((installed_code(policy) + contents).encode()).hexdigest()[:16]
+
+    def changed_file(self) -> Path | None:
+        """Return a file that no longer holds what was hashed. Only those that were written to are read again."""
+        for path, (before, content) in self._seen.items():
+            if (now := stamp(path)) != before:
+                if now is None or digest([path]) != content:
+                    return path
+                self._seen[path] = now, content
+        return None
 
 
 def installed_code(policy: str) -> str:

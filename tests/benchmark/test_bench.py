@@ -10,7 +10,7 @@ from support import FIXTURES, ROOT, metric
 
 from kswarm_cli.main import main
 from kswarm_env import KSwarmError, load_scenario
-from kswarm_env.benchmark import load_results, make_plan, tables
+from kswarm_env.benchmark import load_results, make_plan, run_benchmark, tables
 from kswarm_env.evaluation.flight import evaluate
 
 pytestmark = pytest.mark.usefixtures("user_folder")
@@ -117,6 +117,18 @@ def test_a_different_run_is_refused(changed, capsys):
     assert bench("--include", "notes.txt", *options, **keys) == 1
     assert "holds a different run" in capsys.readouterr().err
     assert Path("out/results.json").read_bytes() == before
+
+
+@pytest.mark.parametrize("same", [True, False])
+def test_weights_replaced_during_a_run_never_share_a_row(same):
+    def retrain(done, total):
+        np.save("weights.npy", np.arange(13) * (same or done < 2))
+
+    retrain(0, 0)
+    plan = make_plan([SMALL], ["own_pilots:Steer,weights=weights.npy", "greedy"], 4, shard_size=2)
+    results = run_benchmark(plan, "out", workers=1, report=False, on_progress=retrain)
+    assert len(results["rows"]) == 1 + same
+    assert same or "weights.npy changed during the run" in results["failures"][0]["message"]
 
 
 def test_someone_else_s_results_are_not_overwritten():

@@ -115,6 +115,18 @@ def test_other_data_is_never_overwritten(capsys):
     assert set(read_demonstrations("out").episode) == set(range(9))
 
 
+def test_weights_replaced_during_a_run_stop_it():
+    def retrain(done, total):
+        np.save("weights.npy", np.arange(13) * (done < 1))
+
+    retrain(0, 0)
+    with pytest.raises(KSwarmError, match=r"weights\.npy changed during the run"):
+        collect(
+            SMALL, "own_pilots:Steer,weights=weights.npy", 2, 0, "out", workers=1, shard_size=1, on_progress=retrain
+        )
+    assert len(list(Path("out").glob("*/*.npz"))) == 1
+
+
 @pytest.mark.parametrize("moment", ["shard", "dataset"])
 def test_a_full_disk_keeps_the_shards(moment, monkeypatch, capsys):
     def save(path, save=np.savez, **arrays):

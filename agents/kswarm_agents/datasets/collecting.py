@@ -17,9 +17,9 @@ from kswarm_env.limits import MAX_SEED, check_whole
 from kswarm_env.policies.registry import split_policy
 from kswarm_env.report.run_folder import check_writable
 from kswarm_env.shards.folder import check_same_run, claimed, different_run, read_shard, read_versioned, write_shard
-from kswarm_env.shards.jobs import MAX_EPISODES, Failure, Job, rehearse, split_seeds
+from kswarm_env.shards.jobs import MAX_EPISODES, Failure, Job, rehearse, split_seeds, vouched
 from kswarm_env.shards.runner import Runner
-from kswarm_env.shards.sources import fingerprint, versions
+from kswarm_env.shards.sources import Fingerprint, versions
 
 _UNFINISHED = ".unfinished"
 
@@ -68,16 +68,17 @@ def collect(
     shards = split_seeds(loaded, seeds, shard_size)
     check_shard_size(loaded, max(map(len, shards)))
     folder = _dataset_folder(out, name, loaded.name, policy)
+    sources = Fingerprint(loaded, policy, include)
     rehearse(loaded, policy, seeds[0])
     run = {"format": FORMAT, "scenario": loaded.model_dump(mode="json"), "policy": policy, "first_seed": seeds[0]}
     run |= {"episodes": len(seeds), "successes_only": bool(successes_only), "random_actions": float(random_actions)}
-    run |= {"shards": len(shards), "versions": versions(), "sources": fingerprint(loaded, policy, include)}
+    run |= {"shards": len(shards), "versions": versions(), "sources": sources.text}
     work = out / f".{folder.name}{_UNFINISHED}"
     if not folder.exists():
         record = functools.partial(record_shard, random_actions=random_actions)
         jobs = [Job(work / f"{index}.npz", record, loaded, policy, part) for index, part in enumerate(shards)]
         with runner, claimed(out, work, run):
-            _fly(jobs, runner, on_progress or (lambda done, total: None))
+            _fly(jobs, sources, runner, on_progress or (lambda done, total: None))
             write_dataset([job.key for job in jobs], work / "dataset", folder.name, run)
             (work / "dataset").rename(folder)
     collected = _finished(folder, run)
@@ -108,11 +109,12 @@ def _dataset_folder(out: Path, name: str | None, scenario: str, policy: str) -> 
     return out / name
 
 
-def _fly(jobs: list[Job], runner: Runner, on_progress: Callable[[int, int], None]) -> None:
+def _fly(jobs: list[Job], sources: Fingerprint, runner: Runner, on_progress: Callable[[int, int], None]) -> None:
     missing, total = [job for job in jobs if read_shard(job.key) is None], sum(len(job.seeds) for job in jobs)
     done = total - sum(len(job.seeds) for job in missing)
     on_progress(done, total)
-    for job, result in runner.run(missing):
+    for job, returned in runner.run(missing):
+        result = vouched(job, returned, sources)
         if isinstance(result, Failure):
             cause = PolicyTracebackError(f"\n{result.traceback.rstrip()}") if result.traceback else None
             raise PolicyError(f"{job.policy} on {job.scenario.name}, {result.message}") from cause
