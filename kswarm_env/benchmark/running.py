@@ -13,20 +13,17 @@ from kswarm_env.benchmark import tables
 from kswarm_env.benchmark.plan import Plan
 from kswarm_env.benchmark.results import FORMAT, Scores, describe_course, episodes_csv, make_row
 from kswarm_env.benchmark.statistics import CONFIDENCE
+from kswarm_env.benchmark.store import Pair, check_folder, holding, shard_path
 from kswarm_env.evaluation.episode import Episode, record_episode
 from kswarm_env.evaluation.flight import Flight
 from kswarm_env.evaluation.outcomes import UavMetrics
 from kswarm_env.files import write_text
-from kswarm_env.report.run_folder import check_writable
 from kswarm_env.scenario import Scenario
-from kswarm_env.shards.folder import claimed, different_run, read_shard, write_shard
+from kswarm_env.shards.folder import read_shard, write_shard
 from kswarm_env.shards.jobs import Failure, Job, rehearse, vouched
 from kswarm_env.shards.runner import Runner
 from kswarm_env.shards.sources import Fingerprint, versions
 
-_SHARDS = ".shards"
-_WRITTEN = ("results.json", "episodes.csv", "table.md", "table.tex", "report.html")
-Pair = tuple[str, str]  # the labels of a scenario and a policy
 OnProgress = Callable[[int, int], None]
 
 
@@ -43,13 +40,13 @@ def run_benchmark(
     A policy that fails raises nothing: it is listed under `failures`, and the others have their rows.
     """
     out, runner = Path(out), Runner(workers, ray, plan.include)
-    _check_folder(out)
+    check_folder(out)
     sources = {}
     for course in plan.courses:
         for policy in plan.policies:
             sources[course.label, policy] = Fingerprint(course.scenario, policy, plan.include)
             rehearse(course.scenario, policy, course.seeds[0])
-    with runner, claimed(out, out / _SHARDS, _identity(plan, sources)):
+    with runner, holding(out, plan, sources):
         scores, failures = _fly(plan, out, sources, runner, on_progress or (lambda done, total: None))
         results = _results(plan, sources, scores, failures)
         _write_files(out, results, scores)
@@ -71,40 +68,19 @@ def score_shard(scenario: Scenario, policy: str, seeds: range) -> Scores:
     return scores | {"upper_bound": np.full(len(seeds), bool(flight.pilot.policy.upper_bound))}
 
 
-def _check_folder(out: Path) -> None:
-    check_writable(out)
-    found = [name for name in (*_WRITTEN, "run.json", "episode.npz") if (out / name).exists()]
-    if found and not (out / _SHARDS / "run.json").exists():
-        raise different_run(out, f"it has {found[0]}")
-
-
-def _identity(plan: Plan, sources: dict[Pair, Fingerprint]) -> dict[str, Any]:
-    """Return all that decides the shards. The reference does not, so it may be changed afterwards."""
-    return {
-        "format": FORMAT,
-        "scenarios": [[course.label, course.scenario.model_dump(mode="json")] for course in plan.courses],
-        "policies": plan.policies,
-        "seed": plan.courses[0].seeds[0],
-        "episodes": [len(course.seeds) for course in plan.courses],
-        "shard_size": [len(course.shards) for course in plan.courses],
-        "versions": versions(),
-        "sources": [each.text for each in sources.values()],
-    }
-
-
-def _jobs(plan: Plan, out: Path) -> Iterator[Job]:
+def _jobs(plan: Plan, out: Path, sources: dict[Pair, Fingerprint]) -> Iterator[Job]:
     """Yield every shard. Policies take turns, so that a change in the machine's load weighs on all their times."""
     for place, course in enumerate(plan.courses):
         for seeds in course.shards:
             for number, policy in enumerate(plan.policies):
-                path = out / _SHARDS / f"{place}-{number}-{seeds[0]}.npz"
+                path = shard_path(out, place, number, sources[course.label, policy].text, seeds[0])
                 yield Job(((course.label, policy), path), score_shard, course.scenario, policy, seeds)
 
 
 def _fly(
     plan: Plan, out: Path, sources: dict[Pair, Fingerprint], runner: Runner, on_progress: OnProgress
 ) -> tuple[dict[Pair, Scores], dict[Pair, Failure]]:
-    jobs = list(_jobs(plan, out))
+    jobs = list(_jobs(plan, out, sources))
     shards: dict[Pair, dict[int, Any]] = {job.key[0]: {} for job in jobs}  # scores or failures, by first seed
     for job in jobs:
         if stored := read_shard(job.key[1]):

@@ -16,7 +16,7 @@ from kswarm_env.errors import KSwarmError
 from kswarm_env.files import read_text, replacing, write_text
 from kswarm_env.limits import MAX_BATCH_BYTES
 
-_REASONS = {"sources": "the code or files of a policy or scenario have changed"}
+CHANGED_SOURCES = "the code or files of a policy or scenario have changed"
 
 
 def read_versioned(path: Path, newest: int, key: str = "format") -> dict[str, Any]:
@@ -36,7 +36,9 @@ def check_same_run(folder: Path, held: Mapping[str, Any], run: Mapping[str, Any]
     """Refuse a folder whose run is not this one, naming the first difference."""
     for key, value in json.loads(json.dumps(run)).items():
         if held.get(key) != value:
-            raise different_run(folder, _REASONS.get(key, f"it differs in {key.replace('_', ' ')}"))
+            raise different_run(
+                folder, CHANGED_SOURCES if key == "sources" else f"it differs in {key.replace('_', ' ')}"
+            )
 
 
 def different_run(folder: Path, reason: str) -> KSwarmError:
@@ -44,17 +46,26 @@ def different_run(folder: Path, reason: str) -> KSwarmError:
     return KSwarmError(f"{folder} holds a different run ({reason}); choose another --out, or delete it")
 
 
+def has_shards(shards: Path) -> bool:
+    """Whether a folder holds a finished shard. One that does not has nothing to lose, and is free for any run."""
+    return any(shards.glob("[!.]*.npz"))
+
+
 @contextmanager
-def claimed(out: Path, shards: Path, run: Mapping[str, Any]) -> Iterator[None]:
-    """Hold `shards`, a folder in `out`, for a run. The lock goes with the process, however that ends."""
+def claimed(owner: Path, shards: Path, run: Mapping[str, Any], taken: bool = False) -> Iterator[None]:
+    """Hold the folder `shards` for a run. The lock goes with the process, however that ends.
+
+    `owner` is that folder or one above it: all that belongs to the run, and no more, since errors suggest deleting it.
+    `taken` says that it holds results, even if their shards are gone.
+    """
     shards.mkdir(parents=True, exist_ok=True)
     try:
         lock = filelock.FileLock(shards / "lock").acquire(timeout=0)
     except filelock.Timeout:
-        raise KSwarmError(f"another kswarm is writing into {out} right now") from None
+        raise KSwarmError(f"another kswarm is writing into {owner} right now") from None
     with lock:
-        if (shards / "run.json").exists():
-            check_same_run(out, read_versioned(shards / "run.json", run["format"]), run)
+        if (shards / "run.json").exists() and (taken or has_shards(shards)):
+            check_same_run(owner, read_versioned(shards / "run.json", run["format"]), run)
         else:
             write_text(shards / "run.json", json.dumps(run))
         for draft in shards.glob(".*.draft.*"):  # left by a kill

@@ -1,6 +1,7 @@
 import csv
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -91,6 +92,25 @@ def test_failing_policies_are_reported_and_the_others_kept(capsys):
     assert f"own_pilots:Picky on {SMALL}, seed 5, step 3, raised RuntimeError: not this one" in printed
     assert f"own_pilots:wrong_shape on {SMALL}, seed 0, step 0, returned bad actions" in printed
     assert 'own_pilots.py", line' in printed
+
+
+@pytest.mark.parametrize("fault", ["def act(:", "from own_pilots import Picky as act"])
+def test_a_mended_policy_is_flown_afresh_beside_the_others_shards(fault, monkeypatch):
+    def attempt(code):
+        Path("mine.py").write_text(code)
+        sys.modules.pop("mine", None)
+        return bench("--shard-size", "4", policies=("greedy", "mine:act"))
+
+    monkeypatch.setitem(sys.modules, "mine", None)  # to have it forgotten afterwards
+    assert attempt(fault) == 1
+    before = load_results("out")["rows"]
+    assert attempt("def act(rows): return [0] * len(rows)") == 0
+    greedy, mine = load_results("out")["rows"]
+    assert ([greedy], mine["path_length"]) == (before, 0)  # even its timing is the stored one
+    assert attempt("def act(rows): return [0] * len(rows)") == 0
+    for shard in Path("out/.shards").glob("*.npz"):
+        shard.unlink()
+    assert attempt("from own_pilots import steer as act") == 1
 
 
 def test_the_same_command_gives_the_same_files_again():

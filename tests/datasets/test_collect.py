@@ -115,6 +115,19 @@ def test_other_data_is_never_overwritten(capsys):
     assert set(read_demonstrations("out").episode) == set(range(9))
 
 
+def test_only_stored_shards_block_a_mended_policy_and_their_folder_is_named(monkeypatch, capsys):
+    def attempt(code, name):
+        Path("mine.py").write_text(code)
+        sys.modules.pop("mine", None)
+        return main([*COLLECT, "--policy", "mine:act", "--episodes", "6", "--name", name, "--out", "out"])
+
+    monkeypatch.setitem(sys.modules, "mine", None)  # to have it forgotten afterwards
+    mended = "from own_pilots import steer as act"
+    assert (attempt("def act(:", "a-v0"), attempt(mended, "a-v0")) == (1, 0)
+    assert (attempt("from own_pilots import Picky as act", "b-v0"), attempt(mended, "b-v0")) == (1, 1)
+    assert f"{Path('out/.b-v0.unfinished')} holds a different run" in capsys.readouterr().err
+
+
 def test_weights_replaced_during_a_run_stop_it():
     def retrain(done, total):
         np.save("weights.npy", np.arange(13) * (done < 1))

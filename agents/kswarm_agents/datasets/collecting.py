@@ -16,7 +16,15 @@ from kswarm_env.errors import import_extra
 from kswarm_env.limits import MAX_SEED, check_whole
 from kswarm_env.policies.registry import split_policy
 from kswarm_env.report.run_folder import check_writable
-from kswarm_env.shards.folder import check_same_run, claimed, different_run, read_shard, read_versioned, write_shard
+from kswarm_env.shards.folder import (
+    check_same_run,
+    claimed,
+    different_run,
+    has_shards,
+    read_shard,
+    read_versioned,
+    write_shard,
+)
 from kswarm_env.shards.jobs import MAX_EPISODES, Failure, Job, rehearse, split_seeds, vouched
 from kswarm_env.shards.runner import Runner
 from kswarm_env.shards.sources import Fingerprint, versions
@@ -77,7 +85,7 @@ def collect(
     if not folder.exists():
         record = functools.partial(record_shard, random_actions=random_actions)
         jobs = [Job(work / f"{index}.npz", record, loaded, policy, part) for index, part in enumerate(shards)]
-        with runner, claimed(out, work, run):
+        with runner, claimed(work, work, run):
             _fly(jobs, sources, runner, on_progress or (lambda done, total: None))
             write_dataset([job.key for job in jobs], work / "dataset", folder.name, run)
             (work / "dataset").rename(folder)
@@ -102,10 +110,10 @@ def _dataset_folder(out: Path, name: str | None, scenario: str, policy: str) -> 
     words = re.findall(r"\w+", f"{scenario} {Path(split_policy(policy)[0]).name}", re.ASCII)
     name = f"{'-'.join(words)[:200] or 'kswarm'}-v0"
     held = [path.parents[1].name for path in out.glob("*/data/metadata.json")]
-    held += [path.name[1 : -len(_UNFINISHED)] for path in out.glob(f".*{_UNFINISHED}")]
+    held += [path.name[1 : -len(_UNFINISHED)] for path in out.glob(f".*{_UNFINISHED}") if has_shards(path)]
     held += [path.name for path in (out / "results.json", out / "run.json") if path.exists()]
     if held and name not in held:
-        raise different_run(out, f"it has {min(held)}; --name adds a dataset beside it")
+        raise KSwarmError(f"{out} holds a different run ({min(held)}); choose another --out, or join it with --name")
     return out / name
 
 
@@ -126,7 +134,7 @@ def _fly(jobs: list[Job], sources: Fingerprint, runner: Runner, on_progress: Cal
 def _finished(folder: Path, run: dict[str, Any]) -> Collected:
     path = folder / "data" / "metadata.json"
     if not path.exists():
-        raise different_run(folder.parent, f"it has {folder.name}")
+        raise different_run(folder, "it is no dataset")
     about = read_versioned(path, FORMAT, FORMAT_KEY)
-    check_same_run(folder.parent, about["kswarm"], run)
+    check_same_run(folder, about["kswarm"], run)
     return Collected(folder.name, folder, about["total_episodes"], about["total_steps"])
