@@ -17,7 +17,12 @@ def shard_options(function: Callable[..., Any]) -> Callable[..., Any]:
     options = (
         click.option("--workers", type=int, show_default="one for each core", help="Local processes."),
         click.option("--ray", metavar="ADDRESS", help="Use this Ray cluster in their place."),
-        click.option("--include", multiple=True, metavar="PATH", help="A file or folder that a policy's code reads."),
+        click.option(
+            "--include",
+            multiple=True,
+            metavar="PATH",
+            help="A file or folder that a policy's code reads, to notice its changes and send it to Ray.",
+        ),
         click.option("--shard-size", type=int, show_default="by scenario", help="Episodes flown and saved together."),
     )
     for option in reversed(options):

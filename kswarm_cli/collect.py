@@ -25,6 +25,6 @@ def command(**options: Any) -> None:
     """Record an expert's flights as a Minari dataset. If it is interrupted, the same command resumes."""
     with progress_bar("collecting") as advance:
         made = collect(**options, on_progress=advance)
-    click.echo(f"Wrote {made.folder}: {made.episodes:,} episodes of one UAV, {made.steps:,} steps.")
+    click.echo(f"{made.folder} holds {made.episodes:,} episodes of one UAV, {made.steps:,} steps.")
     root = shlex.quote(str(made.folder.parent.absolute()))
     click.echo(f"With MINARI_DATASETS_PATH={root}, minari.load_dataset({made.name!r}) opens it.")

@@ -19,7 +19,7 @@ from kswarm_env.evaluation.flight import Flight
 from kswarm_env.evaluation.outcomes import UavMetrics
 from kswarm_env.files import write_text
 from kswarm_env.scenario import Scenario
-from kswarm_env.shards.folder import read_shard, write_shard
+from kswarm_env.shards.folder import read_shard, tell_reused, write_shard
 from kswarm_env.shards.jobs import Failure, Job, rehearse, vouched
 from kswarm_env.shards.runner import Runner
 from kswarm_env.shards.sources import Fingerprint, versions
@@ -88,6 +88,7 @@ def _fly(
     missing = [job for job in jobs if job.seeds[0] not in shards[job.key[0]]]
     total = sum(len(job.seeds) for job in jobs)
     done, failed = total - sum(len(job.seeds) for job in missing), set()
+    tell_reused(out, done, total)
     on_progress(done, total)
     for job, returned in runner.run(job for job in missing if job.key[0] not in failed):
         pair, path = job.key

@@ -1,6 +1,7 @@
 """A folder that belongs to one run, and keeps its finished shards."""
 
 import json
+import logging
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -71,6 +72,15 @@ def claimed(owner: Path, shards: Path, run: Mapping[str, Any], taken: bool = Fal
         for draft in shards.glob(".*.draft.*"):  # left by a kill
             draft.unlink()
         yield
+
+
+def tell_reused(out: Path, done: int, total: int) -> None:
+    """Say that stored episodes stand in for new ones, since not every change to a policy can be noticed."""
+    if done:
+        logging.getLogger("kswarm").warning(
+            f"kswarm: {done:,} of {total:,} episodes are reused from {out}, not flown again. A change to a file that "
+            "a policy's own code reads is noticed only if --include names it."
+        )
 
 
 def write_shard(path: Path, arrays: Mapping[str, Any]) -> None:

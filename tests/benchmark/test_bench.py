@@ -113,10 +113,12 @@ def test_a_mended_policy_is_flown_afresh_beside_the_others_shards(fault, monkeyp
     assert attempt("from own_pilots import steer as act") == 1
 
 
-def test_the_same_command_gives_the_same_files_again():
+def test_the_same_command_gives_the_same_files_again_and_says_so(caplog):
     assert bench() == 0
+    assert "reused" not in caplog.text
     before = Path("out/results.json").read_bytes()
     assert bench() == 0
+    assert "8 of 8 episodes are reused from out" in caplog.text
     assert Path("out/results.json").read_bytes() == before
 
 

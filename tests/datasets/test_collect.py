@@ -103,10 +103,11 @@ def test_memory_does_not_grow_with_the_episodes():
     assert peaks[2] < 1.5 * peaks[1]
 
 
-def test_other_data_is_never_overwritten(capsys):
+def test_other_data_is_never_overwritten(capsys, caplog):
     assert main([*COLLECT, "--episodes", "2", "--out", "out"]) == 0
     before = contents("out")
     assert main([*COLLECT, "--episodes", "2", "--out", "out"]) == 0
+    assert caplog.text.count("reused") == caplog.text.count("2 of 2 episodes are reused from out") == 1
     for change in (["--seed", "1"], ["--policy", "greedy"], ["--successes-only"]):
         assert main([*COLLECT, "--episodes", "2", *change, "--out", "out"]) == 1
         assert "holds a different run" in capsys.readouterr().err

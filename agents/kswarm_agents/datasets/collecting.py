@@ -23,6 +23,7 @@ from kswarm_env.shards.folder import (
     has_shards,
     read_shard,
     read_versioned,
+    tell_reused,
     write_shard,
 )
 from kswarm_env.shards.jobs import MAX_EPISODES, Failure, Job, rehearse, split_seeds, vouched
@@ -82,14 +83,16 @@ def collect(
     run |= {"episodes": len(seeds), "successes_only": bool(successes_only), "random_actions": float(random_actions)}
     run |= {"shards": len(shards), "versions": versions(), "sources": sources.text}
     work = out / f".{folder.name}{_UNFINISHED}"
-    if not folder.exists():
+    stored = folder.exists()
+    if not stored:
         record = functools.partial(record_shard, random_actions=random_actions)
         jobs = [Job(work / f"{index}.npz", record, loaded, policy, part) for index, part in enumerate(shards)]
         with runner, claimed(work, work, run):
-            _fly(jobs, sources, runner, on_progress or (lambda done, total: None))
+            _fly(jobs, out, sources, runner, on_progress or (lambda done, total: None))
             write_dataset([job.key for job in jobs], work / "dataset", folder.name, run)
             (work / "dataset").rename(folder)
     collected = _finished(folder, run)
+    tell_reused(out, stored * len(seeds), len(seeds))
     shutil.rmtree(work, ignore_errors=True)
     return collected
 
@@ -117,9 +120,12 @@ def _dataset_folder(out: Path, name: str | None, scenario: str, policy: str) -> 
     return out / name
 
 
-def _fly(jobs: list[Job], sources: Fingerprint, runner: Runner, on_progress: Callable[[int, int], None]) -> None:
+def _fly(
+    jobs: list[Job], out: Path, sources: Fingerprint, runner: Runner, on_progress: Callable[[int, int], None]
+) -> None:
     missing, total = [job for job in jobs if read_shard(job.key) is None], sum(len(job.seeds) for job in jobs)
     done = total - sum(len(job.seeds) for job in missing)
+    tell_reused(out, done, total)
     on_progress(done, total)
     for job, returned in runner.run(missing):
         result = vouched(job, returned, sources)
