@@ -14,7 +14,7 @@ from kswarm_env.benchmark.plan import Plan
 from kswarm_env.benchmark.results import FORMAT, Scores, describe_course, episodes_csv, make_row
 from kswarm_env.benchmark.statistics import CONFIDENCE
 from kswarm_env.benchmark.store import Pair, check_folder, holding, shard_path
-from kswarm_env.evaluation.episode import Episode, record_episode
+from kswarm_env.evaluation.episode import Recording, record_episode
 from kswarm_env.evaluation.flight import Flight
 from kswarm_env.evaluation.outcomes import UavMetrics
 from kswarm_env.files import write_text
@@ -152,8 +152,8 @@ def _as_json(value: Any, indent: str = "\n") -> str:
     return json.dumps(value, allow_nan=False)
 
 
-def _replay(scenario: Scenario, policy: str, seeds: range) -> Episode:
-    return record_episode(scenario, policy, seeds[0]).episode
+def _replay(scenario: Scenario, policy: str, seeds: range) -> Recording:
+    return record_episode(scenario, policy, seeds[0])
 
 
 def _write_report(plan: Plan, results: dict[str, Any], runner: Runner, path: Path) -> None:
@@ -165,5 +165,5 @@ def _write_report(plan: Plan, results: dict[str, Any], runner: Runner, path: Pat
         Job((label, policy, seed), _replay, scenarios[label], policy, range(seed, seed + 1))
         for label, policy, seed in replays_wanted(results)
     )
-    replays = {job.key: episode for job, episode in runner.run(jobs) if not isinstance(episode, Failure)}
+    replays = {job.key: flown for job, flown in runner.run(jobs) if not isinstance(flown, Failure)}
     write_report(results, replays, path)

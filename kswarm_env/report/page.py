@@ -9,7 +9,8 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from kswarm_env.evaluation.episode import Episode
+from kswarm_env.evaluation.episode import Recording
+from kswarm_env.evaluation.outcomes import Outcome
 from kswarm_env.files import write_text
 from kswarm_env.report.charts import draw_charts
 from kswarm_env.report.packing import pack, shared_view
@@ -20,7 +21,7 @@ from kswarm_env.report.worst import Case, ReplayKey, run_line, worst_cases
 _RANKS = ("worst", "second worst", "third worst")
 
 
-def write_report(results: dict[str, Any], replays: Mapping[ReplayKey, Episode], path: str | os.PathLike[str]) -> None:
+def write_report(results: dict[str, Any], replays: Mapping[ReplayKey, Recording], path: str | os.PathLike[str]) -> None:
     """Write one file that needs no network. A worst episode that is not among `replays` gets only its command."""
     scores = read_scores(results)
     packed: dict[str, int] = {}  # by content, since the reference is beside many policies
@@ -33,9 +34,13 @@ def write_report(results: dict[str, Any], replays: Mapping[ReplayKey, Episode], 
     write_text(Path(path), page)
 
 
-def _describe(case: Case, replays: Mapping[ReplayKey, Episode], packed: dict[str, int]) -> dict[str, Any]:
+def _describe(case: Case, replays: Mapping[ReplayKey, Recording], packed: dict[str, int]) -> dict[str, Any]:
     flights, close_up = [_flight(score, case.seed) for score in case.scores], False
-    stored = [(flight, replays[key]) for flight, key in zip(flights, case.keys(), strict=True) if key in replays]
+    stored = []
+    for flight, score, key in zip(flights, case.scores, case.keys(), strict=True):
+        if key in replays:
+            stored.append((flight, replays[key].episode))
+            flight["mismatch"] = _mismatch(score, replays[key].outcome)
     if stored:
         box, close_up = shared_view([episode for _, episode in stored])
         for flight, episode in stored:
@@ -53,4 +58,19 @@ def _flight(score: Score, seed: int) -> dict[str, Any]:
         "summary": summary + (f"; least distance {least:.3f} m" if np.isfinite(least) else ""),
         "command": run_line(score, seed),
         "replay": None,
+        "mismatch": "",
     }
+
+
+def _mismatch(score: Score, replayed: Outcome) -> str:
+    """Return a warning if an episode went another way when it was flown again for its replay."""
+    index, uavs = score.seeds.index(replayed.seed), replayed.uavs
+    scored = score.steps, score.successes, score.collisions, score.obstacle_distances, score.uav_distances
+    counts = replayed.steps, uavs.success.sum(), uavs.collided.sum()
+    distances = np.fmin.reduce(uavs.min_obstacle_distance), np.fmin.reduce(uavs.min_uav_distance)
+    if np.allclose([each[index] for each in scored], [*counts, *distances], rtol=0, atol=1e-9, equal_nan=True):
+        return ""
+    return (
+        f"This replay is not the flight that was scored: here {counts[1]:,} succeeded and {counts[2]:,} collided. "
+        "The policy acts differently on the same seed, as with np.random or state kept between episodes."
+    )

@@ -139,7 +139,9 @@ function setPlaying(wanted) {
 function fillSide(side, flight, replay) {
   side.hidden = !flight;
   if (!flight) return;
-  for (const part of ["title", "summary", "command"]) side.querySelector(`.${part}`).textContent = flight[part];
+  for (const part of ["title", "summary", "mismatch", "command"]) {
+    side.querySelector(`.${part}`).textContent = flight[part];
+  }
   side.querySelectorAll("canvas").forEach((canvas, index) => (canvas.hidden = !replay || (index > 0 && replay.planar)));
   side.querySelector(".status").textContent = "No replay is stored for this episode. This line flies it again:";
 }

@@ -30,6 +30,7 @@ def _score(row: dict[str, Any], scenario: dict[str, Any], reference: str) -> Sco
         success=(row["success_rate"], *row["success_interval"]),
         collision=(row["collision_rate"], *row["collision_interval"]),
         seeds=episodes["seed"],
+        steps=episodes["steps"],
         successes=np.array(episodes["successes"]),
         collisions=np.array(episodes["collisions"]),
         obstacle_distances=np.array(episodes["min_obstacle_distance"], float),

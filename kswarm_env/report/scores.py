@@ -29,6 +29,7 @@ class Score(NamedTuple):
     success: tuple[float, float, float]  # the rate, and its interval
     collision: tuple[float, float, float]
     seeds: list[int]  # (E,)
+    steps: list[int]  # (E,)
     successes: Array  # (E,) UAVs
     collisions: Array  # (E,) UAVs
     obstacle_distances: Array  # (E,) m, the least in each episode; NaN where there is none

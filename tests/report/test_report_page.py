@@ -8,6 +8,8 @@ from support import FIXTURES
 
 from kswarm_cli.main import main
 from kswarm_env.benchmark import load_results, make_plan, run_benchmark
+from kswarm_env.evaluation.episode import record_episode
+from kswarm_env.report import replays_wanted
 from kswarm_env.report.page import write_report
 
 MARKUP = '</script><img id="injected" src=x onerror=alert(1)>'
@@ -94,6 +96,17 @@ def test_the_command_under_a_replay_flies_that_episode(visit, bench, tmp_path, m
     assert sum(metrics["collided"]) == max(load_results(bench)["rows"][1]["per_episode"]["collisions"]) > 0
     summary = page.locator(".side .summary").first.inner_text()
     assert f"least distance {min(metrics['min_obstacle_distance'] + metrics['min_uav_distance']):.3f} m" in summary
+
+
+def test_a_replay_that_is_not_the_scored_flight_is_marked(visit, bench, tmp_path):
+    assert "not the flight that was scored" not in (bench / "report.html").read_text()
+    results = load_results(bench)
+    results["rows"] = results["rows"][1:2]
+    scenario, policy, seed = replays_wanted(results)[0]
+    write_report(
+        results, {(scenario, policy, seed): record_episode(scenario, "random", seed)}, tmp_path / "report.html"
+    )
+    assert "not the flight that was scored" in visit(tmp_path / "report.html").inner_text(".mismatch:visible")
 
 
 def test_names_stay_text_and_failures_and_missing_replays_are_shown(visit, bench, tmp_path):
