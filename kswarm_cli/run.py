@@ -40,7 +40,7 @@ def command(
     video_path = None if video is None else _video_path(video, out)
     with progress_bar("flying") as advance:
         recording = record_episode(loaded, policy, seed, intentions=video is not None, on_progress=advance)
-    claim_folder(out, run)
+    claim_folder(out, run, recording.episode)
     save_recording(recording, out)
     # Titles give the scenario as it was typed, overrides and all.
     recording = recording._replace(episode=recording.episode._replace(scenario=scenario))

@@ -68,6 +68,14 @@ def test_a_users_policy_is_found_in_the_working_directory(own_module, tmp_path, 
     assert metrics["min_obstacle_distance"] == metrics["time_to_goal"] == [None] * 16
 
 
+def test_a_policy_that_now_flies_differently_is_not_mixed_into_its_folder(own_module, capsys):
+    assert run("swap,time_limit=1", "own_policies:forward") == 0
+    sys.modules["own_policies"].forward = lambda observations: [2] * len(observations)
+    assert run("swap,time_limit=1", "own_policies:forward") == 1
+    assert "holds a different run (another flight" in capsys.readouterr().err
+    assert (load_episode("out").actions == 1).all()
+
+
 @pytest.mark.parametrize(
     ("scenario", "policy", "message"),
     [

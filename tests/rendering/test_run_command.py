@@ -87,6 +87,7 @@ def test_a_folder_takes_the_same_run_again_but_no_other(tmp_path, capsys, other)
     ("name", "text", "cause"),
     [
         ("results.json", "{}", "different run"),
+        ("episode.gif", "", "different run"),
         ("run.json", "[", "not written by"),
         ("run.json", '{"format":2}', "upgrade"),
     ],
