@@ -28,14 +28,31 @@ class Sources(NamedTuple):
     modules: dict[str, Path]  # by their path below the folder that they are imported from
     data: list[str]  # checkpoints, track files and whatever settings name, spelt as they were given
 
+    def files(self) -> list[Path]:
+        """Return all of them, in a fixed order."""
+        return [*(self.modules[name] for name in sorted(self.modules)), *map(Path, self.data)]
+
 
 def find_sources(scenario: Scenario, policy: str, include: Sequence[str] = ()) -> Sources:
     """Return the modules that a pair names, those that they import from beside them, and the files that it names."""
     name, settings = split_policy(policy)
     texts = [] if name in registered_policies() else [name]
     texts += [value for value in settings.values() if isinstance(value, str)]
-    texts += [group.function for group in scenario.obstacles if isinstance(group.function, str)]
-    texts += [scenario.tracks.file] if scenario.tracks else []
+    return _sources_of([*texts, *_named_by(scenario)], include)
+
+
+def scenario_digest(scenario: Scenario) -> str:
+    """Hash a scenario's definition, with its track file and its obstacles' code, wherever they lie."""
+    definition = scenario.model_dump_json(exclude={"description": True, "tracks": {"file"}})
+    return hashlib.sha256((definition + digest(_sources_of(_named_by(scenario)).files())).encode()).hexdigest()[:16]
+
+
+def _named_by(scenario: Scenario) -> list[str]:
+    functions = [group.function for group in scenario.obstacles if isinstance(group.function, str)]
+    return functions + ([scenario.tracks.file] if scenario.tracks else [])
+
+
+def _sources_of(texts: list[str], include: Sequence[str] = ()) -> Sources:
     modules: dict[str, Path] = {}
     for reference in filter(is_reference, texts):
         _add_module(reference.partition(":")[0], [os.getcwd(), *sys.path], modules)
@@ -46,8 +63,7 @@ class Fingerprint:
     """A hash of the code and the files that decide what a policy does in a scenario, wherever they lie."""
 
     def __init__(self, scenario: Scenario, policy: str, include: Sequence[str] = ()) -> None:
-        modules, data = find_sources(scenario, policy, include)
-        files = [*(modules[name] for name in sorted(modules)), *map(Path, data)]
+        files = find_sources(scenario, policy, include).files()
         self._seen = {path: (stamp(path), digest([path])) for path in files}
         contents = "".join(self._seen[path][1] for path in files)
         self.text = hashlib.sha256((installed_code(policy) + contents).encode()).hexdigest()[:16]

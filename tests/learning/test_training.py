@@ -1,6 +1,8 @@
 import csv
 import errno
 import os
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -174,6 +176,35 @@ def test_other_work_in_the_folder_is_never_overwritten(tmp_path):
     with pytest.raises(KSwarmError, match=r"holds best\.npz but no last\.npz"):
         train_ppo(SHORT, tmp_path, steps=1, **TINY)
     assert (tmp_path / "best.npz").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("file", "key"),
+    [
+        ("own.toml", "scenario"),
+        ("walk.csv", "scenario"),
+        ("init.npz", "init"),
+        ("expert.npz", "expert"),
+        ("data/clutter-smpc-v0/data/main_data.hdf5", "data"),
+    ],
+)
+def test_a_run_does_not_resume_across_an_edit(tmp_path, monkeypatch, file, key):
+    pytest.importorskip("h5py")
+    monkeypatch.chdir(tmp_path)
+    Path("own.toml").write_text('extends = "clutter"\ntime_limit = 1.0\n[tracks]\nfile = "walk.csv"')
+    Path("walk.csv").write_text("t,x,y\n0,0,0\n1,0,0")
+    shutil.copytree(FIXTURES / "dataset_v1", "data")
+    for name in ("init.npz", "expert.npz"):
+        shutil.copy(FIXTURES / "checkpoint_v1.npz", name)
+    settings = TINY | {"width": None, "steps": 1, "init": "init.npz", "expert": "expert.npz", "data": "data"}
+    train_dagger("own.toml", "run", **settings)
+    before = Path(file).read_bytes()
+    Path(file).write_bytes(before + b"\nradius = 0.2")
+    with pytest.raises(KSwarmError, match=f"whose {key} had other contents"):
+        train_dagger("own.toml", "run", **settings)
+    Path(file).write_bytes(before)
+    Path("init.npz").unlink()
+    train_dagger("own.toml", "run", **settings)
 
 
 def test_the_command_writes_checkpoints_logs_and_a_curve(tmp_path, capsys):

@@ -12,6 +12,7 @@ from kswarm_env.arrays import Array
 from kswarm_env.errors import import_extra
 from kswarm_env.limits import check_memory
 from kswarm_env.shards.folder import read_versioned
+from kswarm_env.shards.sources import digest
 
 
 class Demonstrations(NamedTuple):
@@ -41,6 +42,11 @@ def read_demonstrations(folder: str | os.PathLike[str]) -> Demonstrations:
         episode[rows] += first_episode
         row, first_episode = row + steps, first_episode + episodes
     return Demonstrations(observations, actions, costs if costed else None, episode)
+
+
+def dataset_digest(folder: str | os.PathLike[str]) -> str:
+    """Hash the steps that `read_demonstrations` would read."""
+    return digest(data for path in _find(Path(folder)) for data in path.parent.glob("main_data.hdf5"))
 
 
 def _find(folder: Path) -> list[Path]:

@@ -26,6 +26,7 @@ from kswarm_agents.training.history import (
     write_csv,
 )
 from kswarm_agents.training.imitation import LABELS
+from kswarm_agents.training.inputs import input_digests
 from kswarm_agents.training.learner import Learner, Start
 from kswarm_agents.training.network import DEFAULT_WIDTH, SwarmPolicy
 from kswarm_agents.training.settings import TrainingSettings
@@ -57,6 +58,7 @@ class Run:
         scenarios = [given if isinstance(given, str) else scenario.model_dump(mode="json") for given, scenario in pairs]
         recipe = {"algorithm": settings.algorithm, **dict(settings), "scenario": scenarios}
         self._recipe = json.loads(json.dumps(recipe))
+        self._inputs = input_digests(settings, self._scenarios)
         self._events = EventLog(out / EVENTS)
         self.spent = Spent()
         self.history: list[Validation] = []
@@ -81,6 +83,7 @@ class Run:
         try:
             before, self.spent = dict(last.about["settings"]), Spent(**last.about["spent"])
             self.history = [Validation(**row) for row in last.about["history"]]
+            inputs = dict(last.about.get("inputs", {}))
         except (KeyError, TypeError, ValueError):
             raise KSwarmError(f"{self.out / LAST} is not the record of a training run") from None
         for key, value in self._recipe.items():
@@ -89,6 +92,13 @@ class Run:
                     f"{self.out} holds a run with {key} {before.get(key)!r:.80}, not {value!r:.80}; "
                     "repeat its settings to resume it, or choose another folder"
                 )
+        for key, value in self._inputs.items():
+            if inputs.get(key, value) != value:
+                raise KSwarmError(
+                    f"{self.out} holds a run whose {key} had other contents; restore them to resume it, "
+                    "or choose another folder"
+                )
+        self._inputs |= inputs
         return last
 
     def train(self, make_learner: Callable[[Start], Learner], on_progress: Listener | None = None) -> Path:
@@ -151,6 +161,7 @@ class Run:
     def _about(self, history: list[Validation]) -> dict[str, Any]:
         return {
             "settings": self._recipe,
+            "inputs": self._inputs,
             "spent": self.spent._asdict(),
             "history": [row._asdict() for row in history],
             "versions": {package: version(package) for package in _PACKAGES},
