@@ -38,8 +38,9 @@ def command() -> None:
 
 def _options(kind: type[TrainingSettings]) -> list[click.Parameter]:
     """Return an option for each setting."""
+    usual = "those of --data, or else clutter" if "data" in kind.model_fields else "clutter"
     options: list[click.Parameter] = [
-        click.Option(["--scenario"], multiple=True, default=["clutter"], help="A name or a file; repeat for a mix."),
+        click.Option(["--scenario"], multiple=True, show_default=usual, help="A name or a file; repeat for a mix."),
         click.Option(["--out"], type=click.Path(file_okay=False, path_type=Path), required=True, help="The folder."),
     ]
     for name, field in kind.model_fields.items():
@@ -84,7 +85,7 @@ def _describe(row: Validation) -> str:
 
 def _subcommand(kind: type[TrainingSettings]) -> click.Command:
     def callback(out: Path, **settings: Any) -> None:
-        _run(kind, out, settings)
+        _run(kind, out, settings | {"scenario": settings["scenario"] or None})
 
     return click.Command(kind.algorithm, params=_options(kind), callback=callback, help=_HELP[kind])
 

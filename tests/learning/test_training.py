@@ -70,6 +70,20 @@ def test_cloning_learns_from_a_dataset_of_an_expert_without_costs(tmp_path):
     assert not (tmp_path / "run" / "labels").exists()
 
 
+def test_cloning_validates_where_its_data_was_flown(tmp_path):
+    pytest.importorskip("minari")
+    from kswarm_agents.datasets import collect
+
+    rings, swap = "rings,time_limit=1", load_scenario("swap,time_limit=1")
+    for name, scenario in (("a-v0", rings), ("b-v0", rings), ("c-v0", swap)):
+        collect(scenario, "greedy", 1, 0, tmp_path / "data", name=name, workers=1)
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in TINY.items()]
+    for _ in range(2):  # and resumes
+        assert main(["train", "bc", f"--data={tmp_path}/data", f"--out={tmp_path}/run", "--steps=1", *flags]) == 0
+    history = read_checkpoint(tmp_path / "run" / "last.npz").about["history"]
+    assert {row["scenario"] for row in history} == {rings, "swap #2"}
+
+
 @pytest.mark.parametrize("train", [train_ppo, train_bc, train_dagger])
 def test_two_seeded_runs_agree_and_leave_the_global_generators_alone(torch, tmp_path, train):
     before = torch.get_rng_state(), np.random.get_state()[1]  # noqa: NPY002

@@ -89,7 +89,8 @@ def collect(
         jobs = [Job(work / f"{index}.npz", record, loaded, policy, part) for index, part in enumerate(shards)]
         with runner, claimed(work, work, run):
             _fly(jobs, out, sources, runner, on_progress or (lambda done, total: None))
-            write_dataset([job.key for job in jobs], work / "dataset", folder.name, run)
+            label = os.fspath(scenario) if isinstance(scenario, str | os.PathLike) else loaded.name
+            write_dataset([job.key for job in jobs], work / "dataset", folder.name, run | {"scenario_label": label})
             (work / "dataset").rename(folder)
     collected = _finished(folder, run)
     tell_reused(out, stored * len(seeds), len(seeds))

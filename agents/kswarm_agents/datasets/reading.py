@@ -1,5 +1,6 @@
 """Reads the expert's labels out of datasets."""
 
+import contextlib
 import os
 from pathlib import Path
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kswarm_agents.datasets.writing import FORMAT, FORMAT_KEY, observation_layout
-from kswarm_env import NUM_ACTIONS, OBSERVATION_SIZE, KSwarmError
+from kswarm_env import NUM_ACTIONS, OBSERVATION_SIZE, KSwarmError, Scenario, load_scenario
 from kswarm_env.arrays import Array
 from kswarm_env.errors import import_extra
 from kswarm_env.limits import check_memory
@@ -47,6 +48,25 @@ def read_demonstrations(folder: str | os.PathLike[str]) -> Demonstrations:
 def dataset_digest(folder: str | os.PathLike[str]) -> str:
     """Hash the steps that `read_demonstrations` would read."""
     return digest(data for path in _find(Path(folder)) for data in path.parent.glob("main_data.hdf5"))
+
+
+def dataset_scenarios(folder: str | os.PathLike[str]) -> list[str | Scenario]:
+    """Return the scenarios that were flown, each once: as it was typed if that still means the same, or else whole."""
+    found: list[tuple[Scenario, str | Scenario]] = []
+    for path in _find(Path(folder)):
+        about = read_versioned(path, FORMAT, FORMAT_KEY)
+        try:
+            scenario = load_scenario(about["kswarm"]["scenario"])
+        except (KeyError, TypeError, KSwarmError):
+            raise KSwarmError(f"{path} holds no scenario that can be loaded; name one with --scenario") from None
+        if scenario.tracks and not os.path.isfile(scenario.tracks.file):
+            raise KSwarmError(f"{folder} was flown with {scenario.tracks.file}, which is not here; give --scenario")
+        label, given = about["kswarm"].get("scenario_label", scenario.name), scenario
+        with contextlib.suppress(KSwarmError):
+            given = label if load_scenario(label) == scenario else scenario
+        if all(scenario != seen for seen, _ in found):
+            found.append((scenario, given))
+    return [given for _, given in found]
 
 
 def _find(folder: Path) -> list[Path]:
