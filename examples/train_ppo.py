@@ -1,6 +1,6 @@
 """Trains Stable-Baselines3's stock PPO and MLP for about two minutes: python train_ppo.py [STEPS]
 
-Then: kswarm bench --scenario clutter --policy ppo_clutter.zip --policy random
+Then: kswarm bench --scenario clutter --policy ppo_clutter.zip --policy random --out runs/ppo_clutter
 """
 
 import sys

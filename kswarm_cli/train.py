@@ -1,5 +1,6 @@
 """`kswarm train`."""
 
+import shlex
 import typing
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 import click
 
+from kswarm_agents.checkpoints import read_checkpoint
 from kswarm_agents.training import train
 from kswarm_agents.training.history import Validation
 from kswarm_agents.training.settings import CloningSettings, DaggerSettings, PPOSettings, TrainingSettings
@@ -72,7 +74,17 @@ def _run(kind: type[TrainingSettings], out: Path, settings: dict[str, Any]) -> N
         if started:
             click.echo(f"saved the run in {out}; the same command resumes it", err=True)
         raise
-    click.echo(f"the best checkpoint is {best}; score it with: kswarm bench --policy {best}")
+    click.echo(f"the best checkpoint is {best}; score it with: {_bench_line(best)}")
+
+
+def _bench_line(best: Path) -> str:
+    """Return a command that scores a checkpoint where it was trained, into a folder that a later one will not want."""
+    about = read_checkpoint(best).about
+    scenarios = [
+        word for each in about["settings"]["scenario"] if isinstance(each, str) for word in ("--scenario", each)
+    ]
+    out = best.with_name(f"bench-{about['spent']['steps']}")
+    return shlex.join(["kswarm", "bench", *scenarios, "--policy", str(best), "--out", str(out)])
 
 
 def _describe(row: Validation) -> str:

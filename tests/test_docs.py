@@ -1,8 +1,11 @@
 import re
+import shlex
 import tomllib
 
 import pytest
 from support import ROOT, started
+
+from kswarm_cli.main import kswarm
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -23,6 +26,17 @@ def test_the_code_runs(page, tmp_path, monkeypatch):
     names = {"__name__": "docs"}
     for block in blocks(page, "python"):
         exec(compile(block, str(page), "exec"), names)
+
+
+def test_the_commands_in_docs_and_examples_parse():
+    text = "\n".join(path.read_text() for path in [*PAGES, *(ROOT / "examples").glob("*.*")]).replace("\\\n", " ")
+    lines = re.findall(r"^(?:Then:|#)? *kswarm ((?:run|bench|collect|train) [^$\n]*)$", text, re.MULTILINE)
+    assert len(lines) > 10
+    for line in lines:
+        command, words = kswarm, shlex.split(line, comments=True)
+        while hasattr(command, "get_command"):
+            command = command.get_command(None, words.pop(0))
+        command.make_context(line, words)
 
 
 def test_the_scenario_file_in_the_docs_flies():

@@ -1,6 +1,7 @@
 import csv
 import errno
 import os
+import shlex
 import shutil
 from pathlib import Path
 
@@ -229,7 +230,9 @@ def test_the_command_writes_checkpoints_logs_and_a_curve(tmp_path, capsys):
         main(["train", "ppo", "--scenario", SHORT, "--out", str(tmp_path), "--steps=256", "--validations=1", *flags])
         == 0
     )
-    assert str(tmp_path / "best.npz") in capsys.readouterr().out
+    pasted = shlex.split(capsys.readouterr().out.partition("score it with: kswarm")[2])
+    assert {SHORT, str(tmp_path / "best.npz")} <= set(pasted)
+    assert main([*pasted, "--episodes=1", "--no-report"]) == 0
     rows = list(csv.DictReader((tmp_path / "progress.csv").read_text().splitlines()))
     assert [(row["steps"], row["scenario"]) for row in rows] == [("0", SHORT), ("256", SHORT)]
     assert (tmp_path / "curve.png").read_bytes().startswith(b"\x89PNG")
