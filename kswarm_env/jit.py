@@ -12,14 +12,19 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
+P = ParamSpec("P")
+
+# An index that cannot be negative spares each look-up the test for counting from the end.
+unsigned = cast(Callable[[Any], int], np.uint32)
 
 _CONFIG: Any = numba.config  # its settings are made at run time
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -39,6 +44,11 @@ def subroutine(function: F) -> F:
 def macro(function: F) -> F:
     """Like `inline`, for a function that returns a slice, or a record in a tuple, which a compiled call cannot do."""
     return cast(F, numba.njit(inline="always")(function))
+
+
+def instruction(function: Callable[Concatenate[Any, P], Any]) -> Callable[P, Any]:
+    """Mark a function that writes LLVM code for kernels to use: a Numba intrinsic. Python cannot call it."""
+    return cast(Callable[P, Any], intrinsic(function))
 
 
 def kernel(function: F) -> F:

@@ -1,7 +1,7 @@
 """Runs a kernel over a range of items on several threads.
 
 These are plain Python threads around kernels that release the GIL. Unlike Numba's OpenMP layer they survive `fork`,
-and they sleep between calls instead of spinning on the cores that torch needs.
+and they sleep between calls instead of spinning for long on the cores that torch needs.
 """
 
 import itertools
@@ -10,11 +10,13 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, TypeAlias
 
 import numba
 
 from kswarm_env.errors import KSwarmError
+
+Outcomes: TypeAlias = SimpleQueue[BaseException | None]
 
 _jobs: SimpleQueue[Any] = SimpleQueue()
 _helpers: list[threading.Thread] = []
@@ -51,29 +53,44 @@ def limit_threads(count: int) -> Iterator[None]:
         set_threads(before)
 
 
+def count_parts(count: int, grain: int) -> int:
+    """Return how many threads should work on `count` items, if each is to have `grain` or more."""
+    return min(get_threads(), count // grain) if count >= 2 * grain else 1
+
+
 def run_split(function: Callable[..., Any], count: int, grain: int, *arguments: Any) -> None:
     """Call `function(start, stop, *arguments)` on parts of `range(count)`, a part per thread.
 
     A part has at least `grain` items; about 100 µs of work repays waking a thread.
     """
-    parts = min(get_threads(), count // grain) if count >= 2 * grain else 1
+    parts = count_parts(count, grain)
     if parts == 1:
         function(0, count, *arguments)
         return
-    while len(_helpers) < parts - 1:
-        _helpers.append(threading.Thread(target=_serve, args=(_jobs,), name="kswarm", daemon=True))
-        _helpers[-1].start()
-    finished: SimpleQueue[BaseException | None] = SimpleQueue()
     # This thread starts at once and should finish last, so as not to be woken in turn; it takes a little more.
     lead = grain // 2
     edges = [lead + (count - lead) * part // parts for part in range(1, parts + 1)]
-    for start, stop in itertools.pairwise(edges):
-        _jobs.put((function, (start, stop, *arguments), finished))
+    finished = hand_out(function, [(start, stop, *arguments) for start, stop in itertools.pairwise(edges)])
     try:
         function(0, edges[0], *arguments)
     finally:
-        outcomes = [finished.get() for _ in range(1, parts)]
-    for outcome in outcomes:
+        wait_for(finished, parts - 1)
+
+
+def hand_out(function: Callable[..., Any], calls: list[tuple[Any, ...]]) -> Outcomes:
+    """Have helper threads call a function once with each tuple of arguments."""
+    while len(_helpers) < len(calls):
+        _helpers.append(threading.Thread(target=_serve, args=(_jobs,), name="kswarm", daemon=True))
+        _helpers[-1].start()
+    finished: Outcomes = SimpleQueue()
+    for arguments in calls:
+        _jobs.put((function, arguments, finished))
+    return finished
+
+
+def wait_for(finished: Outcomes, calls: int) -> None:
+    """Wait until all the calls handed out have ended, and raise the first error among them."""
+    for outcome in [finished.get() for _ in range(calls)]:
         if outcome is not None:
             raise outcome
 
@@ -83,7 +100,7 @@ def _serve(jobs: SimpleQueue[Any]) -> None:
         _work(*jobs.get())
 
 
-def _work(function: Callable[..., Any], arguments: tuple[Any, ...], finished: SimpleQueue[Any]) -> None:
+def _work(function: Callable[..., Any], arguments: tuple[Any, ...], finished: Outcomes) -> None:
     try:
         function(*arguments)
     except BaseException as error:

@@ -7,14 +7,27 @@ import numpy as np
 
 from kswarm_env.arrays import Array
 from kswarm_env.core import placement
+from kswarm_env.core.contacts import filter_rules
 from kswarm_env.core.grid import scratch_size
 from kswarm_env.core.kinematics import Airframe
 from kswarm_env.core.motions.registry import MOTIONS
 from kswarm_env.core.nearby import list_room
-from kswarm_env.core.observation import OBSERVATION_SIZE, OBSERVED_OBSTACLES
+from kswarm_env.core.observation import OBSERVATION_SIZE
 from kswarm_env.core.placement import ATTEMPT, OBSTACLE_RECIPE, UAV_RECIPE, Layouts, Recipe, lay_out
 from kswarm_env.core.recordings import Recordings
-from kswarm_env.core.state import CLOCK, CONTACT, NOBODY, OBSTACLE, REWARD_TERMS, RULES, UAV, State
+from kswarm_env.core.state import (
+    CLOCK,
+    CONTACT,
+    ESTIMATE,
+    NOBODY,
+    OBSTACLE,
+    REWARD_TERMS,
+    RULES,
+    SIGHTING,
+    SQUAD,
+    UAV,
+    State,
+)
 from kswarm_env.core.streams import LAYOUT, derive, scramble, unit_interval
 from kswarm_env.errors import KSwarmError
 from kswarm_env.limits import check_memory
@@ -24,7 +37,6 @@ MAX_CLUSTER = 64  # neighbours listed for one UAV; the nearest win
 GRID_FROM = 64  # bodies; a smaller world is quicker to search whole
 CONTACT_MEMORY = 1.0  # s for which a lost obstacle is still followed
 _SKIN = 0.3  # how much further than the sensing range lists look, as a share of it
-VELOCITY_WINDOW = 0.4  # s, the time constant of the velocity filter
 
 
 def airframe_of(scenario: Scenario) -> Airframe:
@@ -60,10 +72,12 @@ class Blueprint:
             "contacts": ((uavs, slots), CONTACT),
             "contact_ids": ((uavs, slots), np.int32),
             "contact_steps": ((uavs, slots), np.int32),
+            "followed": ((uavs, slots), np.uint32),
             "neighbours": ((uavs, cluster), np.int32),
             "lists": ((list_room(uavs, obstacles),), np.uint32),
-            "ranking": ((max(cluster, OBSERVED_OBSTACLES),), float),
-            "nearest": ((OBSERVED_OBSTACLES,), np.int32),
+            "ranking": ((cluster,), float),
+            "sightings": ((min(uavs, SQUAD) * slots + 1,), SIGHTING),
+            "estimates": ((min(uavs, SQUAD) * slots,), ESTIMATE),
             "cells": ((scratch_size(self._cells, max(uavs, obstacles)),), np.int32),
         }
 
@@ -143,6 +157,8 @@ def _rules(scenario: Scenario, bodies: int, lists: dict[str, Any]) -> Array:
         **airframe_of(scenario)._asdict(),
         **{name: getattr(scenario, name) for name in shared},
         **lists,
+        "low": [*scenario.bounds[0], 0.0],  # as lanes
+        "high": [*scenario.bounds[1], 0.0],
         "area_low": area[0],
         "area_high": area[1],
         "weights": [getattr(scenario.reward, term) for term in REWARD_TERMS],
@@ -153,7 +169,7 @@ def _rules(scenario: Scenario, bodies: int, lists: dict[str, Any]) -> Array:
         "dropout": sensing.dropout,
         "delay": scenario.steps_in(sensing.delay),
         "memory": max(1, scenario.steps_in(CONTACT_MEMORY)),
-        "fading": math.exp(-scenario.dt / VELOCITY_WINDOW),
+        **filter_rules(scenario.dt),
         "cell_size": cell_size,
         "columns": math.ceil(width / cell_size) if bodies >= GRID_FROM else 0,
         "rows": math.ceil(depth / cell_size) if bodies >= GRID_FROM else 0,

@@ -18,7 +18,7 @@ class Grid(NamedTuple):
     points: Array  # (n, 3 or more); one that is NaN is never found
     heads: Array  # (cells,) the last point put into each cell
     links: Array  # (n,) the point put into the same cell before this one
-    found: Array  # (n,) what `within` found; unsigned, which spares each look-up a test for negative indices
+    found: Array  # (n,) what `within` found, as uint32
 
 
 def scratch_size(cells: int, points: int) -> int:

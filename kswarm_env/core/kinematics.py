@@ -15,6 +15,8 @@ HOVER = 0
 ACTION_NAMES = ("hover", "+u", "+v", "+w", "+p", "+q", "+r", "-u", "-v", "-w", "-p", "-q", "-r")
 OUT_OF_PLANE = (3, 4, 5, 9, 10, 11)
 _IN_PLANE = np.array([HOVER if action in OUT_OF_PLANE else action for action in range(NUM_ACTIONS)])
+_AXIS = np.array([0, *range(6), *range(6)])
+_SIGN = np.array([0.0] + 6 * [1.0] + 6 * [-1.0])
 
 Axes: TypeAlias = tuple[Vector, Vector, Vector]  # the body's x, y and z axis in the world: the columns of R_v
 
@@ -47,9 +49,7 @@ def effective_action(action: int, planar: bool) -> int:
 @inline
 def mode_input(action: int) -> tuple[int, float]:
     """Return u(σ) for σ = action + 1, as an axis (0 to 5 for u, v, w, p, q, r) and a sign, which is 0 for hover."""
-    if action == HOVER:
-        return 0, 0.0
-    return (action - 1, 1.0) if action <= 6 else (action - 7, -1.0)
+    return _AXIS[action], _SIGN[action]
 
 
 @inline

@@ -23,9 +23,9 @@ def list_room(uavs: int, obstacles: int) -> int:
 
 
 @macro
-def nearby(world: State, uav: Record, kind: int) -> Array:
-    """Return the indices in one of a UAV's two lists. That of UAVs may include itself."""
-    return world.lists[uav.lists[kind, 0] : uav.lists[kind, 1]]
+def nearby(uav: Record, kind: int) -> range:
+    """Return the entries of `State.lists` that make one of a UAV's two lists. That of UAVs may include itself."""
+    return range(uav.lists[kind, 0], uav.lists[kind, 1])
 
 
 @inline

@@ -3,14 +3,25 @@
 Lengths are in units of the sensing range and velocities in units of 2 v̄, so the layout means the same everywhere.
 """
 
-import numpy as np
+import math
+from typing import NamedTuple
 
-from kswarm_env.arrays import Array, Record, Vector
-from kswarm_env.core.grid import rank
-from kswarm_env.core.kinematics import Axes, in_body_frame, load_axes, mode_input
+from kswarm_env.arrays import Array, Record
+from kswarm_env.core.kinematics import mode_input
+from kswarm_env.core.lanes import (
+    Lanes,
+    greatest,
+    lanes,
+    least,
+    load_lanes,
+    magnitudes,
+    norm_squared,
+    store_rounded,
+    where_less,
+)
+from kswarm_env.core.nearest import rank_contacts
 from kswarm_env.core.state import State
-from kswarm_env.core.vectors import add_scaled, clamp, distance, length, load, subtract
-from kswarm_env.jit import inline
+from kswarm_env.jit import inline, unsigned
 
 OBSERVATION_VERSION = 1
 OBSERVED_NEIGHBOURS = 4
@@ -35,100 +46,91 @@ OBSERVATION_LAYOUT = {
 }
 
 
-@inline
-def _write_vector(row: Array, start: int, vector: Vector, factor: float) -> None:
-    row[start] = clamp(vector[0] * factor, -1.0, 1.0)
-    row[start + 1] = clamp(vector[1] * factor, -1.0, 1.0)
-    row[start + 2] = clamp(vector[2] * factor, -1.0, 1.0)
+class _Body(NamedTuple):
+    """A neighbour or an obstacle as a UAV knows it, in the world frame."""
+
+    offset: Lanes
+    velocity: Lanes
+    radius: float
+    distance: float  # from the UAV's centre to its surface
 
 
 @inline
-def _write_walls(row: Array, position: Vector, uav: Record, rules: Record) -> None:
+def _write_vector(row: Array, start: int, uav: Record, vector: Lanes, factor: float) -> None:
+    """Write factor · R_vᵀ · vector."""
+    x, y, z = load_lanes(uav.rotation[0]), load_lanes(uav.rotation[1]), load_lanes(uav.rotation[2])
+    in_body_frame = x * vector[0] + y * vector[1] + z * vector[2]
+    store_rounded(row, start, least(greatest(in_body_frame * factor, -1.0), 1.0))
+
+
+@inline
+def _write_walls(row: Array, uav: Record, rules: Record) -> None:
     """Write the share of the sensing range that can be flown along each body axis, each way."""
-    free_axes = 2 if rules.planar else 3  # there is no room up or down in a plane
-    for axis in range(free_axes):
-        row[WALLS + axis] = row[WALLS + 3 + axis] = 1.0
-    for across in range(free_axes):
-        for side, room in ((1.0, rules.high[across] - position[across]), (-1.0, position[across] - rules.low[across])):
-            if room < rules.range:
-                for axis in range(free_axes):
-                    closing = side * uav.axes[axis, across]
-                    entry = WALLS + axis + (3 if closing < 0.0 else 0)
-                    row[entry] = min(row[entry], max(room, 1e-9) * rules.per_range / abs(closing))
+    here = load_lanes(uav.pose)
+    above = greatest(load_lanes(rules.high) - here, 1e-9) * rules.per_range
+    below = greatest(here - load_lanes(rules.low), 1e-9) * rules.per_range
+    ahead = behind = lanes(1.0, 1.0, 0.0 if rules.planar else 1.0)  # there is no room up or down in a plane
+    for across in range(3):
+        if (across < 2 or not rules.planar) and min(above[across], below[across]) < 1.0:
+            closing = load_lanes(uav.rotation[across])
+            rate = magnitudes(closing)
+            ahead = least(ahead, where_less(closing, 0.0, below[across], above[across]) / rate)
+            behind = least(behind, where_less(closing, 0.0, above[across], below[across]) / rate)
+    store_rounded(row, WALLS, ahead)
+    store_rounded(row, WALLS + 3, behind)
 
 
 @inline
-def _write_own(row: Array, uav: Record, axes: Axes, rules: Record) -> None:
+def _write_own(row: Array, uav: Record, rules: Record) -> None:
     pose, per_range = uav.pose, rules.per_range
-    to_goal = in_body_frame(axes, subtract(load(uav.goal), load(pose)))
-    _write_vector(row, GOAL_DIRECTION, to_goal, 1.0 / max(uav.goal_distance, 1e-9))
+    _write_vector(row, GOAL_DIRECTION, uav, load_lanes(uav.goal) - load_lanes(pose), 1.0 / max(uav.goal_distance, 1e-9))
     row[GOAL_DISTANCE] = min(uav.goal_distance * per_range, 1.0)
     row[GOAL_DISTANCE + 1] = min(uav.goal_distance * per_range / FAR_RANGES, 1.0)
     row[TILT], row[TILT + 1] = pose[3] * rules.per_max_tilt, pose[4] * rules.per_max_tilt
-    _write_walls(row, load(pose), uav, rules)
+    _write_walls(row, uav, rules)
     axis, sign = mode_input(uav.action)
-    row[LAST_INPUT + axis] = sign
+    row[unsigned(LAST_INPUT + axis)] = sign
     row[PLANAR] = rules.planar
 
 
 @inline
-def _write_body(row: Array, axes: Axes, offset: Vector, velocity: Vector, radius: float, rules: Record) -> None:
+def _write_body(row: Array, start: int, uav: Record, body: _Body, rules: Record) -> None:
     """Write the `BODY_FEATURES` of a neighbour or an obstacle."""
-    per_range, diameter = rules.per_range, 2.0 * rules.uav_radius
-    row[0] = 1.0
-    _write_vector(row, 1, in_body_frame(axes, offset), per_range)
-    row[4] = diameter / (diameter + max(length(offset) - radius - rules.uav_radius, 0.0))
-    row[5] = min(radius * per_range, 1.0)
-    _write_vector(row, 6, in_body_frame(axes, velocity), 0.5 * rules.per_speed)
+    diameter = 2.0 * rules.uav_radius
+    row[start] = 1.0
+    _write_vector(row, start + 1, uav, body.offset, rules.per_range)
+    row[start + 4] = diameter / (diameter + max(body.distance - rules.uav_radius, 0.0))
+    row[start + 5] = min(body.radius * rules.per_range, 1.0)
+    _write_vector(row, start + 6, uav, body.velocity, 0.5 * rules.per_speed)
 
 
 @inline
-def _write_neighbours(row: Array, world: State, uav: int, axes: Axes) -> None:
-    for place in range(min(OBSERVED_NEIGHBOURS, world.uavs[uav].cluster_size)):
-        other = world.uavs[world.neighbours[uav, place]]
-        offset, velocity = subtract(load(other.pose), load(world.uavs[uav].pose)), load(other.velocity)
-        _write_body(row[NEIGHBOURS + place * BODY_SIZE :], axes, offset, velocity, world.rules.uav_radius, world.rules)
+def _write_neighbours(row: Array, world: State, index: int) -> None:
+    uav, radius = world.uavs[index], world.rules.uav_radius
+    for place in range(min(OBSERVED_NEIGHBOURS, uav.cluster_size)):
+        other = world.uavs[unsigned(world.neighbours[index, place])]
+        offset = load_lanes(other.pose) - load_lanes(uav.pose)
+        body = _Body(offset, load_lanes(other.velocity), radius, math.sqrt(norm_squared(offset)) - radius)
+        _write_body(row, NEIGHBOURS + place * BODY_SIZE, uav, body, world.rules)
 
 
 @inline
-def estimated_position(contact: Record, steps_since: int, rules: Record) -> Vector:
-    """Return where a contact should be now, allowing for its age and the sensor's delay."""
-    return add_scaled(load(contact.position), load(contact.velocity), (steps_since + rules.delay) * rules.dt)
+def _write_obstacle(rows: Array, world: State, estimate: Record) -> None:
+    uav, contact = world.uavs[estimate.uav], world.contacts[estimate.uav, estimate.slot]
+    body = _Body(load_lanes(estimate.offset), load_lanes(contact.velocity), contact.radius, estimate.distance)
+    _write_body(rows[estimate.uav], OBSTACLES + estimate.place * BODY_SIZE, uav, body, world.rules)
 
 
 @inline
-def _rank_obstacles(world: State, index: int) -> int:
-    """Put the slots of the nearest followed obstacles into `world.nearest`, and return how many there are."""
-    rules, uav, count = world.rules, world.uavs[index], 0
-    slots = range(max(uav.first_slot, 0), uav.stop_slot)
-    uav.first_slot, uav.stop_slot = world.contact_steps.shape[1], 0
-    for slot in slots:
-        age = world.clock.step - world.contact_steps[index, slot]
-        if age <= rules.memory:
-            uav.first_slot, uav.stop_slot = min(uav.first_slot, slot), slot + 1
-            contact = world.contacts[index, slot]
-            apart = distance(estimated_position(contact, age, rules), load(uav.pose))
-            if apart <= rules.range:
-                count = rank(world.nearest, world.ranking, count, slot, apart - contact.radius)
-    return count
-
-
-@inline
-def _write_obstacles(row: Array, world: State, uav: int, axes: Axes) -> None:
-    rules = world.rules
-    for place in range(min(_rank_obstacles(world, uav), OBSERVED_OBSTACLES)):
-        slot = np.uint32(world.nearest[place])
-        contact, age = world.contacts[uav, slot], world.clock.step - world.contact_steps[uav, slot]
-        offset = subtract(estimated_position(contact, age, rules), load(world.uavs[uav].pose))
-        _write_body(row[OBSTACLES + place * BODY_SIZE :], axes, offset, load(contact.velocity), contact.radius, rules)
-
-
-@inline
-def observe(world: State, uav: int, row: Array) -> None:
-    """Write a UAV's observation."""
-    axes = load_axes(world.uavs[uav].axes)
-    for entry in range(OBSERVATION_SIZE):
-        row[entry] = 0.0
-    _write_own(row, world.uavs[uav], axes, world.rules)
-    _write_neighbours(row, world, uav, axes)
-    _write_obstacles(row, world, uav, axes)
+def observe(world: State, first: int, stop: int, rows: Array) -> None:
+    """Write the observations of a squad of UAVs into their `rows` (N, size)."""
+    count = rank_contacts(world, first, stop, OBSERVED_OBSTACLES)
+    for index in range(first, stop):
+        row = rows[index]
+        for entry in range(OBSERVATION_SIZE):
+            row[entry] = 0.0
+        _write_own(row, world.uavs[index], world.rules)
+        _write_neighbours(row, world, index)
+    for number in range(count):
+        if world.estimates[number].place < OBSERVED_OBSTACLES:
+            _write_obstacle(rows, world, world.estimates[number])

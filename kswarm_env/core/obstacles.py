@@ -3,6 +3,7 @@
 import numpy as np
 
 from kswarm_env.arrays import Array, Record, Vector
+from kswarm_env.core.lanes import Lanes, as_vector, lanes, load_lanes, store_lanes
 from kswarm_env.core.motions.registry import position_after
 from kswarm_env.core.state import RECORDED, State, world_of
 from kswarm_env.core.vectors import NOWHERE, add_scaled, distance, load, store, subtract
@@ -29,10 +30,10 @@ def _replayed(obstacle: Record, time: float, samples: Array) -> Vector:
 
 
 @inline
-def position_at(obstacle: Record, time: float, rules: Record, samples: Array) -> Vector:
+def position_at(obstacle: Record, time: float, rules: Record, samples: Array) -> Lanes:
     """Return the position at a time in the episode; NaN if a recorded obstacle is not there."""
     if obstacle.motion == RECORDED:
-        return _replayed(obstacle, obstacle.phase + obstacle.speed * time, samples)
+        return lanes(*_replayed(obstacle, obstacle.phase + obstacle.speed * time, samples))
     return position_after(obstacle, obstacle.speed * time, rules)
 
 
@@ -52,30 +53,31 @@ def move_obstacles(world: State) -> None:
         obstacle = world.obstacles[index]
         position = position_at(obstacle, time, rules, world.samples)
         appearing = obstacle.motion == RECORDED and np.isnan(obstacle.position[0]) and not np.isnan(position[0])
-        if appearing and _on_a_uav(position, obstacle.radius + rules.uav_radius + rules.spawn_gap, world.uavs):
-            position = NOWHERE
-        store(obstacle.previous, load(obstacle.position))
-        store(obstacle.position, position)
+        if appearing and _on_a_uav(
+            as_vector(position), obstacle.radius + rules.uav_radius + rules.spawn_gap, world.uavs
+        ):
+            position = lanes(*NOWHERE)
+        store_lanes(obstacle.previous, load_lanes(obstacle.position))
+        store_lanes(obstacle.position, position)
     if rules.delay:
         for index, obstacle in enumerate(world.obstacles):
             store(world.trail[world.clock.step % len(world.trail), index], load(obstacle.position))
 
 
 @inline
-def delayed_position(world: State, obstacle: int) -> Vector:
+def delayed_position(world: State, obstacle: int) -> Lanes:
     """Return where an obstacle was `delay` steps ago: in the row of the trail that the next step will overwrite."""
     if world.rules.delay:
-        return load(world.trail[(world.clock.step + 1) % len(world.trail), obstacle])
-    return load(world.obstacles[obstacle].position)
+        return lanes(*load(world.trail[(world.clock.step + 1) % len(world.trail), obstacle]))
+    return load_lanes(world.obstacles[obstacle].position)
 
 
 @kernel
 def true_future(state: State, worlds: Array, obstacles: Array, ahead: Array, positions: Array) -> None:
     """Write where each listed obstacle will be at each time ahead into `positions` (listed, times, 3)."""
     for row in range(len(worlds)):
-        world = world_of(state, worlds[row])
+        world = world_of(state, worlds[row], 0)
         for column in range(len(ahead)):
             time = world.clock.step * world.rules.dt + ahead[column]
-            store(
-                positions[row, column], position_at(world.obstacles[obstacles[row]], time, world.rules, world.samples)
-            )
+            position = position_at(world.obstacles[obstacles[row]], time, world.rules, world.samples)
+            store(positions[row, column], as_vector(position))

@@ -8,6 +8,7 @@ import numpy as np
 from kswarm_env.arrays import Array, Record, Vector
 from kswarm_env.core.grid import Grid, empty_grid, insert, within
 from kswarm_env.core.kinematics import body_to_world, wrap_angle
+from kswarm_env.core.lanes import as_vector
 from kswarm_env.core.motions.registry import MOTIONS
 from kswarm_env.core.obstacles import position_at
 from kswarm_env.core.state import RECORDED, VECTOR, record
@@ -137,7 +138,7 @@ def _place_obstacle(obstacle: Record, index: int, recipe: Recipe, source: Record
     rules, own = recipe.rules[0], recipe.obstacles[index]
     crowd.radii[index] = uniform(source, own.radius[0], own.radius[1])
     if own.odds[-1] == 0.0:
-        _join(crowd, index, position_at(obstacle, 0.0, rules, recipe.samples))
+        _join(crowd, index, as_vector(position_at(obstacle, 0.0, rules, recipe.samples)))
         return True
     choice, obstacle.motion = uniform(source, 0.0, 1.0), 0
     while choice >= own.odds[obstacle.motion]:
@@ -146,7 +147,7 @@ def _place_obstacle(obstacle: Record, index: int, recipe: Recipe, source: Record
     count, pinned = len(recipe.obstacles), not np.isnan(own.center[0])
     for _ in range(MAX_TRIES):
         _draw_path(obstacle, own, source, rules)
-        point = position_at(obstacle, 0.0, rules, recipe.samples)
+        point = as_vector(position_at(obstacle, 0.0, rules, recipe.samples))
         if (
             _clear_of_all(crowd.grid.points[count:], point, crowd.radii[index] + rules.uav_radius)
             if pinned

@@ -1,28 +1,32 @@
 """The reward, and the tallies that say how an episode is going."""
 
+import numpy as np
+
 from kswarm_env.arrays import Record
-from kswarm_env.core.state import NEVER, State
-from kswarm_env.core.vectors import clamp, distance, load
+from kswarm_env.core.state import NEVER, REWARD_TERMS, State
+from kswarm_env.core.vectors import distance, load
 from kswarm_env.jit import inline
+
+_PROGRESS, _TIME, _COLLISION, _CONTACT, _PROXIMITY, _SWITCH = range(len(REWARD_TERMS))
+_AS_FLOAT = np.array([0.0, 1.0])  # converting a bool compiles to a branch, which random actions keep mispredicting
 
 
 @inline
 def _write_reward(uav: Record, goal_distance: float, rules: Record) -> None:
     """Write the sum and the weighted `REWARD_TERMS`. `uav` still holds the last step's distance and contact."""
-    touching = uav.gap < 0.0
-    terms = (
-        (uav.goal_distance - goal_distance) * rules.per_speed,
-        rules.dt * (goal_distance > rules.goal_tolerance),
-        1.0 * (touching and not uav.touching),
-        rules.dt * touching,
-        rules.dt * clamp((rules.uav_radius - uav.gap) * rules.per_uav_radius, 0.0, 1.0),
-        1.0 * uav.switched,
-    )
-    total = 0.0
-    for index, term in enumerate(terms):
-        uav.terms[index] = rules.weights[index] * term
-        total += uav.terms[index]
-    uav.reward = total
+    terms, weights = uav.terms, rules.weights
+    progress = terms[_PROGRESS] = weights[_PROGRESS] * ((uav.goal_distance - goal_distance) * rules.per_speed)
+    time = terms[_TIME] = weights[_TIME] * rules.dt if goal_distance > rules.goal_tolerance else 0.0
+    total = progress + time
+    terms[_COLLISION] = terms[_CONTACT] = terms[_PROXIMITY] = 0.0
+    if uav.gap < rules.uav_radius:  # seldom
+        touching, nearness = uav.gap < 0.0, min((rules.uav_radius - uav.gap) * rules.per_uav_radius, 1.0)
+        terms[_COLLISION] = weights[_COLLISION] * (touching and not uav.touching)
+        terms[_CONTACT] = weights[_CONTACT] * (rules.dt * touching)
+        terms[_PROXIMITY] = weights[_PROXIMITY] * (rules.dt * nearness)
+        total = total + terms[_COLLISION] + terms[_CONTACT] + terms[_PROXIMITY]
+    switch = terms[_SWITCH] = weights[_SWITCH] * _AS_FLOAT[np.uint8(uav.switched)]
+    uav.reward = total + switch
 
 
 @inline

@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kswarm_env.arrays import Array, Record
+from kswarm_env.core.lanes import LANES, THREE_LANES
 from kswarm_env.jit import macro
 
 REWARD_TERMS = ("progress", "time", "collision", "contact", "proximity", "switch")
 RECORDED = -1  # the `motion` of an obstacle that replays samples
 NOBODY = -1
 NEVER = -(2**30)  # a step long before any episode
+SQUAD = 16  # UAVs that go through the passes of a step together
 
 VECTOR = ("f8", (3,))
 PAIR = ("f8", (2,))
@@ -28,8 +30,8 @@ RULES = record(
     turn_rate="f8",
     max_tilt="f8",
     planar="?",
-    low=VECTOR,
-    high=VECTOR,
+    low=LANES,
+    high=LANES,
     # The task.
     area_low=VECTOR,
     area_high=VECTOR,
@@ -38,7 +40,7 @@ RULES = record(
     goal_tolerance="f8",
     spawn_gap="f8",
     end_on_collision="?",
-    tally_distances="?",  # keep each episode's least distances; only evaluation pays for that
+    tally_distances="?",  # keep each episode's least distances and path lengths; only evaluation pays for that
     weights=("f8", (len(REWARD_TERMS),)),
     # Sensing.
     cameras="?",
@@ -49,6 +51,8 @@ RULES = record(
     delay="i8",  # steps
     memory="i8",  # steps for which a lost obstacle is still followed
     fading="f8",  # the share of the velocity filter's memory that outlives a step
+    settled="i8",  # the count of samples from which its gains stay the same ...
+    settled_gains=PAIR,  # ... namely α and β / dt
     # Reciprocals: multiplying is quicker than dividing.
     per_dt="f8",
     per_speed="f8",
@@ -82,18 +86,17 @@ CLOCK = record(
 
 UAV = record(
     pose=("f8", (6,)),  # x, y, z, roll, pitch, yaw
-    previous=VECTOR,  # the position a step ago
-    goal=VECTOR,
-    axes=("f8", (3, 3)),  # kinematics.Axes
-    velocity=VECTOR,  # over the last step, in the world frame
+    previous=LANES,  # the position a step ago
+    goal=LANES,
+    rotation=THREE_LANES,  # R_v, by rows; its columns are the body's axes
+    velocity=LANES,  # over the last step, in the world frame
     goal_distance="f8",
-    action="i8",  # the last one flown
+    action="u4",  # the last one flown
     switched="?",  # it differed from the one before
     gap="f8",  # the least between its surface and another in the last step, capped at its radius
     lists=("u4", (2, 2)),  # where its two lists start and stop in `State.lists`
-    cluster_size="i8",
-    first_slot="i8",  # it follows no obstacle outside the slots from this one ...
-    stop_slot="i8",  # ... up to this one
+    cluster_size="u4",
+    following="u4",  # how many entries of `State.followed` count
     reward="f8",
     terms=("f8", (len(REWARD_TERMS),)),  # weighted
     # Tallies of the episode so far.
@@ -111,12 +114,12 @@ UAV = record(
 )
 
 OBSTACLE = record(
-    position=VECTOR,  # NaN while absent
-    previous=VECTOR,  # a step ago
+    position=LANES,  # NaN while absent
+    previous=LANES,  # a step ago
     radius="f8",
     motion="i8",  # an index into MOTIONS, or RECORDED
-    center=VECTOR,
-    axes=("f8", (3, 3)),
+    center=LANES,
+    axes=THREE_LANES,
     size="f8",
     speed="f8",  # m/s, signed; for a recorded one, seconds of recording per second
     phase="f8",  # for a recorded one, the time in the recording at which the episode starts
@@ -127,11 +130,29 @@ OBSTACLE = record(
 SAMPLE = record(time="f8", position=VECTOR)
 
 CONTACT = record(  # what one UAV has made of one obstacle
-    measured=VECTOR,
-    position=VECTOR,  # filtered, at the last measurement
-    velocity=VECTOR,
+    measured=LANES,
+    position=LANES,  # filtered, at the last measurement
+    velocity=LANES,
     radius="f8",
     samples="i8",
+)
+
+# These two are handed from one pass of a step to the next.
+SIGHTING = record(  # a measurement being taken
+    position=LANES,  # the true one, until the noise is added
+    distance_squared="f8",
+    uav="u4",
+    obstacle="u4",
+    slot="u4",
+    age="i4",  # steps since that slot last measured this obstacle
+    received="?",  # it did not drop out
+)
+ESTIMATE = record(  # a contact that may enter an observation
+    offset=LANES,  # from the UAV
+    distance="f8",  # from the UAV's centre to the obstacle's surface
+    uav="u4",
+    slot="u4",
+    place="u4",  # among that UAV's, by distance
 )
 
 
@@ -147,16 +168,28 @@ class State(NamedTuple):
     contacts: Array  # (W, N, K) CONTACT
     contact_ids: Array  # (W, N, K) int32: the obstacle in each slot, or NOBODY
     contact_steps: Array  # (W, N, K) int32: when it was last measured, or NEVER
+    followed: Array  # (W, N, K) uint32: the slots that are not yet lost, in no order
     neighbours: Array  # (W, N, C) int32: the cluster, nearest first, then NOBODY
     lists: Array  # (W, L) uint32: the bodies near each UAV
     cells: Array  # (W, cells + 2 · max(N, M)) int32: scratch for the grid
-    ranking: Array  # (W, max(C, observed obstacles)): scratch for sorting by distance
-    nearest: Array  # (W, observed obstacles) int32: likewise
+    ranking: Array  # (W, C): scratch for sorting by distance
+    sightings: Array  # (W, SQUAD · K + 1) SIGHTING: scratch for one squad
+    estimates: Array  # (W, SQUAD · K) ESTIMATE: likewise
 
     @property
     def poses(self) -> Array:
         """(W, N, 6), for Python."""
         return self.uavs["pose"]
+
+    @property
+    def goals(self) -> Array:
+        """(W, N, 3), for Python."""
+        return self.uavs["goal"][..., :3]
+
+    @property
+    def velocities(self) -> Array:
+        """(W, N, 3) of the UAVs, for Python."""
+        return self.uavs["velocity"][..., :3]
 
     @property
     def radii(self) -> Array:
@@ -165,7 +198,8 @@ class State(NamedTuple):
 
 
 @macro
-def world_of(state: State, index: int) -> State:
+def world_of(state: State, index: int, scratch: int) -> State:
+    """Return one world, with the scratch of world `scratch`: a thread that keeps to one finds it in its cache."""
     return State(
         state.rules[0],
         state.samples,
@@ -176,9 +210,11 @@ def world_of(state: State, index: int) -> State:
         state.contacts[index],
         state.contact_ids[index],
         state.contact_steps[index],
+        state.followed[index],
         state.neighbours[index],
         state.lists[index],
-        state.cells[index],
-        state.ranking[index],
-        state.nearest[index],
+        state.cells[scratch],
+        state.ranking[scratch],
+        state.sightings[scratch],
+        state.estimates[scratch],
     )

@@ -63,18 +63,29 @@ def uniform(source: Record, low: float, high: float) -> float:
 
 
 @inline
+def _draw_in_layer(source: Record) -> tuple[Record, float]:
+    bits = next_bits(source)
+    layer = np.int64(bits & np.uint64(_LAYERS - 1))
+    return layer, (np.int64(bits >> np.uint64(11)) - 2**52) * 2.0**-52 * _EDGES[layer]
+
+
+@inline
 def normal(source: Record) -> float:
     """Draw a standard normal number by the ziggurat method."""
-    while True:
-        bits = next_bits(source)
-        layer = np.int64(bits & np.uint64(_LAYERS - 1))
-        value = (2.0 * unit_interval(bits) - 1.0) * _EDGES[layer]
-        if abs(value) < _EDGES[layer + 1]:
-            return value
+    layer, value = _draw_in_layer(source)
+    return value if abs(value) < _EDGES[layer + 1] else _normal_at_edge(source, layer, value)
+
+
+@subroutine
+def _normal_at_edge(source: Record, layer: Record, value: float) -> float:
+    """Settle the one draw in a hundred that may lie outside the bell."""
+    while abs(value) >= _EDGES[layer + 1]:
         if layer == 0:
             return math.copysign(_normal_tail(source), value)
         if _under_the_bell(source, layer, value):
-            return value
+            break
+        layer, value = _draw_in_layer(source)
+    return value
 
 
 @subroutine

@@ -16,7 +16,7 @@ from kswarm_env.core.streams import NEXT_EPISODE, NOISE, derive
 from kswarm_env.errors import KSwarmError
 from kswarm_env.limits import MAX_SEED, MAX_STEPS, MAX_WORLDS, check_whole
 from kswarm_env.scenario import ScenarioLike, load_scenario
-from kswarm_env.threads import run_split
+from kswarm_env.sharing import run_shared
 
 DERIVED_SEEDS = 2**62  # episodes that follow on by themselves have seeds from here up, clear of any a user picks
 _UAVS_PER_THREAD = 768  # fewer are stepped sooner than a thread wakes
@@ -29,6 +29,7 @@ class Worlds:
         state: The arrays of `core.state.State`, the true obstacle state among them.
         observations: (W, N, size) float32, a new array after each `step` and each full `reset`.
         signals: (2, W, N) float32, the last step's rewards and costs; a new array after each `step`.
+        ends: (2, W) bool, whether the last step left each world terminated, and truncated; likewise.
     """
 
     def __init__(
@@ -45,6 +46,7 @@ class Worlds:
         self.action_mask = action_mask(self.scenario.planar)
         self.observations = np.zeros((*self.shape, OBSERVATION_SIZE), np.float32)
         self.signals = np.zeros((2, *self.shape), np.float32)
+        self.ends = np.zeros((2, self.num_worlds), bool)
         self.started = False
         self.max_steps = max_steps or self.scenario.max_steps
         self._grain = -(-_UAVS_PER_THREAD // self.num_uavs)
@@ -93,15 +95,15 @@ class Worlds:
         layouts, state, first_uav = self.blueprint.lay_out(seeds), self.state, self.num_obstacles
         poses = np.zeros((len(which), self.num_uavs, 6))
         poses[..., :3], poses[..., 5] = layouts.positions[:, first_uav:], layouts.yaws
-        state.poses[which], state.uavs["goal"][which] = poses, layouts.goals[:, first_uav:]
+        state.poses[which], state.goals[which] = poses, layouts.goals[:, first_uav:]
         layouts.obstacles["radius"] = layouts.radii[:, :first_uav]
-        state.obstacles[which] = layouts.obstacles
+        state.obstacles.view(np.uint8)[which] = layouts.obstacles.view(np.uint8)  # far quicker than field by field
         state.clock["seed"][which], state.clock["noise_key"][which] = seeds, derive(seeds, NOISE)
         state.clock["limit"][which] = self._max_steps
         orders = np.full(self.shape, SKIP)
         orders[which] = BEGIN
         grain = self._grain * self.num_worlds // len(which)  # the worlds skipped are no work
-        run_split(step_worlds, self.num_worlds, grain, state, orders, observations, self.signals)
+        run_shared(step_worlds, self.num_worlds, grain, state, orders, observations, self.signals, self.ends)
         self.observations = observations
 
     def require_started(self, doing: str) -> None:
@@ -114,7 +116,9 @@ class Worlds:
         self.require_started("step()")
         self.observations = np.empty(self.observations.shape, np.float32)
         self.signals = np.empty(self.signals.shape, np.float32)
-        run_split(step_worlds, self.num_worlds, self._grain, self.state, actions, self.observations, self.signals)
+        self.ends = np.empty(self.ends.shape, bool)
+        outputs = self.observations, self.signals, self.ends
+        run_shared(step_worlds, self.num_worlds, self._grain, self.state, actions, *outputs)
 
     def reward_terms(self) -> dict[str, Array]:
         """Return the last step's weighted terms, each (W, N); they add up to the reward."""
@@ -122,7 +126,7 @@ class Worlds:
 
     def obstacle_positions(self) -> Array:
         """Return the true positions (W, M, 3); NaN while absent."""
-        return self.state.obstacles["position"].copy()
+        return self.state.obstacles["position"][..., :3].copy()
 
     def true_future(self, worlds: Array, obstacles: Array, ahead: Array) -> Array:
         """Return where the listed obstacles of the listed worlds will be, (listed, times, 3), `ahead` s from now."""

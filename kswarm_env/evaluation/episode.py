@@ -81,7 +81,7 @@ def record_episode(
         policy=policy_name(policy),
         seed=seed,
         obstacle_radii=state.radii[0].copy(),
-        goals=state.uavs["goal"][0].copy(),
+        goals=state.goals[0].copy(),
         poses=np.array(poses),
         actions=np.array(actions),
         obstacles=np.array(obstacles),

@@ -85,17 +85,17 @@ class View:
     @cached_property
     def goals(self) -> Array:
         """(W, N, 3)."""
-        return self._uavs["goal"].copy()
+        return self._uavs["goal"][..., :3].copy()
 
     @cached_property
     def velocities(self) -> Array:
         """(W, N, 3) over the last step."""
-        return self._uavs["velocity"].copy()
+        return self._uavs["velocity"][..., :3].copy()
 
     @cached_property
     def last_actions(self) -> Array:
         """(W, N) the actions flown in the last step, whoever chose them."""
-        return self._uavs["action"].copy()
+        return self._uavs["action"].astype(np.int64)
 
     @cached_property
     def neighbours(self) -> Array:
@@ -115,7 +115,7 @@ class View:
     @cached_property
     def measurements(self) -> Array:
         """(W, N, K, 3) this step's noisy obstacle positions; NaN where there is none."""
-        return np.where(self.obstacle_ages[..., None] == 0, self._contacts["measured"], np.nan)
+        return np.where(self.obstacle_ages[..., None] == 0, self._contacts["measured"][..., :3], np.nan)
 
     @cached_property
     def obstacle_radii(self) -> Array:
@@ -125,10 +125,12 @@ class View:
     @cached_property
     def obstacle_velocities(self) -> Array:
         """(W, N, K, 3) the filtered estimates that the observation holds; NaN for an obstacle lost for over 1 s."""
-        return np.where(self.obstacle_ages[..., None] <= self._rules["memory"], self._contacts["velocity"], np.nan)
+        return np.where(
+            self.obstacle_ages[..., None] <= self._rules["memory"], self._contacts["velocity"][..., :3], np.nan
+        )
 
     @cached_property
     def obstacle_estimates(self) -> Array:
         """(W, N, K, 3) the filtered positions, carried forward to now; NaN likewise."""
         elapsed = (self.obstacle_ages[..., None] + self._rules["delay"]) * self._rules["dt"]
-        return self._contacts["position"] + self.obstacle_velocities * elapsed
+        return self._contacts["position"][..., :3] + self.obstacle_velocities * elapsed

@@ -65,7 +65,7 @@ class LiveRenderer:
         return Scene(
             time=float(clock["step"] * worlds.scenario.dt),
             poses=poses,
-            goals=uavs["goal"],
+            goals=state.goals[world],
             obstacles=worlds.obstacle_positions()[world],
             obstacle_radii=state.radii[world, : worlds.num_obstacles],
             trails=trail.extended(int(clock["seed"]), int(clock["step"]), poses[:, :3]),

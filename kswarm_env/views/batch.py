@@ -37,12 +37,11 @@ class BatchEnv:
         """
         worlds = self.worlds
         worlds.step(checked_actions(actions, worlds.shape))
-        ended = worlds.state.clock["ended"].nonzero()[0]
-        terminated, truncated = np.zeros(self.num_worlds, bool), np.zeros(self.num_worlds, bool)
+        terminated, truncated = worlds.ends[0], worlds.ends[1]
+        ended = (terminated | truncated).nonzero()[0]
         success, collided = np.empty((0, self.num_uavs), bool), np.empty((0, self.num_uavs), bool)
         if len(ended):  # rarely, and picking fields out of records is slow
-            clocks, uavs = worlds.state.clock[ended], worlds.state.uavs
-            terminated[ended], truncated[ended] = clocks["terminated"], clocks["truncated"]
+            uavs = worlds.state.uavs
             success, collided = uavs["success"][ended], uavs["hit_obstacle"][ended] | uavs["hit_uav"][ended]
         info = {
             "cost": worlds.signals[1],

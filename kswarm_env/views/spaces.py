@@ -38,12 +38,12 @@ def global_state(worlds: Worlds) -> Array:
     center, unit = bounds.mean(axis=0), np.ptp(bounds, axis=0).max() / 2
     now, radii = worlds.obstacle_positions(), state.radii[..., None]
     present = ~np.isnan(now[..., :1])
-    velocities = (now - state.obstacles["previous"]) / (scenario.dt * scenario.speed)
+    velocities = (now - state.obstacles["previous"][..., :3]) / (scenario.dt * scenario.speed)
     uavs = (
         (state.poses[..., :3] - center) / unit,
         state.poses[..., 3:] / np.pi,
-        state.uavs["velocity"] / scenario.speed,
-        (state.uavs["goal"] - center) / unit,
+        state.velocities / scenario.speed,
+        (state.goals - center) / unit,
     )
     obstacles = (present, (now - center) / unit, velocities, present * radii / unit)
     parts = [np.concatenate(part, axis=-1).reshape(worlds.num_worlds, -1) for part in (uavs, obstacles)]

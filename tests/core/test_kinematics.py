@@ -3,7 +3,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 from support import random_actions, staged, started
 
-from kswarm_env.core.kinematics import OUT_OF_PLANE, body_to_world, euler_rates
+from kswarm_env.core.blueprint import airframe_of
+from kswarm_env.core.kinematics import OUT_OF_PLANE, advance, body_at, body_to_world, euler_rates
 from kswarm_env.core.trigonometry import sine_cosine
 
 ATTITUDES = np.random.default_rng(0).uniform([-1, -1, -np.pi], [1, 1, np.pi], (50, 3))
@@ -63,3 +64,14 @@ def test_walls_and_tilt_limit_hold():
     for _ in range(20):
         env.step([[1, 3, 4, 11]])
     assert env.worlds.state.poses[0, range(4), [0, 2, 3, 4]].tolist() == [6, 3, np.pi / 3, -np.pi / 3]
+
+
+def test_the_environment_flies_as_the_planners_expect():
+    env = started("clutter3d", 2)
+    airframe = airframe_of(env.scenario)
+    bodies = [body_at(pose) for pose in env.worlds.state.poses.reshape(-1, 6)]
+    for actions in random_actions(100, 2, 8):
+        env.step(actions)
+        bodies = [advance(body, action, airframe) for body, action in zip(bodies, actions.flat, strict=True)]
+    expected = [body.position + body.attitude for body in bodies]
+    np.testing.assert_allclose(env.worlds.state.poses.reshape(-1, 6), expected, atol=1e-12)

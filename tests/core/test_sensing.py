@@ -109,3 +109,53 @@ def test_observations_are_in_the_body_frame_in_3d():
         np.testing.assert_allclose(bodies[: len(nearest), 1:4], to_body.apply(offsets[nearest]) / 1.5, atol=1e-6)
         goal = to_body.apply(view.goals[row] - view.poses[row][:3])
         np.testing.assert_allclose(observations[row][:3], goal / np.linalg.norm(goal), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "sensing",
+    [{"dropout": 0.6, "delay": 0.4}, {"max_tracked": 8}, {"kind": "cameras"}, {"kind": "cameras", "range": 20.0}],
+)
+def test_a_crowd_observes_the_nearest_of_the_obstacles_that_it_follows(sensing):
+    env = started("clutter", 2, num_uavs=37, num_obstacles=50, sensing=sensing)
+    reach = env.scenario.sensing.range
+    for actions in random_actions(25, 2, 37):
+        bodies = env.step(actions)[0][..., OBSERVATION_LAYOUT["obstacles"]].reshape(2, 37, 6, 9)
+        view = view_of(env)
+        apart = np.linalg.norm(view.obstacle_estimates - view.poses[:, :, None, :3], axis=-1)
+        nearest = np.sort(np.where(apart <= reach, apart, np.inf), axis=-1)[..., :6]
+        seen = np.where(bodies[..., 0], np.linalg.norm(bodies[..., 1:4], axis=-1) * reach, np.inf)
+        np.testing.assert_allclose(seen, nearest, atol=1e-5)
+
+
+def test_equally_near_obstacles_fill_no_more_than_the_slots_and_keep_their_order():
+    ring = [{"motion": "static", "center": center} for center in ([1, 0], [0, 1], [-1, 0], [0, -1])]
+    env = started(staged([[0, 0]], obstacles=ring), sensing={"max_tracked": 2})
+    bodies = env.step([[0]])[0][0, 0, OBSERVATION_LAYOUT["obstacles"]].reshape(6, 9)
+    np.testing.assert_allclose(bodies[:3, :3], [[1, 1 / 1.5, 0], [1, 0, 1 / 1.5], [0, 0, 0]], atol=1e-6)
+
+
+def test_the_velocity_filter_is_a_line_fit_at_first_and_a_fading_memory_later():
+    env = started(staged([[0, 0]], obstacles=[DRIFTER | {"center": [-1, 0]}]), noise_scale=1.0, sensing={"range": 5.0})
+    measured, fading = [view_of(env).measurements[0, 0, 0]], np.exp(-0.2 / 0.4)
+    for step in range(1, 30):
+        before = view_of(env)
+        expected, velocity = before.obstacle_estimates[0, 0, 0], before.obstacle_velocities[0, 0, 0]
+        env.step([[0]])
+        measured.append(view_of(env).measurements[0, 0, 0])
+        if step < 5:
+            velocity = np.polyfit(0.2 * np.arange(step + 1), measured, 1)[0]
+        else:
+            velocity = velocity + (measured[-1] - expected - 0.2 * velocity) * (1 - fading) ** 2 / 0.2
+        np.testing.assert_allclose(view_of(env).obstacle_velocities[0, 0, 0], velocity, atol=1e-12)
+
+
+def test_the_room_to_the_walls_agrees_with_flying_there_in_small_steps():
+    env = started("clutter3d", 4)
+    for actions in random_actions(80, 4, 8):
+        observations = env.step(actions)[0]
+    (low, high), shares = env.scenario.bounds, np.linspace(0, 1, 2001)[1:, None]
+    for pose, seen in zip(view_of(env).poses.reshape(-1, 6), observations.reshape(32, -1), strict=True):
+        axes = Rotation.from_euler("ZYX", pose[:2:-1]).as_matrix().T
+        points = pose[:3] + 1.5 * shares * np.concatenate([axes, -axes])[:, None]
+        room = ((low <= points) & (points <= high)).all(axis=-1).mean(axis=-1)
+        np.testing.assert_allclose(seen[OBSERVATION_LAYOUT["walls"]], room, atol=1e-3)

@@ -21,9 +21,7 @@ def test_builtin_scenarios_have_their_stated_sizes_and_spawn_nothing_in_contact(
     scenario, state, (uavs, obstacles, limit, dt, walls) = env.scenario, env.worlds.state, DESIGN[name]
     assert (env.num_uavs, env.worlds.num_obstacles, scenario.time_limit, scenario.dt) == (uavs, obstacles, limit, dt)
     np.testing.assert_allclose(np.ptp(scenario.bounds, axis=0), walls, atol=1e-4)
-    for starts, others, goals in zip(
-        state.poses[..., :3], env.worlds.obstacle_positions(), state.uavs["goal"], strict=True
-    ):
+    for starts, others, goals in zip(state.poses[..., :3], env.worlds.obstacle_positions(), state.goals, strict=True):
         assert pdist(np.vstack([starts, others])).min() > 0.225
         assert pdist(goals).min() > 0.225
         assert np.linalg.norm(goals - starts, axis=1).min() >= 2
@@ -32,7 +30,7 @@ def test_builtin_scenarios_have_their_stated_sizes_and_spawn_nothing_in_contact(
 
 def test_drawn_goals_keep_clear_of_obstacles_that_stand_still():
     env = started("clutter", 30, obstacles=[{"count": 40}])
-    for goals, obstacles in zip(env.worlds.state.uavs["goal"], env.worlds.obstacle_positions(), strict=True):
+    for goals, obstacles in zip(env.worlds.state.goals, env.worlds.obstacle_positions(), strict=True):
         assert cdist(goals, obstacles).min() > 0.225
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kswarm_env.arrays import Array, Record, Vector
+from kswarm_env.core.lanes import Lanes, load_lanes
 from kswarm_env.core.vectors import add_scaled, load, scale
 from kswarm_env.jit import inline
 
@@ -16,7 +17,7 @@ _KNOTS = 2048
 class Motion(NamedTuple):
     """A way to move. `position(obstacle, metres, rules)` is where an obstacle is after going that far."""
 
-    position: Callable[[Record, float, Record], Vector]
+    position: Callable[[Record, float, Record], Lanes]
     lap: float = 0.0  # the length of a closed curve of size 1
     height: float = 0.0  # how far a curve of size 1 leaves its own plane
     bounces: bool = False  # off the sides of the area
@@ -42,15 +43,15 @@ def tabulate(shape: Callable[[Array], tuple[Array, Array, Array]]) -> Curve:
 
 
 @inline
-def placed(obstacle: Record, point: Vector) -> Vector:
+def placed(obstacle: Record, point: Vector) -> Lanes:
     """Return a point of a curve of size 1, scaled, turned and moved to where the obstacle's curve is."""
     x, y, z = scale(point, obstacle.size)
-    level = add_scaled(add_scaled(load(obstacle.center), load(obstacle.axes[0]), x), load(obstacle.axes[1]), y)
-    return level if point[2] == 0.0 else add_scaled(level, load(obstacle.axes[2]), z)
+    level = load_lanes(obstacle.center) + load_lanes(obstacle.axes[0]) * x + load_lanes(obstacle.axes[1]) * y
+    return level if point[2] == 0.0 else level + load_lanes(obstacle.axes[2]) * z
 
 
 @inline
-def along(points: Array, lap: float, obstacle: Record, metres: float) -> Vector:
+def along(points: Array, lap: float, obstacle: Record, metres: float) -> Lanes:
     """Return the obstacle's position on a tabulated curve."""
     laps = obstacle.phase / math.tau + metres / (lap * obstacle.size)
     knots = (laps - np.floor(laps)) * _KNOTS

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from kswarm_env.arrays import Array, Record, Vector
+from kswarm_env.arrays import Array, Record
+from kswarm_env.core.lanes import Lanes
 from kswarm_env.core.motions.base import Motion, along, tabulate
 from kswarm_env.jit import inline
 
@@ -16,7 +17,7 @@ _POINTS, _LAP, _HEIGHT = tabulate(_shape)
 
 
 @inline
-def on_butterfly(obstacle: Record, metres: float, rules: Record) -> Vector:
+def on_butterfly(obstacle: Record, metres: float, rules: Record) -> Lanes:
     return along(_POINTS, _LAP, obstacle, metres)
 
 

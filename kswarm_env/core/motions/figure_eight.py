@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from kswarm_env.arrays import Record, Vector
+from kswarm_env.arrays import Record
+from kswarm_env.core.lanes import Lanes
 from kswarm_env.core.motions.base import Motion, along, tabulate
 from kswarm_env.jit import inline
 
@@ -10,7 +11,7 @@ _POINTS, _LAP, _ = tabulate(lambda angle: (np.sin(angle), np.sin(2 * angle) / 2,
 
 
 @inline
-def on_figure_eight(obstacle: Record, metres: float, rules: Record) -> Vector:
+def on_figure_eight(obstacle: Record, metres: float, rules: Record) -> Lanes:
     return along(_POINTS, _LAP, obstacle, metres)
 
 

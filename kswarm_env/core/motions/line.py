@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from kswarm_env.arrays import Record, Vector
+from kswarm_env.arrays import Record
+from kswarm_env.core.lanes import Lanes, lanes
 from kswarm_env.core.motions.base import Motion
 from kswarm_env.core.vectors import add_scaled, load
 from kswarm_env.jit import inline
@@ -18,10 +19,10 @@ def _reflected(value: float, low: float, high: float) -> float:
 
 
 @inline
-def on_line(obstacle: Record, metres: float, rules: Record) -> Vector:
+def on_line(obstacle: Record, metres: float, rules: Record) -> Lanes:
     x, y, z = add_scaled(load(obstacle.center), load(obstacle.axes[0]), metres)
     low, high = rules.area_low, rules.area_high
-    return _reflected(x, low[0], high[0]), _reflected(y, low[1], high[1]), _reflected(z, low[2], high[2])
+    return lanes(_reflected(x, low[0], high[0]), _reflected(y, low[1], high[1]), _reflected(z, low[2], high[2]))
 
 
 LINE = Motion(on_line, bounces=True)

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from kswarm_env.arrays import Record, Vector
+from kswarm_env.arrays import Record
+from kswarm_env.core.lanes import Lanes
 from kswarm_env.core.motions.base import Motion
 from kswarm_env.core.motions.butterfly import BUTTERFLY
 from kswarm_env.core.motions.circle import CIRCLE
@@ -20,14 +21,14 @@ MOTIONS: dict[str, Motion] = {
 }
 
 
-def _dispatch(index: int) -> Callable[[Record, float, Record], Vector]:
+def _dispatch(index: int) -> Callable[[Record, float, Record], Lanes]:
     """Return a chain of `if`s over the motions from `index` on: compiled code cannot index a list of functions."""
     own = list(MOTIONS.values())[index].position
     if index == len(MOTIONS) - 1:
         return own
     later = _dispatch(index + 1)
 
-    def position(obstacle: Record, metres: float, rules: Record) -> Vector:
+    def position(obstacle: Record, metres: float, rules: Record) -> Lanes:
         return own(obstacle, metres, rules) if obstacle.motion == index else later(obstacle, metres, rules)
 
     position.__qualname__ += f"_{index}"
