@@ -4,7 +4,6 @@ import numpy as np
 
 from kswarm_env.arrays import Array, Record, Vector
 from kswarm_env.core.kinematics import NUM_ACTIONS, body_to_world, effective_action, mode_input, moved, turned
-from kswarm_env.core.lanes import lanes, store_lanes
 from kswarm_env.core.state import State
 from kswarm_env.core.vectors import load, scale, store, subtract
 from kswarm_env.jit import inline, unsigned
@@ -21,7 +20,7 @@ def set_attitude(uav: Record, attitude: Vector) -> None:
     uav.pose[3], uav.pose[4], uav.pose[5] = attitude
     x, y, z = body_to_world(attitude)
     for row in range(3):
-        store_lanes(uav.rotation[row], lanes(x[row], y[row], z[row]))
+        store(uav.rotation[row], (x[row], y[row], z[row]))
 
 
 @inline
