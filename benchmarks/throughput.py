@@ -15,7 +15,7 @@ import kswarm_env
 from kswarm_cli.printing import print_table
 from kswarm_env.errors import import_extra
 from kswarm_env.jit import kernel
-from kswarm_env.threads import run_split
+from kswarm_env.sharing import first_claim, next_claim, run_shared
 
 AGENTS = 4
 THREADS = (1, 2)
@@ -34,16 +34,19 @@ def vmas_rate(scenario: str, worlds: int) -> float:
 
 
 @kernel
-def _fill(start: int, stop: int, rows: np.ndarray) -> None:
-    for row in range(start, stop):
-        for entry in range(rows.shape[1]):
-            rows[row, entry] = row
+def _fill(board: np.ndarray, bell: np.ndarray, member: int, rows: np.ndarray) -> None:
+    start, stop = first_claim(board, bell, member)
+    while start < stop:
+        for row in range(start, stop):
+            for entry in range(rows.shape[1]):
+                rows[row, entry] = row
+        start, stop = next_claim(board, bell, member, stop - start)
 
 
 def writing_rate(worlds: int) -> float:
     """Return the rate of only writing a new array of observations: no simulator of this interface can beat it."""
-    shape = (worlds * AGENTS, kswarm_env.OBSERVATION_SIZE)
-    return shape[0] / seconds_per_call(lambda: run_split(_fill, shape[0], 1, np.empty(shape, np.float32)), 200)
+    rows, size = worlds * AGENTS, kswarm_env.OBSERVATION_SIZE
+    return rows / seconds_per_call(lambda: run_shared(_fill, rows, rows // 2, np.empty((rows, size), np.float32)), 200)
 
 
 def parallel_rate(env: Any, steps: int) -> float:
@@ -57,7 +60,7 @@ CONTENDERS: dict[str, tuple[Callable[[int], float], tuple[int, ...]]] = {  # and
     "BatchEnv rings": (kswarm_rate, (256, 512, 768, 1024, 1536, 2048)),
     "VMAS navigation": (functools.partial(vmas_rate, "navigation"), (4096, 8192, 16_384, 32_768)),
     "VMAS simple_spread": (functools.partial(vmas_rate, "simple_spread"), (8192, 32_768, 131_072)),
-    "only writing observations": (writing_rate, (1024,)),
+    "only writing observations": (writing_rate, (1024, 2048)),
 }
 
 

@@ -32,10 +32,12 @@ from kswarm_env.core.streams import LAYOUT, derive, scramble, unit_interval
 from kswarm_env.errors import KSwarmError
 from kswarm_env.limits import check_memory
 from kswarm_env.scenario.schema import Obstacles, Scenario
+from kswarm_env.threads import run_split
 
 MAX_CLUSTER = 64  # neighbours listed for one UAV; the nearest win
 GRID_FROM = 64  # bodies; a smaller world is quicker to search whole
 CONTACT_MEMORY = 1.0  # s for which a lost obstacle is still followed
+_BODIES_PER_THREAD = 2000  # fewer are placed sooner than a thread wakes
 _SKIN = 0.3  # how much further than the sensing range lists look, as a share of it
 
 
@@ -110,12 +112,15 @@ class Blueprint:
         keys = layouts.attempts["stream"] = derive(seeds, LAYOUT)
         if len(self.recipe.samples):
             self.recordings.assign(layouts.obstacles, unit_interval(scramble(keys)))
-        lay_out(self.recipe, layouts)
+        run_split(self._lay_out_part, count, -(-_BODIES_PER_THREAD // bodies), layouts)
         if layouts.attempts["outcome"].any():
             failed = np.flatnonzero(layouts.attempts["outcome"])[0]
             cause = self._explain(*layouts.attempts[["outcome", "index"]][failed].tolist())
             raise KSwarmError(f"{self.scenario.name}, seed {seeds[failed]}: {cause}")
         return layouts
+
+    def _lay_out_part(self, start: int, stop: int, layouts: Layouts) -> None:
+        lay_out(start, stop, self.recipe, layouts._replace(cells=np.empty_like(layouts.cells)))
 
     def _explain(self, outcome: int, index: int) -> str:
         tried = f"in {placement.MAX_TRIES:,} tries"

@@ -4,8 +4,9 @@ import numpy as np
 
 from kswarm_env.arrays import Array, Record, Vector
 from kswarm_env.core.kinematics import NUM_ACTIONS, body_to_world, effective_action, mode_input, moved, turned
+from kswarm_env.core.lanes import lanes, load_lanes, store_lanes
 from kswarm_env.core.state import State
-from kswarm_env.core.vectors import load, scale, store, subtract
+from kswarm_env.core.vectors import load, store
 from kswarm_env.jit import inline, unsigned
 
 # Every mode moves along an axis, those that hover or turn by 0 m, because a branch on the action is hard to predict.
@@ -25,12 +26,12 @@ def set_attitude(uav: Record, attitude: Vector) -> None:
 
 @inline
 def _fly(uav: Record, action: int, step: int, rules: Record) -> None:
-    start, along = load(uav.pose), _ALONG[action]
+    start, along = load_lanes(uav.pose), _ALONG[action]
     direction = uav.rotation[0, along], uav.rotation[1, along], uav.rotation[2, along]
-    end = moved(start, direction, _THRUST[action] * rules.speed * rules.dt, rules)
-    store(uav.previous, start)
+    end = moved(load(uav.pose), direction, _THRUST[action] * rules.speed * rules.dt, rules)
+    store_lanes(uav.previous, start)
     store(uav.pose, end)
-    store(uav.velocity, scale(subtract(end, start), rules.per_dt))
+    store_lanes(uav.velocity, (lanes(*end) - start) * rules.per_dt)
     uav.switched = (action != uav.action) & (step > 1)
     uav.switches += uav.switched
     uav.action = action

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from kswarm_env.arrays import Vector
@@ -151,17 +152,23 @@ def as_vector(a: Lanes) -> Vector:
 
 @inline
 def least(a: Lanes, b: Lanes | float) -> Lanes:
-    return where_less(a, b, a, b)
+    return where_less(b, a, b, a)
 
 
 @inline
 def greatest(a: Lanes, b: Lanes | float) -> Lanes:
-    return where_less(b, a, a, b)
+    return where_less(a, b, b, a)
 
 
-@inline
-def magnitudes(a: Lanes) -> Lanes:
-    return greatest(a, a * -1.0) + 0.0  # the sum turns -0 into 0
+@instruction
+def magnitudes(typing: Any, a: Any) -> Any:
+    """Return each lane's absolute value."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(_REGISTER, [_REGISTER])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.fabs.v4f64"), values)
+
+    return _TYPE(_TYPE), emit
 
 
 @inline

@@ -67,15 +67,14 @@ def _write_vector(row: Array, start: int, uav: Record, vector: Lanes, factor: fl
 def _write_walls(row: Array, uav: Record, rules: Record) -> None:
     """Write the share of the sensing range that can be flown along each body axis, each way."""
     here = load_lanes(uav.pose)
-    above = greatest(load_lanes(rules.high) - here, 1e-9) * rules.per_range
-    below = greatest(here - load_lanes(rules.low), 1e-9) * rules.per_range
+    above, below = load_lanes(rules.high) - here, here - load_lanes(rules.low)
     ahead = behind = lanes(1.0, 1.0, 0.0 if rules.planar else 1.0)  # there is no room up or down in a plane
     for across in range(3):
-        if (across < 2 or not rules.planar) and min(above[across], below[across]) < 1.0:
+        if (across < 2 or not rules.planar) and min(above[across], below[across]) < rules.range:
             closing = load_lanes(uav.rotation[across])
-            rate = magnitudes(closing)
-            ahead = least(ahead, where_less(closing, 0.0, below[across], above[across]) / rate)
-            behind = least(behind, where_less(closing, 0.0, above[across], below[across]) / rate)
+            up, down = max(above[across], 1e-9) * rules.per_range, max(below[across], 1e-9) * rules.per_range
+            ahead = least(ahead, where_less(closing, 0.0, down, up) / magnitudes(closing))
+            behind = least(behind, where_less(closing, 0.0, up, down) / magnitudes(closing))
     store_rounded(row, WALLS, ahead)
     store_rounded(row, WALLS + 3, behind)
 

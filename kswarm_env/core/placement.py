@@ -233,9 +233,10 @@ def _place_goals(recipe: Recipe, layouts: Layouts, episode: int) -> tuple[int, i
 
 
 @kernel
-def lay_out(recipe: Recipe, layouts: Layouts) -> None:
-    """Fill in `layouts` from the streams in its attempts, stopping at the first episode that fails."""
-    for episode, attempt in enumerate(layouts.attempts):
+def lay_out(start: int, stop: int, recipe: Recipe, layouts: Layouts) -> None:
+    """Fill in episodes `start` to `stop` - 1 from the streams in their attempts, stopping at the first that fails."""
+    for episode in range(start, stop):
+        attempt = layouts.attempts[episode]
         attempt.outcome, attempt.index = _place_bodies(recipe, layouts, episode)
         if attempt.outcome == PLACED:
             attempt.outcome, attempt.index = _place_goals(recipe, layouts, episode)

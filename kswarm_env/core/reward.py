@@ -1,10 +1,12 @@
 """The reward, and the tallies that say how an episode is going."""
 
+import math
+
 import numpy as np
 
 from kswarm_env.arrays import Record
+from kswarm_env.core.lanes import load_lanes, norm_squared
 from kswarm_env.core.state import NEVER, REWARD_TERMS, State
-from kswarm_env.core.vectors import distance, load
 from kswarm_env.jit import inline
 
 _PROGRESS, _TIME, _COLLISION, _CONTACT, _PROXIMITY, _SWITCH = range(len(REWARD_TERMS))
@@ -42,19 +44,31 @@ def tally_progress(uav: Record, goal_distance: float, step: int, rules: Record) 
 @inline
 def score(uav: Record, step: int, rules: Record) -> None:
     """Write a UAV's reward for the step just flown."""
-    goal_distance = distance(load(uav.pose), load(uav.goal))
+    goal_distance = math.sqrt(norm_squared(load_lanes(uav.pose) - load_lanes(uav.goal)))
     _write_reward(uav, goal_distance, rules)
     tally_progress(uav, goal_distance, step, rules)
     uav.touching = uav.gap < 0.0
 
 
 @inline
+def _all_home(world: State) -> bool:
+    for uav in world.uavs:  # noqa: SIM110 (compiled code has no generators)
+        if uav.goal_distance > world.rules.goal_tolerance:
+            return False
+    return True
+
+
+@inline
+def _any_touching(world: State) -> bool:
+    for uav in world.uavs:  # noqa: SIM110
+        if uav.touching:
+            return True
+    return False
+
+
+@inline
 def end_if_over(world: State) -> None:
-    rules, clock = world.rules, world.clock
-    all_home, any_touching = True, False
-    for index in range(len(world.uavs)):
-        all_home &= world.uavs[index].goal_distance <= rules.goal_tolerance
-        any_touching |= world.uavs[index].touching
-    clock.terminated = all_home or (any_touching and rules.end_on_collision)
+    clock = world.clock
+    clock.terminated = _all_home(world) or (world.rules.end_on_collision and _any_touching(world))
     clock.truncated = clock.step >= clock.limit and not clock.terminated
     clock.ended = clock.terminated or clock.truncated

@@ -60,7 +60,7 @@ def _measure(sighting: Record, clock: Record, rules: Record) -> None:
     error = lanes(normal(clock), normal(clock), 0.0 if rules.planar else normal(clock))
     sigma = rules.noise + rules.noise_per_metre * distance
     store_lanes(sighting.position, load_lanes(sighting.position) + error * sigma)
-    sighting.received = rules.dropout == 0.0 or uniform(clock, 0.0, 1.0) >= rules.dropout
+    sighting.received = not (rules.dropout > 0.0 and uniform(clock, 0.0, 1.0) < rules.dropout)
 
 
 @inline
@@ -71,6 +71,7 @@ def sense_obstacles(world: State, first: int, stop: int) -> None:
         count = _spot(world, index, count)
     for row in range(count):
         _measure(world.sightings[row], world.clock, world.rules)
+    for row in range(count):
         if world.sightings[row].received:
             assign_slot(world, world.sightings[row])
     for row in range(count):
