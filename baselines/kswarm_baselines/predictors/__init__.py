@@ -4,6 +4,7 @@ from kswarm_baselines.predictors.base import Predictor
 from kswarm_baselines.predictors.constant_velocity import ConstantVelocity
 from kswarm_baselines.predictors.function import ForecastFunction, FunctionPredictor
 from kswarm_baselines.predictors.gp import GaussianProcess
+from kswarm_baselines.predictors.kalman import Kalman
 from kswarm_baselines.predictors.koopman import DelayKoopman
 from kswarm_baselines.predictors.koopman_paper import PaperKoopman
 from kswarm_baselines.predictors.static import Static
@@ -16,6 +17,7 @@ PREDICTORS: dict[str, type[Predictor]] = {
     "koopman": DelayKoopman,
     "koopman-paper": PaperKoopman,
     "gp": GaussianProcess,
+    "kalman": Kalman,
     "constant-velocity": ConstantVelocity,
     "static": Static,
 }

@@ -16,15 +16,17 @@ STRAIGHT = tuple(Motion(noise) for noise in (1e-6, 1e-4, 2e-3, 2e-2, 0.15, 1.0, 
 class ConstantVelocity(Predictor):
     """A straight line at the Kalman-filtered velocity; the filter tunes itself to each track's noise."""
 
+    motions = STRAIGHT
+
     def __init__(self, tracks: int, dt: float, horizon: int, planar: bool = False) -> None:
         super().__init__(tracks, dt, horizon, planar)
-        self._bank = make_bank(STRAIGHT, self.tracks, self.axes)
+        self._bank = make_bank(self.motions, self.tracks, self.axes)
 
     def predict(self, which: Array) -> None:
         run_split(self._predict_part, len(which), 256, which)
 
     def _predict_part(self, start: int, stop: int, which: Array) -> None:
-        _predict(which[start:stop], self.history, self._bank, self.paths, np.empty(len(STRAIGHT)))
+        _predict(which[start:stop], self.history, self._bank, self.paths, np.empty(len(self.motions)))
 
 
 @kernel

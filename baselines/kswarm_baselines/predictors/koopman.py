@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from kswarm_baselines.predictors.base import Predictor
-from kswarm_baselines.predictors.constant_velocity import STRAIGHT
 from kswarm_baselines.predictors.delays import (
     DEPTH,
     LEAST_ROWS,
@@ -23,12 +22,12 @@ from kswarm_baselines.predictors.delays import (
 from kswarm_baselines.predictors.filters import (
     NOISE_FLOOR,
     FilterBank,
-    Motion,
     advance_filters,
     extrapolate_filters,
     make_bank,
 )
 from kswarm_baselines.predictors.history import History, sample
+from kswarm_baselines.predictors.kalman import FALLBACK
 from kswarm_baselines.predictors.mode_fit import ModeFit
 from kswarm_baselines.predictors.modes import (
     SPECTRA,
@@ -43,9 +42,6 @@ from kswarm_env.arrays import Array
 from kswarm_env.jit import inline, kernel
 from kswarm_env.threads import run_split
 
-FALLBACK = STRAIGHT + tuple(
-    Motion(0.0, variance, 0.85) for variance in (3e-5, 1e-4, 4e-4, 1e-3, 4e-3, 0.015, 0.05, 0.15)
-)
 FIRST_MODAL = 1 + len(MODELS)  # the fallback comes first, then the regressions from shallow to deep
 CANDIDATES = FIRST_MODAL + len(SPECTRA)
 TRIAL_TICKS = 8  # the look-ahead at which the candidates are compared
