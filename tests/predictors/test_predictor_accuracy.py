@@ -7,7 +7,7 @@ from kswarm_baselines import forecast
 from kswarm_baselines.forecasting.cases import PATHS, Case, Protocol, recorded_case, watched_paths
 from kswarm_baselines.forecasting.scoring import best_line_fit, score_line_fit, score_predictor
 from kswarm_cli.main import main
-from kswarm_env.tracks import read_tracks
+from kswarm_env.tracks import Track, read_tracks
 
 
 @pytest.mark.parametrize(
@@ -16,7 +16,7 @@ from kswarm_env.tracks import read_tracks
 def test_koopman_beats_gp_by_the_papers_ratios(path, lap, limit):
     protocol = Protocol(seed=11)
     case = watched_paths(protocol, lap=lap)[path]
-    case = case._replace(truths=case.truths[:1], measurements=case.measurements[:1])
+    case = case._replace(truths=case.truths[:1], measurements=case.measurements[:1], known=case.known[:1])
     assert score_predictor("koopman", case, protocol).rmse <= limit * score_predictor("gp", case, protocol).rmse
 
 
@@ -52,7 +52,7 @@ def slow_obstacles(shape, ticks, dropout):
         truths.append(np.column_stack([np.interp(metres % along[-1], along, axis) for axis in points.T]))
     measured = truths + generator.normal(0, 0.012, (40, ticks, 3))
     measured[:, 1:][generator.random((40, ticks - 1)) < dropout] = np.nan
-    return Case(shape, truths, list(measured), planar=False)
+    return Case(shape, truths, list(measured), planar=False, known=list(np.ones((40, ticks), bool)))
 
 
 @pytest.mark.parametrize("shape", [*PATHS, "bouncing line"])
@@ -67,7 +67,8 @@ def test_koopman_holds_its_own_on_slow_obstacles(shape, dropout, seen, warm_up, 
 def test_paper_koopman_is_as_good_as_the_noise_in_the_papers_scenario():
     angle = 0.15 * 0.01 * np.arange(1000)
     truth = np.column_stack([2.5 + 0.3 * np.cos(angle), 0.3 * np.sin(angle), 0 * angle])
-    case = Case("ring", [truth], [truth + np.random.default_rng(0).normal(0, 0.002, truth.shape) * [1, 1, 0]], True)
+    measured = truth + np.random.default_rng(0).normal(0, 0.002, truth.shape) * [1, 1, 0]
+    case = Case("ring", [truth], [measured], planar=True, known=[np.ones(1000, bool)])
     assert (
         score_predictor("koopman-paper", case, Protocol(rate=100, ahead=0.04, warm_up=0.1)).rmse < 1.25 * 0.002 * 2**0.5
     )
@@ -83,6 +84,16 @@ def test_scores_match_plain_loops():
     lines = [(np.polyfit(np.arange(-len(past), 0)[-5:], past[-5:], 1), true) for past, true in pairs]
     errors = [np.linalg.norm(3 * slope + offset - true) for (slope, offset), true in lines]
     assert score_line_fit(5, case, protocol).mae == pytest.approx(np.mean(errors))
+
+
+def test_no_forecast_is_scored_from_or_into_a_gap():
+    times = np.delete(np.arange(60) / 10, [30, 31, 32])
+    track = Track("a", times, np.column_stack([times**2, times, times]))
+    protocol = Protocol(noise=0.0, ahead=1.0, warm_up=1.0)
+    case = recorded_case("gap", [track], protocol)
+    starts = np.setdiff1d(np.arange(9, 50), [20, 21, 22, 30, 31, 32]) / 10
+    np.testing.assert_allclose(score_predictor("static", case, protocol).errors, np.hypot(2 * starts + 1, 2**0.5))
+    assert len(score_line_fit(2, case, protocol).errors) == len(starts)
 
 
 def test_command_prints_the_table_and_draws(tmp_path, capsys):

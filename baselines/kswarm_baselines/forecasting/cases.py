@@ -57,6 +57,14 @@ class Case(NamedTuple):
     truths: list[Array]  # (n, 3) m each
     measurements: list[Array]  # the same, with noise
     planar: bool
+    known: list[Array]  # (n,) bool each: the ticks that are not in a gap of the recording
+
+    def scored(self, track: int, protocol: Protocol) -> Array:
+        """Return which of a track's ticks (n,) have a forecast that counts."""
+        known, first, steps = self.known[track], protocol.lead - 1, protocol.steps
+        scored = np.zeros_like(known)
+        scored[first:-steps] = known[first:-steps] & known[first + steps :]
+        return scored
 
 
 def _butterfly(angle: Array) -> tuple[Array, Array, Array]:
@@ -86,7 +94,16 @@ def watched_paths(protocol: Protocol, size: float = 1.0, lap: float = 20.0) -> l
         distances = np.linalg.norm(truth - size * WATCHERS[:, None], axis=2, keepdims=True)
         deviations = protocol.noise * distances / np.sqrt(np.mean(distances**2))
         measured = truth + deviations * generator.standard_normal((len(WATCHERS), *truth.shape))
-        cases.append(_case(name, [truth] * len(WATCHERS), list(measured), protocol, planar=False))
+        cases.append(
+            _case(
+                name,
+                [truth] * len(WATCHERS),
+                list(measured),
+                [np.ones(len(truth), bool)] * len(WATCHERS),
+                protocol,
+                planar=False,
+            )
+        )
     return cases
 
 
@@ -113,10 +130,22 @@ def recorded_case(name: str, tracks: Sequence[Track], protocol: Protocol) -> Cas
     planar = all(np.ptp(truth[:, 2]) == 0 for truth in truths)
     deviations = protocol.noise * np.array([1.0, 1.0, 0.0 if planar else 1.0])
     measured = [truth + deviations * generator.standard_normal(truth.shape) for truth in truths]
-    return _case(name, truths, measured, protocol, planar)
+    known = [_outside_gaps(track, len(truth), protocol.rate) for track, truth in zip(tracks, truths, strict=True)]
+    return _case(name, truths, measured, known, protocol, planar)
 
 
-def _case(name: str, truths: list[Array], measured: list[Array], protocol: Protocol, planar: bool) -> Case:
+def _outside_gaps(track: Track, ticks: int, rate: float) -> Array:
+    """Return which ticks were recorded. In a gap a position is no truth, and gives away where the gap ends."""
+    stamps, slack = (track.times - track.times[0]) * rate, 0.25  # in ticks
+    grid = np.arange(ticks)
+    after = np.minimum(np.searchsorted(stamps, grid), len(stamps) - 1)
+    since, until = grid - stamps[np.maximum(after - 1, 0)], stamps[after] - grid
+    return (since + until <= 1.5) | (np.minimum(since, until) <= slack)
+
+
+def _case(
+    name: str, truths: list[Array], measured: list[Array], known: list[Array], protocol: Protocol, planar: bool
+) -> Case:
     """Keep the tracks that are long enough to score; with `observed`, cut them into every full window."""
     needed, longest = protocol.lead + protocol.steps, max(map(len, truths))
     if longest < needed:
@@ -128,7 +157,11 @@ def _case(name: str, truths: list[Array], measured: list[Array], protocol: Proto
         cuts = [(i, slice(at, at + needed)) for i, truth in enumerate(truths) for at in range(len(truth) - needed + 1)]
     else:
         cuts = [(i, slice(None)) for i, truth in enumerate(truths) if len(truth) >= needed]
-    return Case(name, [truths[i][cut] for i, cut in cuts], [measured[i][cut] for i, cut in cuts], planar)
+    truths, measured, known = ([each[i][cut] for i, cut in cuts] for each in (truths, measured, known))
+    case = Case(name, truths, measured, planar, known)
+    if not any(case.scored(track, protocol).any() for track in range(len(cuts))):
+        raise KSwarmError(f"{name}: every forecast would begin or end in a gap of the recording; lower --rate")
+    return case
 
 
 def _check_range(name: str, value: float, least: float, most: float) -> None:

@@ -40,8 +40,8 @@ def score_predictor(spec: PredictorSpec, case: Case, protocol: Protocol) -> Scor
 def score_line_fit(window: int, case: Case, protocol: Protocol) -> Score:
     """Score the least-squares line through the last `window` samples. Two samples repeat the last step."""
     ends, means = [], []
-    for truth, measured in zip(case.truths, case.measurements, strict=True):
-        ticks = np.arange(protocol.lead - 1, len(truth) - protocol.steps)
+    for track, (truth, measured) in enumerate(zip(case.truths, case.measurements, strict=True)):
+        ticks = np.flatnonzero(case.scored(track, protocol))
         position, velocity = _fit_lines(measured, ticks, window)
         ahead = np.arange(1, protocol.steps + 1)[:, None]
         distances = np.linalg.norm(position + ahead[..., None] * velocity - truth[ticks + ahead], axis=2)
@@ -71,6 +71,7 @@ def _forecasts(spec: PredictorSpec, case: Case, protocol: Protocol) -> Iterator[
     for first in range(0, len(case.measurements), _BATCH):
         batch = case.measurements[first : first + _BATCH]
         stops = np.array([len(measured) - protocol.steps for measured in batch])
+        counting = [case.scored(first + track, protocol) for track in range(len(batch))]
         predictor = make_predictor(spec, len(batch), 1 / protocol.rate, protocol.steps, case.planar)
         for tick in range(stops.max()):
             live = np.flatnonzero(tick < stops)
@@ -80,16 +81,17 @@ def _forecasts(spec: PredictorSpec, case: Case, protocol: Protocol) -> Iterator[
                 predictor.catch_up(positions)
             else:
                 predictor.update(positions)
-                yield first + live, tick, predictor.forecast(live)
+                if len(scored := live[[counting[track][tick] for track in live]]):
+                    yield first + scored, tick, predictor.forecast(scored)
 
 
 def _choose_shown(case: Case, protocol: Protocol) -> set[tuple[int, int]]:
     """Return the (track, tick) of a few forecasts: spread over the longest track, or over the windows."""
     if protocol.observed:
         return {(int(track), protocol.lead - 1) for track in np.linspace(0, len(case.truths) - 1, SHOWN)}
-    longest = int(np.argmax([len(truth) for truth in case.truths]))
-    last = len(case.truths[longest]) - protocol.steps - 1
-    return {(longest, int(tick)) for tick in np.linspace(protocol.lead - 1, last, SHOWN)}
+    longest = max(range(len(case.truths)), key=lambda track: case.scored(track, protocol).sum())
+    ticks = np.flatnonzero(case.scored(longest, protocol))
+    return {(longest, int(ticks[int(place)])) for place in np.linspace(0, len(ticks) - 1, SHOWN)}
 
 
 def _summarise(ends: list[Array], means: list[Array], shown: list[tuple[int, Array]]) -> Score:
