@@ -78,7 +78,7 @@ class Blueprint:
             "neighbours": ((uavs, cluster), np.int32),
             "lists": ((list_room(uavs, obstacles),), np.uint32),
             "ranking": ((cluster,), float),
-            "sightings": ((min(uavs, SQUAD) * slots + 1,), SIGHTING),
+            "sightings": ((min(uavs, SQUAD) * slots + obstacles,), SIGHTING),
             "estimates": ((min(uavs, SQUAD) * slots,), ESTIMATE),
             "cells": ((scratch_size(self._cells, max(uavs, obstacles)),), np.int32),
         }
@@ -120,7 +120,8 @@ class Blueprint:
         return layouts
 
     def _lay_out_part(self, start: int, stop: int, layouts: Layouts) -> None:
-        lay_out(start, stop, self.recipe, layouts._replace(cells=np.empty_like(layouts.cells)))
+        own = layouts._replace(cells=np.empty_like(layouts.cells))
+        lay_out(start, stop, self.recipe, own, placement.layout_tries(layouts.radii.shape[1]))
 
     def _explain(self, outcome: int, index: int) -> str:
         tried = f"in {placement.MAX_TRIES:,} tries"

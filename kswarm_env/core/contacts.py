@@ -52,27 +52,29 @@ def _follow(contact: Record, measured: Lanes, steps_since: int, rules: Record) -
     store_lanes(contact.velocity, velocity + surprise * beta)
 
 
-@subroutine
-def _find_slot(ids: Array, steps: Array, obstacle: int) -> int:
-    """Return the slot that holds an obstacle, or else the one that has gone unmeasured longest."""
+@inline
+def _slot_of(ids: Array, obstacle: int) -> int:
+    """Return the slot that holds an obstacle, or -1."""
     found = np.int32(0)
     for slot in range(len(ids)):  # without a branch, eight are compared at once
         found |= np.int32(slot + 1 if ids[slot] == np.int32(obstacle) else 0)
-    if found:
-        return int(found) - 1
+    return int(found) - 1
+
+
+@subroutine
+def _stalest(steps: Array) -> int:
     stalest = 0
-    for slot in range(len(ids)):
+    for slot in range(len(steps)):
         if steps[slot] < steps[stalest]:
             stalest = slot
     return stalest
 
 
 @inline
-def assign_slot(world: State, sighting: Record) -> None:
-    """Give a measurement its slot, and note how many steps ago that last measured the same obstacle."""
+def _occupy(world: State, sighting: Record, slot: int) -> None:
+    """Give a measurement a slot, and note how many steps ago that last measured the same obstacle."""
     uav, obstacle, step = world.uavs[sighting.uav], sighting.obstacle, world.clock.step
     ids, steps = world.contact_ids[sighting.uav], world.contact_steps[sighting.uav]
-    slot = obstacle if len(ids) == len(world.obstacles) else unsigned(_find_slot(ids, steps, obstacle))
     prefetch(world.contacts[sighting.uav, slot], _CONTACT_BYTES)
     sighting.slot, sighting.age = slot, step - (steps[slot] if ids[slot] == obstacle else NEVER)
     if step - 1 - steps[slot] > world.rules.memory:  # it was lost by the last step, and so left the list
@@ -82,8 +84,20 @@ def assign_slot(world: State, sighting: Record) -> None:
 
 
 @inline
+def keep_slot(world: State, sighting: Record) -> None:
+    """Give a measurement the slot that its obstacle already has, if any. Where there are enough, each has its own."""
+    ids = world.contact_ids[sighting.uav]
+    slot = sighting.obstacle if len(ids) == len(world.obstacles) else _slot_of(ids, sighting.obstacle)
+    sighting.is_new = slot < 0
+    if slot >= 0:
+        _occupy(world, sighting, unsigned(slot))
+
+
+@inline
 def take_in(world: State, sighting: Record) -> None:
-    """File a measurement in its slot."""
+    """File a measurement. Call `keep_slot` for all of a UAV's first, so that a new one evicts none of them."""
+    if sighting.is_new:
+        _occupy(world, sighting, unsigned(_stalest(world.contact_steps[sighting.uav])))
     contact = world.contacts[sighting.uav, sighting.slot]
     contact.radius = world.obstacles[sighting.obstacle].radius
     _follow(contact, load_lanes(sighting.position), sighting.age, world.rules)

@@ -17,6 +17,7 @@ from kswarm_env.core.vectors import clamp, distance, load, store
 from kswarm_env.jit import inline, kernel, subroutine
 
 MAX_TRIES = 2000  # for each thing placed
+_BODIES_TRIED = 50_000  # over all of an episode's layouts, which bounds the wait for an error
 PLACED, NO_START, NO_OBSTACLE, NO_GOAL = 0, 1, 2, 3
 
 _HEIGHTS = np.array([motion.height for motion in MOTIONS.values()])
@@ -232,13 +233,21 @@ def _place_goals(recipe: Recipe, layouts: Layouts, episode: int) -> tuple[int, i
     return PLACED, 0
 
 
+def layout_tries(bodies: int) -> int:
+    """Return how often an episode is laid out afresh when an early draw leaves no room for a later one."""
+    return min(max(_BODIES_TRIED // bodies, 3), 100)
+
+
 @kernel
-def lay_out(start: int, stop: int, recipe: Recipe, layouts: Layouts) -> None:
+def lay_out(start: int, stop: int, recipe: Recipe, layouts: Layouts, tries: int) -> None:
     """Fill in episodes `start` to `stop` - 1 from the streams in their attempts, stopping at the first that fails."""
     for episode in range(start, stop):
         attempt = layouts.attempts[episode]
-        attempt.outcome, attempt.index = _place_bodies(recipe, layouts, episode)
-        if attempt.outcome == PLACED:
-            attempt.outcome, attempt.index = _place_goals(recipe, layouts, episode)
+        for _ in range(tries):
+            attempt.outcome, attempt.index = _place_bodies(recipe, layouts, episode)
+            if attempt.outcome == PLACED:
+                attempt.outcome, attempt.index = _place_goals(recipe, layouts, episode)
+            if attempt.outcome == PLACED:
+                break
         if attempt.outcome != PLACED:
             return

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from kswarm_env.arrays import Record
-from kswarm_env.core.contacts import assign_slot, take_in
+from kswarm_env.arrays import Array, Record
+from kswarm_env.core.contacts import keep_slot, take_in
 from kswarm_env.core.grid import rank
-from kswarm_env.core.lanes import lanes, load_lanes, norm_squared, store_lanes
+from kswarm_env.core.lanes import Lanes, lanes, load_lanes, norm_squared, store_lanes
 from kswarm_env.core.nearby import OBSTACLE_LIST, UAV_LIST, nearby
 from kswarm_env.core.obstacles import delayed_position
 from kswarm_env.core.state import NOBODY, State
@@ -15,33 +15,45 @@ from kswarm_env.core.streams import normal, scramble, uniform
 from kswarm_env.jit import inline, subroutine, unsigned
 
 
+@inline
+def _note(sighting: Record, position: Lanes, distance_squared: float, obstacle: int) -> None:
+    store_lanes(sighting.position, position)
+    sighting.distance_squared, sighting.obstacle = distance_squared, obstacle
+
+
 @subroutine
-def _nearest_few(world: State, index: int, count: int) -> float:
-    """Return the squared distance of the last of a UAV's `count` nearest obstacles. Only needed in a crush."""
-    uav, limit = world.uavs[index], -1.0
-    for _ in range(count):
-        beyond, limit = limit, math.inf
-        for entry in nearby(uav, OBSTACLE_LIST):
-            apart = norm_squared(delayed_position(world, world.lists[entry]) - load_lanes(uav.pose))
-            limit = apart if beyond < apart < limit else limit
-    return limit
+def _nearest_first(sightings: Array, count: int) -> None:
+    """Move the nearest `count` of one UAV's sightings to the front; in a tie, the lower obstacle. Only for a crush."""
+    for place in range(count):
+        best = sightings[place]
+        for other in sightings[place:]:
+            if (other.distance_squared, other.obstacle) < (best.distance_squared, best.obstacle):
+                best = other
+        front, position, apart, obstacle = (
+            sightings[place],
+            load_lanes(best.position),
+            best.distance_squared,
+            best.obstacle,
+        )
+        _note(best, load_lanes(front.position), front.distance_squared, front.obstacle)
+        _note(front, position, apart, obstacle)
 
 
 @inline
-def _spot(world: State, index: int, count: int) -> int:
-    """Add the obstacles in a UAV's range to the first `count` sightings, and return the new count."""
+def _spot(world: State, index: int, before: int) -> int:
+    """Add the obstacles in a UAV's range to the sightings `before`, and return the new count."""
     rules, uav, slots = world.rules, world.uavs[index], world.contact_ids.shape[1]
-    here, listed, full = load_lanes(uav.pose), nearby(uav, OBSTACLE_LIST), count + slots
-    limit = math.inf if rules.cameras else rules.range**2
-    if listed.stop - listed.start > slots:
-        limit = min(limit, _nearest_few(world, index, slots))
-    for entry in listed:
+    here, limit, count = load_lanes(uav.pose), math.inf if rules.cameras else rules.range**2, before
+    for entry in nearby(uav, OBSTACLE_LIST):
         sighting, obstacle = world.sightings[unsigned(count)], world.lists[entry]
         position = delayed_position(world, obstacle)
         apart = norm_squared(position - here)
-        store_lanes(sighting.position, position)
-        sighting.uav, sighting.obstacle, sighting.distance_squared = index, obstacle, apart
-        count += (apart <= limit) & (count < full)  # otherwise the next one overwrites it
+        _note(sighting, position, apart, obstacle)
+        sighting.uav = index
+        count += apart <= limit  # otherwise the next one overwrites it
+    if count > before + slots:
+        _nearest_first(world.sightings[before:count], slots)
+        return before + slots
     return count
 
 
@@ -73,7 +85,7 @@ def sense_obstacles(world: State, first: int, stop: int) -> None:
         _measure(world.sightings[row], world.clock, world.rules)
     for row in range(count):
         if world.sightings[row].received:
-            assign_slot(world, world.sightings[row])
+            keep_slot(world, world.sightings[row])
     for row in range(count):
         if world.sightings[row].received:
             take_in(world, world.sightings[row])

@@ -146,6 +146,7 @@ SIGHTING = record(  # a measurement being taken
     slot="u4",
     age="i4",  # steps since that slot last measured this obstacle
     received="?",  # it did not drop out
+    is_new="?",  # no slot holds its obstacle yet
 )
 ESTIMATE = record(  # a contact that may enter an observation
     offset=LANES,  # from the UAV
@@ -173,7 +174,7 @@ class State(NamedTuple):
     lists: Array  # (W, L) uint32: the bodies near each UAV
     cells: Array  # (W, cells + 2 · max(N, M)) int32: scratch for the grid
     ranking: Array  # (W, C): scratch for sorting by distance
-    sightings: Array  # (W, SQUAD · K + 1) SIGHTING: scratch for one squad
+    sightings: Array  # (W, SQUAD · K + M) SIGHTING: scratch for one squad
     estimates: Array  # (W, SQUAD · K) ESTIMATE: likewise
 
     @property

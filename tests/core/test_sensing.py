@@ -127,11 +127,22 @@ def test_a_crowd_observes_the_nearest_of_the_obstacles_that_it_follows(sensing):
         np.testing.assert_allclose(seen, nearest, atol=1e-5)
 
 
-def test_equally_near_obstacles_fill_no_more_than_the_slots_and_keep_their_order():
-    ring = [{"motion": "static", "center": center} for center in ([1, 0], [0, 1], [-1, 0], [0, -1])]
-    env = started(staged([[0, 0]], obstacles=ring), sensing={"max_tracked": 2})
+def test_the_nearest_win_among_equally_near_obstacles_too():
+    ring = [{"motion": "static", "center": center} for center in ([1, 0], [0, 1], [-1, 0], [0, -1], [0.6, 0])]
+    env = started(staged([[0, 0]], obstacles=ring), sensing={"max_tracked": 3})
     bodies = env.step([[0]])[0][0, 0, OBSERVATION_LAYOUT["obstacles"]].reshape(6, 9)
-    np.testing.assert_allclose(bodies[:3, :3], [[1, 1 / 1.5, 0], [1, 0, 1 / 1.5], [0, 0, 0]], atol=1e-6)
+    np.testing.assert_allclose(bodies[:4, :3] * [1, 1.5, 1.5], [[1, 0.6, 0], [1, 1, 0], [1, 0, 1], [0] * 3], atol=1e-6)
+
+
+def test_a_new_obstacle_takes_no_slot_from_one_that_is_still_measured():
+    env, arrivals = started("clutter", 16, sensing={"max_tracked": 3}), 0
+    for actions in random_actions(100, 16, 8):
+        before = view_of(env).obstacle_ids
+        env.step(actions)
+        now = view_of(env).obstacle_ids
+        arrivals += (now != before).sum()
+        assert not ((now != before) & (now[..., None] == before[..., None, :]).any(axis=-1)).any()
+    assert arrivals > 100
 
 
 def test_the_velocity_filter_is_a_line_fit_at_first_and_a_fading_memory_later():
