@@ -38,7 +38,7 @@ def run_shared(function: Callable[..., Any], count: int, grain: int, *arguments:
 
     The kernel calls `first_claim`, and then `next_claim` until it is given an empty range.
     """
-    parts = count_parts(count, grain)
+    parts = count_parts(function, count, grain)
     if parts == 1:
         function(_fresh_board(count, 1, count).copy(), _bell, 0, *arguments)
         return

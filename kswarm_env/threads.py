@@ -21,6 +21,7 @@ Outcomes: TypeAlias = SimpleQueue[BaseException | None]
 _jobs: SimpleQueue[Any] = SimpleQueue()
 _helpers: list[threading.Thread] = []
 _limit: int | None = None
+_called: set[Callable[..., Any]] = set()
 
 
 def get_threads() -> int:
@@ -53,9 +54,16 @@ def limit_threads(count: int) -> Iterator[None]:
         set_threads(before)
 
 
-def count_parts(count: int, grain: int) -> int:
+def count_parts(function: Callable[..., Any], count: int, grain: int) -> int:
     """Return how many threads should work on `count` items, if each is to have `grain` or more."""
-    return min(get_threads(), count // grain) if count >= 2 * grain else 1
+    if count < 2 * grain:
+        return 1
+    # A first call may compile for half a minute, and Ctrl-C cannot stop a helper that does so.
+    plain = getattr(function, "__func__", function)
+    if plain not in _called:
+        _called.add(plain)
+        return 1
+    return min(get_threads(), count // grain)
 
 
 def run_split(function: Callable[..., Any], count: int, grain: int, *arguments: Any) -> None:
@@ -63,7 +71,7 @@ def run_split(function: Callable[..., Any], count: int, grain: int, *arguments: 
 
     A part has at least `grain` items; about 100 µs of work repays waking a thread.
     """
-    parts = count_parts(count, grain)
+    parts = count_parts(function, count, grain)
     if parts == 1:
         function(0, count, *arguments)
         return

@@ -47,7 +47,7 @@ class Worlds:
         self.observations = np.zeros((*self.shape, OBSERVATION_SIZE), np.float32)
         self.signals = np.zeros((2, *self.shape), np.float32)
         self.ends = np.zeros((2, self.num_worlds), bool)
-        self.started = False
+        self.started = self._watched = False
         self.max_steps = max_steps or self.scenario.max_steps
         self._grain = -(-_UAVS_PER_THREAD // self.num_uavs)
 
@@ -119,6 +119,15 @@ class Worlds:
         self.ends = np.empty(self.ends.shape, bool)
         outputs = self.observations, self.signals, self.ends
         run_shared(step_worlds, self.num_worlds, self._grain, self.state, actions, *outputs)
+
+    def keep_observations(self) -> None:
+        """Keep `observations` from now on for a policy to read, whatever the user does to those handed out."""
+        if not self._watched:
+            self.observations, self._watched = self.observations.copy(), True
+
+    def observations_to_hand_out(self) -> Array:
+        """Return observations that the user may keep and change."""
+        return self.observations.copy() if self._watched else self.observations
 
     def reward_terms(self) -> dict[str, Array]:
         """Return the last step's weighted terms, each (W, N); they add up to the reward."""

@@ -33,6 +33,7 @@ class Pilot:
         self._flown = np.full(last + 1, uavs is None)
         self._flown[[check_whole("a UAV's index", uav, 0, last) for uav in (() if uavs is None else uavs)]] = True
         self.policy = make_policy(policy, Briefing.of(self.worlds), **settings)
+        self.worlds.keep_observations()
         self._answered: tuple[Array, Array] | None = None
 
     def actions(self) -> Array:

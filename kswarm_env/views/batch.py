@@ -27,7 +27,7 @@ class BatchEnv:
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Array]]:
         """Return observations (W, N, size) and an info. World w flies the episode of `seed` + w."""
         self.worlds.reset(self.worlds.seeds_from(seed))
-        return self.worlds.observations, {"action_mask": self.worlds.action_mask.copy()}
+        return self.worlds.observations_to_hand_out(), {"action_mask": self.worlds.action_mask.copy()}
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Array]]:
         """Fly `actions` (W, N). Return observations, rewards (W, N), terminated (W,), truncated (W,) and an info.
@@ -52,7 +52,7 @@ class BatchEnv:
             "collided": collided,
         }
         worlds.restart(ended)
-        return worlds.observations, worlds.signals[0], terminated, truncated, info
+        return worlds.observations_to_hand_out(), worlds.signals[0], terminated, truncated, info
 
     def state(self) -> Array:
         """Return the true state of each world, (W, size), for centralised critics."""

@@ -11,6 +11,7 @@ from kswarm_env.arrays import Array
 from kswarm_env.core.actions import checked_action, checked_actions
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import KSwarmError
+from kswarm_env.limits import MAX_STEPS, check_whole
 from kswarm_env.policies.pilot import Pilot
 from kswarm_env.policies.registry import PolicyLike
 from kswarm_env.scenario import ScenarioLike, load_scenario
@@ -115,8 +116,10 @@ class KSwarmVectorEnv(VectorEnv):
         max_episode_steps: int | None = None,
         **overrides: Any,
     ) -> None:
-        limits = [limit for limit in (max_cycles, max_episode_steps) if limit is not None]
-        self.worlds = Worlds(load_scenario(scenario, **overrides), num_envs, min(limits, default=None))
+        self.worlds = Worlds(load_scenario(scenario, **overrides), num_envs, max_cycles)
+        if max_episode_steps is not None:  # like Gymnasium's TimeLimit, it can only shorten an episode
+            limit = check_whole("max_episode_steps", max_episode_steps, 1, MAX_STEPS)
+            self.worlds.max_steps = min(self.worlds.max_steps, limit)
         self._team, self._drawing = _Team(self.worlds, teammates), Drawing(self.worlds, render_mode)
         self.scenario, self.render_mode, self.num_envs = self.worlds.scenario, render_mode, self.worlds.num_worlds
         self.metadata = self.metadata | {"render_fps": self._drawing.frames_per_second}

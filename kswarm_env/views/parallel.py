@@ -122,7 +122,7 @@ class KSwarmParallelEnv(ParallelEnv):
         if self.render_mode == "human":
             self.render()
         worlds = self.worlds
-        uavs, rows, mask = worlds.state.uavs[0], worlds.observations[0], worlds.action_mask
+        uavs, rows, mask = worlds.state.uavs[0], worlds.observations_to_hand_out()[0], worlds.action_mask
         touching, success = uavs["touching"].tolist(), uavs["success"].tolist()
         observations, infos = {}, {}
         for index, agent in enumerate(self.possible_agents):

@@ -41,6 +41,7 @@ def test_the_caller_waits_for_a_helper_that_is_slow_with_its_items():
 
 
 def test_the_caller_does_the_share_of_a_helper_that_never_comes():
+    visits_of(1000, 10)
     released = threading.Event()
     busy = hand_out(released.wait, [(60,)] * 16)
     try:
@@ -62,5 +63,19 @@ def test_an_error_reaches_the_caller():
     def fail(board, bell, member):
         raise ZeroDivisionError
 
-    with limit_threads(2), pytest.raises(ZeroDivisionError):
-        run_shared(fail, 100, 10)
+    for _ in range(2):
+        with limit_threads(2), pytest.raises(ZeroDivisionError):
+            run_shared(fail, 100, 10)
+
+
+def test_a_first_call_is_made_where_ctrl_c_can_stop_its_compiling():
+    threads = []
+
+    def note(board, bell, member):
+        threads.append(threading.current_thread())
+
+    with limit_threads(2):
+        run_shared(note, 100, 10)
+        assert threads == [threading.current_thread()]
+        run_shared(note, 100, 10)
+        assert len(threads) == 3

@@ -85,7 +85,7 @@ def test_a_bad_seed_is_named(seed):
 
 
 def test_a_failed_reset_leaves_the_episode_as_it_was():
-    env = kswarm_env.parallel_env("clutter,num_uavs=1,goals.min_distance=5.5")  # only corners are far enough apart
+    env = kswarm_env.parallel_env("clutter,num_uavs=1,goals.min_distance=6.6")  # only corners are far enough apart
     outcomes = set()
     for seed in range(40):
         before = snapshot(env)
@@ -96,3 +96,27 @@ def test_a_failed_reset_leaves_the_episode_as_it_was():
             assert snapshot(env) == before
             outcomes.add("failed")
     assert outcomes == {"placed", "failed"}
+
+
+def test_an_unlucky_start_is_drawn_again():
+    env = started("clutter,goals.min_distance=3.5", 2000)  # from the very centre, no goal is far enough
+    state = env.worlds.state
+    assert np.linalg.norm(state.goals - state.poses[..., :3], axis=-1).min() >= 3.5
+
+
+def test_forecasts_that_would_not_fit_are_refused():
+    with pytest.raises(KSwarmError, match="the obstacle forecasts would take"):
+        kswarm_env.Pilot("smpc-paper", kswarm_env.BatchEnv("clutter", 10_000))
+
+
+@pytest.mark.parametrize("pilot_first", [True, False])
+def test_changing_the_observations_in_place_does_not_mislead_a_pilot(pilot_first):
+    env, untouched = kswarm_env.BatchEnv("clutter"), started("clutter")
+    pilot = kswarm_env.Pilot("greedy", env) if pilot_first else None
+    observations = env.reset(seed=0)[0]
+    pilot = pilot or kswarm_env.Pilot("greedy", env)
+    for _ in range(2):
+        observations *= -1
+        np.testing.assert_array_equal(pilot.actions(), kswarm_env.Pilot("greedy", untouched).actions())
+        observations = env.step([[1] * 8])[0]
+        untouched.step([[1] * 8])

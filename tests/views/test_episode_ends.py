@@ -49,6 +49,10 @@ def test_staggering_shortens_only_the_first_episodes():
     assert [(np.flatnonzero(row) + 1).tolist() for row in dones.T] == [[8, 16], [6, 14], [4, 12], [2, 10]]
 
 
+def test_max_episode_steps_cannot_lengthen_an_episode():
+    assert gymnasium.make_vec("KSwarm-v0", 2, max_episode_steps=500).unwrapped.worlds.max_steps == 300
+
+
 def test_make_vec_honours_max_episode_steps():
     env = gymnasium.make_vec("KSwarm-v0", 2, max_episode_steps=3)
     env.reset(seed=0)

@@ -13,6 +13,7 @@ from kswarm_env.policies.view import Briefing, View
 
 TRUE_FUTURE = "true-future"
 _LOST = 2**30
+_TRACK_BYTES, _POINT_BYTES = 10_000, 200  # about what a Koopman predictor holds for a track, and for a point ahead
 
 
 class Forecasts(NamedTuple):
@@ -35,8 +36,7 @@ class Tracker:
         period, worlds = stride * self._dt, briefing.num_worlds
         horizon = math.ceil((look_ahead + self._delay + (stride - 1) * self._dt) / period - 1e-9)
         shape = (worlds, 1 if briefing.sensing.kind == "cameras" else briefing.num_uavs, briefing.num_slots)
-        # A predictor holds about twenty more numbers for each point of a forecast.
-        check_memory("the obstacle forecasts", math.prod(shape) * (horizon + 1) * 8 * 24)
+        check_memory("the obstacle forecasts", math.prod(shape) * (_TRACK_BYTES + (horizon + 1) * _POINT_BYTES))
         paths, errors = np.zeros((*shape, horizon + 1, 3)), np.zeros((*shape, horizon + 1))
         self.forecasts = Forecasts(np.zeros(shape, bool), paths, errors, np.zeros(shape), np.zeros(worlds), period)
         self._ids, self._missed = np.full(shape, -1), np.full(shape, _LOST)  # `missed` counts periods
