@@ -1,6 +1,11 @@
-"""Run by test_ray.py in namespaces of its own: starts two Ray nodes, runs a command, and kills one under it."""
+"""Run by test_ray.py in namespaces of its own: starts two Ray nodes, and runs the commands that it is given.
 
+One node is killed under the first command.
+"""
+
+import inspect
 import os
+import shlex
 import socket
 import subprocess
 import sys
@@ -16,7 +21,7 @@ from ray.cluster_utils import Cluster  # noqa: E402
 
 node = {"num_cpus": 1, "include_dashboard": False, "node_ip_address": "127.0.0.1"}
 health = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 500}
-cluster = Cluster(enable_token_auth=False)
+cluster = Cluster(**{key: False for key in inspect.signature(Cluster).parameters if key == "enable_token_auth"})
 try:
     cluster.add_node(**node, _system_config=health)
     plain = dict(os.environ)
@@ -25,9 +30,10 @@ try:
     # Only the command sees the user's files in `seen`; to the nodes, that folder is empty.
     script = 'mount --bind files seen && cd seen && exec "$@"'
     kswarm = ["unshare", "--mount", "sh", "-c", script, "sh", sys.executable, "-m", "kswarm_cli"]
-    process = subprocess.Popen([*kswarm, *sys.argv[1:], "--ray", cluster.address], env=plain)
+    first, *later = ([*kswarm, *shlex.split(line), "--ray", cluster.address] for line in sys.argv[1:])
+    process = subprocess.Popen(first, env=plain)
     wait_for(lambda: any(Path().glob("hung*")), process)
     cluster.remove_node(doomed, allow_graceful=False)
-    sys.exit(process.wait())
+    sys.exit(max(process.wait(), *(subprocess.call(command, env=plain) for command in later), key=abs))
 finally:
     cluster.shutdown()
