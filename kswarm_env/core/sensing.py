@@ -21,6 +21,13 @@ def _note(sighting: Record, position: Lanes, distance_squared: float, obstacle: 
     sighting.distance_squared, sighting.obstacle = distance_squared, obstacle
 
 
+@inline
+def _swap(a: Record, b: Record) -> None:
+    position, apart, obstacle = load_lanes(a.position), a.distance_squared, a.obstacle
+    _note(a, load_lanes(b.position), b.distance_squared, b.obstacle)
+    _note(b, position, apart, obstacle)
+
+
 @subroutine
 def _nearest_first(sightings: Array, count: int) -> None:
     """Move the nearest `count` of one UAV's sightings to the front; in a tie, the lower obstacle. Only for a crush."""
@@ -29,14 +36,7 @@ def _nearest_first(sightings: Array, count: int) -> None:
         for other in sightings[place:]:
             if (other.distance_squared, other.obstacle) < (best.distance_squared, best.obstacle):
                 best = other
-        front, position, apart, obstacle = (
-            sightings[place],
-            load_lanes(best.position),
-            best.distance_squared,
-            best.obstacle,
-        )
-        _note(best, load_lanes(front.position), front.distance_squared, front.obstacle)
-        _note(front, position, apart, obstacle)
+        _swap(best, sightings[place])
 
 
 @inline
@@ -86,7 +86,7 @@ def sense_obstacles(world: State, first: int, stop: int) -> None:
     for row in range(count):
         if world.sightings[row].received:
             keep_slot(world, world.sightings[row])
-    for row in range(count):
+    for row in range(count):  # only now is it known which slots are free for new obstacles
         if world.sightings[row].received:
             take_in(world, world.sightings[row])
 
