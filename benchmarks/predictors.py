@@ -9,8 +9,8 @@ from threadpoolctl import threadpool_limits
 from kswarm_baselines.predictors import PREDICTORS, make_predictor
 from kswarm_baselines.predictors.history import WINDOW
 from kswarm_cli.printing import print_table
-from kswarm_env.arrays import Array
-from kswarm_env.threads import set_threads
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.threads import set_threads
 
 DT, HORIZON, TIMED = 0.1, 20, 100  # the timed ticks follow a full window, and span several of gp's refits
 

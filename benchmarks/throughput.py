@@ -14,8 +14,8 @@ from timing import random_stepper, seconds_per_call
 import kswarm_env
 from kswarm_cli.printing import print_table
 from kswarm_env.errors import import_extra
-from kswarm_env.jit import kernel
-from kswarm_env.sharing import first_claim, next_claim, run_shared
+from kswarm_env.machinery.jit import kernel
+from kswarm_env.machinery.sharing import first_claim, next_claim, run_shared
 
 AGENTS = 4
 THREADS = (1, 2)

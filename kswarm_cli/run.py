@@ -9,7 +9,8 @@ from kswarm_cli.printing import print_table, progress_bar
 from kswarm_env.errors import KSwarmError
 from kswarm_env.evaluation.episode import Recording, record_episode, save_recording
 from kswarm_env.evaluation.outcomes import UavMetrics
-from kswarm_env.report.run_folder import check_folder, check_writable, claim_folder, describe_run
+from kswarm_env.evaluation.run_folder import check_folder, claim_folder, describe_run
+from kswarm_env.inputs.files import check_writable
 from kswarm_env.scenario import load_scenario
 
 _MAX_ROWS, _WORST_ROWS = 16, 10

@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 import pettingzoo
 
-from kswarm_env.core.kinematics import ACTION_NAMES, NUM_ACTIONS
-from kswarm_env.core.observation import OBSERVATION_LAYOUT, OBSERVATION_SIZE
+from kswarm_env.core.observing.standard import OBSERVATION_LAYOUT, OBSERVATION_SIZE
+from kswarm_env.core.perception.view import Briefing, View
+from kswarm_env.core.vehicles.kinematics import ACTION_NAMES, NUM_ACTIONS
 from kswarm_env.errors import KSwarmError, PolicyError, import_extra
+from kswarm_env.machinery.threads import get_threads, set_threads
+from kswarm_env.moved import keep_old_paths
 from kswarm_env.policies.base import Policy
 from kswarm_env.policies.pilot import Pilot
-from kswarm_env.policies.view import Briefing, View
 from kswarm_env.scenario import Scenario, ScenarioLike, builtin_scenarios, load_scenario
-from kswarm_env.threads import get_threads, set_threads
 from kswarm_env.views.batch import BatchEnv
 from kswarm_env.views.parallel import KSwarmAECEnv, KSwarmParallelEnv
 
@@ -40,6 +41,8 @@ __all__ = [
     "sb3_vec_env",
     "set_threads",
 ]
+
+keep_old_paths()
 
 parallel_env = KSwarmParallelEnv
 env = KSwarmAECEnv

@@ -5,9 +5,9 @@ import numpy as np
 from kswarm_baselines.smpc.exact import DEPTH_UNIT, Problem, empty_tree, solve_exactly
 from kswarm_baselines.smpc.polytope import corner_ratio, facet_normals
 from kswarm_baselines.smpc.surroundings import empty_surroundings
-from kswarm_env.core.kinematics import Airframe, action_mask, body_at
-from kswarm_env.core.vectors import load
-from kswarm_env.jit import kernel
+from kswarm_env.core.vehicles.kinematics import Airframe, action_mask, body_at
+from kswarm_env.machinery.jit import kernel
+from kswarm_env.machinery.vectors import load
 
 INPUTS = np.vstack([np.zeros(6), np.eye(6), -np.eye(6)])
 

@@ -3,14 +3,14 @@ import subprocess
 import sys
 
 KERNEL = """
-from kswarm_env.jit import kernel
+from kswarm_env.machinery.jit import kernel
 from kswarm_sample.helper import value
 
 @kernel
 def answer():
     return value()
 """
-HELPER = "from kswarm_env.jit import inline\n@inline\ndef value():\n    return {}\n"
+HELPER = "from kswarm_env.machinery.jit import inline\n@inline\ndef value():\n    return {}\n"
 
 
 def test_a_kernel_compiles_once_and_again_when_a_helper_in_another_file_changes(tmp_path):

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from kswarm_env.arrays import Array
-from kswarm_env.core.observation import OBSERVATION_LAYOUT, OBSERVATION_VERSION
+from kswarm_env.core.observing.standard import OBSERVATION_LAYOUT, OBSERVATION_VERSION
 from kswarm_env.errors import KSwarmError
-from kswarm_env.files import check_size, replacing
+from kswarm_env.inputs.files import check_size, replacing
+from kswarm_env.machinery.arrays import Array
 
 FORMAT = 1  # of these files, and of the features and the network that their weights are for
 MAX_BYTES = 2**30  # unpacked

@@ -12,8 +12,8 @@ import numpy as np
 from kswarm_agents import sb3_zip
 from kswarm_agents.archives import read_archive, write_archive
 from kswarm_agents.forward import Network, check_weights
-from kswarm_env.arrays import Array
 from kswarm_env.errors import KSwarmError
+from kswarm_env.machinery.arrays import Array
 
 
 @dataclass(frozen=True)

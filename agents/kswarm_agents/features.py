@@ -9,9 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kswarm_agents.symmetry import Frame, Triple, axis_in_frame, goal_frame, in_frame, write_action_order
-from kswarm_env.arrays import Array
-from kswarm_env.core.kinematics import NUM_ACTIONS
-from kswarm_env.core.observation import (
+from kswarm_env.core.observing.standard import (
     BODY_SIZE,
     GOAL_DISTANCE,
     LAST_INPUT,
@@ -23,8 +21,10 @@ from kswarm_env.core.observation import (
     TILT,
     WALLS,
 )
+from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.errors import KSwarmError
-from kswarm_env.jit import inline, kernel
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import inline, kernel
 
 f32 = np.float32  # a float64 constant would halve the width of the vector instructions
 

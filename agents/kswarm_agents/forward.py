@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kswarm_agents.features import BODY_FEATURES, NUM_BODIES, OWN_FEATURES, checked_observations, write_features
-from kswarm_env.arrays import Array
-from kswarm_env.core.kinematics import NUM_ACTIONS, effective_action
-from kswarm_env.core.observation import PLANAR
+from kswarm_env.core.observing.standard import PLANAR
+from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS, effective_action
 from kswarm_env.errors import KSwarmError
-from kswarm_env.jit import inline, kernel, subroutine
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import inline, kernel, subroutine
 
 
 class Layer(NamedTuple):

@@ -18,10 +18,10 @@ import numpy as np
 from kswarm_agents.archives import check_format, open_zip
 from kswarm_agents.features import checked_observations
 from kswarm_agents.forward import Layer, Network, check_finite
-from kswarm_env.arrays import Array
-from kswarm_env.core.kinematics import NUM_ACTIONS
-from kswarm_env.core.observation import BODY_SIZE, NEIGHBOURS, OBSERVATION_SIZE
+from kswarm_env.core.observing.standard import BODY_SIZE, NEIGHBOURS, OBSERVATION_SIZE
+from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.errors import KSwarmError, import_extra
+from kswarm_env.machinery.arrays import Array
 
 _OWN_MODULE = "kswarm_agents.training.network"
 # By the module of the policy's class: its default activation, and the names of the layers that choose the action.

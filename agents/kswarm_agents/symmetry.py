@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kswarm_env.arrays import Array
-from kswarm_env.jit import inline
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import inline
 
 Triple = tuple[np.float32, np.float32, np.float32]
 _ONE = np.float32(1.0)

@@ -6,8 +6,8 @@ import numpy as np
 
 from kswarm_baselines.predictors import PredictorSpec, make_predictor
 from kswarm_baselines.predictors.base import as_positions
-from kswarm_env.arrays import Array
 from kswarm_env.errors import KSwarmError
+from kswarm_env.machinery.arrays import Array
 
 __all__ = ["forecast"]
 

@@ -11,15 +11,15 @@ import numpy as np
 from pydantic import Field
 
 from kswarm_baselines.time_to_go import time_to_go
-from kswarm_env.arrays import Array, Vector
-from kswarm_env.core.kinematics import HOVER, Airframe, action_mask, advance, body_at, in_body_frame
+from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.core.state import NOBODY
-from kswarm_env.core.vectors import add_scaled, dot, load, scale, subtract
-from kswarm_env.jit import inline, kernel
+from kswarm_env.core.vehicles.kinematics import HOVER, Airframe, action_mask, advance, body_at, in_body_frame
+from kswarm_env.inputs.settings import Settings, validate
+from kswarm_env.machinery.arrays import Array, Vector
+from kswarm_env.machinery.jit import inline, kernel
+from kswarm_env.machinery.threads import run_split
+from kswarm_env.machinery.vectors import add_scaled, dot, load, scale, subtract
 from kswarm_env.policies.base import Policy
-from kswarm_env.policies.view import Briefing, View
-from kswarm_env.settings import Settings, validate
-from kswarm_env.threads import run_split
 
 _UAVS_PER_THREAD = 256
 _SLACK = 0.7  # of the goal tolerance

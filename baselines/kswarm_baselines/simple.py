@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from kswarm_env.arrays import Array
-from kswarm_env.core.kinematics import HOVER, action_mask
-from kswarm_env.core.observation import GOAL_DIRECTION
-from kswarm_env.core.streams import derive, unit_interval
+from kswarm_env.core.observing.standard import GOAL_DIRECTION
+from kswarm_env.core.perception.view import View
+from kswarm_env.core.vehicles.kinematics import HOVER, action_mask
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.streams import derive, unit_interval
 from kswarm_env.policies.base import Policy
-from kswarm_env.policies.view import View
 
 FORWARD, UP, LEFT_TURN, DOWN, RIGHT_TURN = 1, 3, 6, 9, 12
 _LEVEL_MOVES = np.array([FORWARD, 2, 7, 8])  # +u, +v, -u, -v: a quarter turn apart

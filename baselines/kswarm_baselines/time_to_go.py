@@ -2,8 +2,8 @@
 
 import math
 
-from kswarm_env.arrays import Record, Vector
-from kswarm_env.jit import inline
+from kswarm_env.machinery.arrays import Record, Vector
+from kswarm_env.machinery.jit import inline
 
 
 @inline

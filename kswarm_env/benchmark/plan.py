@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from kswarm_env.errors import KSwarmError, unknown
-from kswarm_env.limits import check_whole
+from kswarm_env.inputs.limits import check_whole
+from kswarm_env.inputs.settings import parse_value, split_commas
 from kswarm_env.policies.registry import registered_policies
 from kswarm_env.scenario import Scenario, load_scenario
-from kswarm_env.settings import parse_value, split_commas
 from kswarm_env.shards.jobs import MAX_EPISODES, split_seeds
 
 SEED_LIMIT = 2**60  # the seeds from here up belong to validation and training

@@ -33,9 +33,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from kswarm_env.arrays import Array
 from kswarm_env.benchmark.plan import Course
 from kswarm_env.benchmark.statistics import difference_interval, mean_with_interval, rate_interval, unseen_bound
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.shards.folder import read_versioned
 
 FORMAT = 1

@@ -17,7 +17,8 @@ from kswarm_env.benchmark.store import Pair, check_folder, holding, shard_path
 from kswarm_env.evaluation.episode import Recording, record_episode
 from kswarm_env.evaluation.flight import Flight
 from kswarm_env.evaluation.outcomes import UavMetrics
-from kswarm_env.files import write_text
+from kswarm_env.inputs.files import write_text
+from kswarm_env.inputs.plugins import registered
 from kswarm_env.scenario import Scenario
 from kswarm_env.shards.folder import read_shard, tell_reused, write_shard
 from kswarm_env.shards.jobs import Failure, Job, rehearse, vouched
@@ -157,13 +158,14 @@ def _replay(scenario: Scenario, policy: str, seeds: range) -> Recording:
 
 
 def _write_report(plan: Plan, results: dict[str, Any], runner: Runner, path: Path) -> None:
-    from kswarm_env.report.page import write_report
-    from kswarm_env.report.worst import replays_wanted
-
     scenarios = {course.label: course.scenario for course in plan.courses}
-    jobs = (
-        Job((label, policy, seed), _replay, scenarios[label], policy, range(seed, seed + 1))
-        for label, policy, seed in replays_wanted(results)
-    )
-    replays = {job.key: flown for job, flown in runner.run(jobs) if not isinstance(flown, Failure)}
-    write_report(results, replays, path)
+
+    def fly_again(episodes: list[tuple[str, str, int]]) -> dict[tuple[str, str, int], Recording]:
+        jobs = (
+            Job((label, policy, seed), _replay, scenarios[label], policy, range(seed, seed + 1))
+            for label, policy, seed in episodes
+        )
+        return {job.key: flown for job, flown in runner.run(jobs) if not isinstance(flown, Failure)}
+
+    # The report is built on this package, so it is found as the readers of checkpoints are.
+    registered("kswarm.reports")["html"].load()(results, fly_again, path)

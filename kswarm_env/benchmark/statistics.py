@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from kswarm_env.arrays import Array
+from kswarm_env.machinery.arrays import Array
 
 CONFIDENCE = 0.95
 _TAIL = (1 - CONFIDENCE) / 2

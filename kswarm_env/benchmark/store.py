@@ -7,7 +7,7 @@ from typing import Any
 
 from kswarm_env.benchmark.plan import Plan
 from kswarm_env.benchmark.results import FORMAT, load_results
-from kswarm_env.report.run_folder import check_writable
+from kswarm_env.inputs.files import check_writable
 from kswarm_env.shards.folder import CHANGED_SOURCES, claimed, different_run
 from kswarm_env.shards.sources import Fingerprint, versions
 

@@ -5,16 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from kswarm_env.arrays import Array
-from kswarm_env.core import placement
-from kswarm_env.core.contacts import filter_rules
-from kswarm_env.core.grid import scratch_size
-from kswarm_env.core.kinematics import Airframe
-from kswarm_env.core.motions.registry import MOTIONS
-from kswarm_env.core.nearby import list_room
-from kswarm_env.core.observation import OBSERVATION_SIZE
-from kswarm_env.core.placement import ATTEMPT, OBSTACLE_RECIPE, UAV_RECIPE, Layouts, Recipe, lay_out
-from kswarm_env.core.recordings import Recordings
+from kswarm_env.core.observing.standard import OBSERVATION_SIZE
+from kswarm_env.core.perception.contacts import filter_rules
+from kswarm_env.core.scene import placement
+from kswarm_env.core.scene.placement import ATTEMPT, OBSTACLE_RECIPE, UAV_RECIPE, Layouts, Recipe, lay_out
+from kswarm_env.core.scene.recordings import Recordings
+from kswarm_env.core.search.grid import scratch_size
+from kswarm_env.core.search.nearby import list_room
 from kswarm_env.core.state import (
     CLOCK,
     CONTACT,
@@ -28,11 +25,14 @@ from kswarm_env.core.state import (
     UAV,
     State,
 )
-from kswarm_env.core.streams import LAYOUT, derive, scramble, unit_interval
+from kswarm_env.core.vehicles.kinematics import Airframe
 from kswarm_env.errors import KSwarmError
-from kswarm_env.limits import check_memory
+from kswarm_env.inputs.limits import check_memory
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.streams import LAYOUT, derive, scramble, unit_interval
+from kswarm_env.machinery.threads import run_split
+from kswarm_env.motions.registry import MOTIONS
 from kswarm_env.scenario.schema import Obstacles, Scenario
-from kswarm_env.threads import run_split
 
 MAX_CLUSTER = 64  # neighbours listed for one UAV; the nearest win
 GRID_FROM = 64  # bodies; a smaller world is quicker to search whole

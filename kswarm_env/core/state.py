@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kswarm_env.arrays import Array, Record
-from kswarm_env.core.lanes import LANES, THREE_LANES
-from kswarm_env.jit import macro
+from kswarm_env.machinery.arrays import Array, Record
+from kswarm_env.machinery.jit import macro
+from kswarm_env.machinery.lanes import LANES, THREE_LANES
 
 REWARD_TERMS = ("progress", "time", "collision", "contact", "proximity", "switch")
 RECORDED = -1  # the `motion` of an obstacle that replays samples
@@ -111,6 +111,7 @@ UAV = record(
     hit_obstacle="?",
     hit_uav="?",
     success="?",
+    clean_arrival="?",  # it had not collided when it first arrived
 )
 
 OBSTACLE = record(

@@ -6,20 +6,20 @@ not those of a long one, and a squad is small enough to stay in its cache from o
 
 import math
 
-from kswarm_env.arrays import Array
-from kswarm_env.core.collisions import detect_collisions, tally_distances
-from kswarm_env.core.flying import fly_uavs, set_attitude
-from kswarm_env.core.kinematics import HOVER, NUM_ACTIONS
-from kswarm_env.core.nearby import survey
-from kswarm_env.core.observation import OBSERVATION_SIZE, observe
-from kswarm_env.core.obstacles import move_obstacles
-from kswarm_env.core.reward import end_if_over, score, tally_progress
-from kswarm_env.core.sensing import find_cluster, sense_obstacles
+from kswarm_env.core.observing.standard import OBSERVATION_SIZE, observe
+from kswarm_env.core.perception.sensing import find_cluster, sense_obstacles
+from kswarm_env.core.scene.obstacles import move_obstacles
+from kswarm_env.core.scoring.collisions import detect_collisions, tally_distances
+from kswarm_env.core.scoring.reward import end_if_over, score, tally_progress
+from kswarm_env.core.search.nearby import survey
 from kswarm_env.core.state import NEVER, NOBODY, SQUAD, State, world_of
-from kswarm_env.core.vectors import NOWHERE, ZERO, distance, load, store
-from kswarm_env.jit import inline, kernel, unsigned
-from kswarm_env.processor import prefetch
-from kswarm_env.sharing import first_claim, next_claim
+from kswarm_env.core.vehicles.flying import fly_uavs, set_attitude
+from kswarm_env.core.vehicles.kinematics import HOVER, NUM_ACTIONS
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import inline, kernel, unsigned
+from kswarm_env.machinery.processor import prefetch
+from kswarm_env.machinery.sharing import first_claim, next_claim
+from kswarm_env.machinery.vectors import NOWHERE, ZERO, distance, load, store
 
 _OBSERVATION_BYTES = 4 * OBSERVATION_SIZE
 SKIP, BEGIN = -1, -2  # in place of a world's first action: leave it alone, or start the episode laid out in it
@@ -33,7 +33,7 @@ def _take_off(world: State, index: int) -> None:
     store(uav.velocity, ZERO)
     uav.action, uav.switches, uav.path_length = HOVER, 0, 0.0
     uav.min_obstacle_distance = uav.min_uav_distance = uav.best_distance = math.inf
-    uav.switched = uav.touching = uav.hit_obstacle = uav.hit_uav = False
+    uav.switched = uav.touching = uav.hit_obstacle = uav.hit_uav = uav.clean_arrival = False
     uav.arrival_step, uav.following = NEVER, 0
     tally_progress(uav, distance(load(uav.pose), load(uav.goal)), 0, world.rules)
     world.contact_ids[index] = NOBODY

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kswarm_env.arrays import Array
 from kswarm_env.core.blueprint import Blueprint
-from kswarm_env.core.kinematics import action_mask
-from kswarm_env.core.observation import OBSERVATION_SIZE
-from kswarm_env.core.obstacles import true_future
+from kswarm_env.core.observing.standard import OBSERVATION_SIZE
+from kswarm_env.core.scene.obstacles import true_future
 from kswarm_env.core.state import REWARD_TERMS
 from kswarm_env.core.step import BEGIN, SKIP, step_worlds
-from kswarm_env.core.streams import NEXT_EPISODE, NOISE, derive
+from kswarm_env.core.vehicles.kinematics import action_mask
 from kswarm_env.errors import KSwarmError
-from kswarm_env.limits import MAX_SEED, MAX_STEPS, MAX_WORLDS, check_whole
+from kswarm_env.inputs.limits import MAX_SEED, MAX_STEPS, MAX_WORLDS, check_whole
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.sharing import run_shared
+from kswarm_env.machinery.streams import NEXT_EPISODE, NOISE, derive
 from kswarm_env.scenario import ScenarioLike, load_scenario
-from kswarm_env.sharing import run_shared
 
 DERIVED_SEEDS = 2**62  # episodes that follow on by themselves have seeds from here up, clear of any a user picks
 _UAVS_PER_THREAD = 768  # fewer are stepped sooner than a thread wakes

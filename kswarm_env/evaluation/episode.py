@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kswarm_env.arrays import Array
 from kswarm_env.errors import KSwarmError
 from kswarm_env.evaluation.flight import Flight
 from kswarm_env.evaluation.outcomes import Outcome
-from kswarm_env.files import replacing, write_text
-from kswarm_env.limits import check_memory
+from kswarm_env.inputs.files import replacing, write_text
+from kswarm_env.inputs.limits import check_memory
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.policies.base import Intentions
 from kswarm_env.policies.registry import PolicyLike, policy_name
 from kswarm_env.scenario import ScenarioLike

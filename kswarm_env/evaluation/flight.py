@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numba.core import event
 
-from kswarm_env.arrays import Array
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import PolicyError
 from kswarm_env.evaluation.outcomes import Outcome, read_outcome
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.policies.pilot import Pilot
 from kswarm_env.policies.registry import PolicyLike, policy_name
 from kswarm_env.scenario import ScenarioLike, load_scenario

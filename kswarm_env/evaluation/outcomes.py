@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kswarm_env.arrays import Array
 from kswarm_env.core.state import NEVER
 from kswarm_env.core.worlds import Worlds
+from kswarm_env.machinery.arrays import Array
 
 STUCK_AFTER = 10.0  # s without headway
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kswarm_env.arrays import Array
-from kswarm_env.core.actions import checked_actions
+from kswarm_env.core.perception.view import Briefing, View
+from kswarm_env.core.vehicles.actions import checked_actions
 from kswarm_env.errors import PolicyError
-from kswarm_env.policies.view import Briefing, View
+from kswarm_env.machinery.arrays import Array
 
 
 class Intentions(NamedTuple):

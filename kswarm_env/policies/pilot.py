@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from kswarm_env.arrays import Array
+from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import KSwarmError, PolicyError
-from kswarm_env.limits import check_whole
+from kswarm_env.inputs.limits import check_whole
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.policies.base import checked_choice
 from kswarm_env.policies.registry import PolicyLike, make_policy
-from kswarm_env.policies.view import Briefing, View
 
 
 class Pilot:

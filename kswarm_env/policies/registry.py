@@ -1,30 +1,24 @@
 """Finds a policy by name, file or `module:attr`."""
 
-import functools
 import inspect
 import os
 from collections.abc import Callable
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import EntryPoint
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from kswarm_env.core.perception.view import Briefing
 from kswarm_env.errors import KSwarmError, PolicyError, unknown
-from kswarm_env.plugins import import_attribute, is_reference
+from kswarm_env.inputs.plugins import import_attribute, is_reference, registered
+from kswarm_env.inputs.settings import parse_spec
 from kswarm_env.policies.base import ObservationPolicy, Policy
-from kswarm_env.policies.view import Briefing
-from kswarm_env.settings import parse_spec
 
 PolicyLike: TypeAlias = str | os.PathLike[str] | Callable[..., Any]
 
 
-@functools.cache
-def _entry_points(group: str) -> dict[str, EntryPoint]:
-    return {point.name: point for point in entry_points(group=group)}
-
-
 def registered_policies() -> dict[str, EntryPoint]:
     """Return the entry points of the group `kswarm.policies`, by name."""
-    return dict(_entry_points("kswarm.policies"))
+    return dict(registered("kswarm.policies"))
 
 
 def make_policy(policy: PolicyLike, briefing: Briefing, /, **settings: Any) -> Policy:
@@ -67,7 +61,7 @@ def _find(name: str) -> Any:
     if name in registered_policies():
         return registered_policies()[name].load()
     # Readers of checkpoints are entry points too, named by suffix, since they live in the packages above this one.
-    readers, path = _entry_points("kswarm.checkpoints"), Path(name)
+    readers, path = registered("kswarm.checkpoints"), Path(name)
     if os.path.isfile(path) and path.suffix[1:].lower() in readers:
         return readers[path.suffix[1:].lower()].load()(path)
     if is_reference(name):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from PIL import Image, ImageColor, ImageDraw, ImageFont
 
-from kswarm_env.arrays import Array
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.rendering import style
 
 _OVERSAMPLING = 2  # Pillow does not smooth edges; shrinking a larger image does

@@ -7,8 +7,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kswarm_env.arrays import Array
 from kswarm_env.evaluation.episode import Episode
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.rendering import style
 from kswarm_env.rendering.distances import Encounters, Nearest, swept_distance
 

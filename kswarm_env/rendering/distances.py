@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from kswarm_env.arrays import Array
 from kswarm_env.evaluation.episode import Episode
+from kswarm_env.machinery.arrays import Array
 
 _POINTS_PER_TREE = 20_000
 _FIRST_CANDIDATES = 4

@@ -8,7 +8,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from kswarm_env.evaluation.episode import Episode
-from kswarm_env.files import replacing
+from kswarm_env.inputs.files import replacing
 from kswarm_env.rendering import style
 from kswarm_env.rendering.curves import obstacle_distances_figure, uav_distances_figure
 from kswarm_env.rendering.distances import Encounters, find_encounters

@@ -4,9 +4,9 @@ from collections import deque
 
 import numpy as np
 
-from kswarm_env.arrays import Array
 from kswarm_env.core.state import NEVER
 from kswarm_env.core.worlds import Worlds
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.rendering.painter import Painter
 from kswarm_env.rendering.scene import Scene, around_walls, frame_stride
 from kswarm_env.rendering.window import Window

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
-from kswarm_env.arrays import Array
 from kswarm_env.evaluation.episode import Episode
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.rendering import style
 from kswarm_env.rendering.distances import Encounters
 from kswarm_env.rendering.scene import FROM_ABOVE, FROM_THE_SIDE, around_action, close_up, headings, inside

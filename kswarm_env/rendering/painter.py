@@ -3,7 +3,7 @@
 import numpy as np
 from PIL import Image, ImageDraw
 
-from kswarm_env.arrays import Array
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.rendering import style
 from kswarm_env.rendering.canvas import Canvas, tint, write
 from kswarm_env.rendering.scene import FROM_ABOVE, FROM_THE_SIDE, Scene, close_up, headings, inside

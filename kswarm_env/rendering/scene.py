@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kswarm_env.arrays import Array
 from kswarm_env.evaluation.episode import Episode
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.policies.base import Intentions
 
 FROM_ABOVE, FROM_THE_SIDE = [0, 1], [0, 2]  # the axes that a view shows

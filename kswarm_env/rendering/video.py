@@ -14,7 +14,7 @@ from PIL import Image, ImageColor
 
 from kswarm_env.errors import KSwarmError
 from kswarm_env.evaluation.episode import Recording
-from kswarm_env.files import replacing
+from kswarm_env.inputs.files import replacing
 from kswarm_env.rendering import style
 from kswarm_env.rendering.canvas import tint
 from kswarm_env.rendering.distances import Encounters, find_encounters

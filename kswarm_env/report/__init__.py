@@ -1,13 +1,6 @@
-"""report.html, and the `kswarm run` folders that its lines lead to."""
+"""report.html: a benchmark's table, charts and worst episodes in one file."""
 
-import importlib
-from typing import Any
+from kswarm_env.report.page import write_report
+from kswarm_env.report.worst import replays_wanted
 
-_HOMES = {"replays_wanted": "worst", "write_report": "page"}
-
-
-def __getattr__(name: str) -> Any:
-    """Load on first use: `run_folder` must be importable without Matplotlib and Jinja."""
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+__all__ = ["replays_wanted", "write_report"]

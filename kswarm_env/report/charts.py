@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from kswarm_env.arrays import Array
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.rendering import style
 from kswarm_env.rendering.figures import LOOK
 from kswarm_env.report.scores import Score

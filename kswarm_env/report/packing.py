@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from kswarm_env.arrays import Array
 from kswarm_env.evaluation.episode import Episode
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.rendering import style
 from kswarm_env.rendering.distances import find_encounters
 from kswarm_env.rendering.scene import around_action, arrivals, close_up, frame_stride, inside

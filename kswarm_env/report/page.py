@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +11,21 @@ import numpy as np
 
 from kswarm_env.evaluation.episode import Recording
 from kswarm_env.evaluation.outcomes import Outcome
-from kswarm_env.files import write_text
+from kswarm_env.inputs.files import write_text
 from kswarm_env.report.charts import draw_charts
 from kswarm_env.report.packing import pack, shared_view
 from kswarm_env.report.reading import read_scores, read_texts
 from kswarm_env.report.scores import Score
-from kswarm_env.report.worst import Case, ReplayKey, run_line, worst_cases
+from kswarm_env.report.worst import Case, ReplayKey, replays_wanted, run_line, worst_cases
 
 _RANKS = ("worst", "second worst", "third worst")
+
+
+def report_benchmark(
+    results: dict[str, Any], fly_again: Callable[[list[ReplayKey]], Mapping[ReplayKey, Recording]], path: Path
+) -> None:
+    """Have the worst episodes flown again, and write the report with their replays."""
+    write_report(results, fly_again(replays_wanted(results)), path)
 
 
 def write_report(results: dict[str, Any], replays: Mapping[ReplayKey, Recording], path: str | os.PathLike[str]) -> None:

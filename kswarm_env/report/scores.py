@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from kswarm_env.arrays import Array
+from kswarm_env.machinery.arrays import Array
 
 
 class Sweep(NamedTuple):

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from kswarm_env.errors import KSwarmError, unknown
-from kswarm_env.files import read_text
-from kswarm_env.limits import MAX_SCENARIO_BYTES
+from kswarm_env.inputs.files import read_text
+from kswarm_env.inputs.limits import MAX_SCENARIO_BYTES
+from kswarm_env.inputs.settings import parse_spec, plain, validate
 from kswarm_env.scenario.schema import FORMAT, Scenario
-from kswarm_env.settings import parse_spec, plain, validate
 
 ScenarioLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 

@@ -4,13 +4,13 @@ import math
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, field_serializer, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, field_validator, model_validator
 
-from kswarm_env.arrays import Array
-from kswarm_env.core.motions.registry import MOTIONS
 from kswarm_env.errors import unknown
-from kswarm_env.limits import MAX_OBSTACLES, MAX_STEPS, MAX_UAVS
-from kswarm_env.settings import Settings
+from kswarm_env.inputs.limits import MAX_OBSTACLES, MAX_STEPS, MAX_UAVS
+from kswarm_env.inputs.settings import Settings
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.motions.registry import MOTIONS
 from kswarm_env.tracks.options import TrackOptions
 
 FORMAT = 1
@@ -34,6 +34,21 @@ def _as_list(value: Any) -> Any:
     return value if value is None or isinstance(value, list | tuple) else [value]
 
 
+def _usable_code(code: Any) -> Any:
+    if not (callable(code) or isinstance(code, str)):
+        raise ValueError(f"must be a name, 'module:attr' or a function, not {code!r:.60}")
+    return code
+
+
+def name_of_code(code: Any) -> str:
+    """Return the text that names a function or a class; text stays as it is."""
+    if isinstance(code, str):
+        return code
+    return f"{code.__module__}:{getattr(code, '__qualname__', type(code).__qualname__)}"
+
+
+Code = Annotated[Any, AfterValidator(_usable_code), PlainSerializer(name_of_code, when_used="json")]
+Extensions = Annotated[tuple[Code, ...], BeforeValidator(_as_list)]
 Number = Annotated[float, Field(strict=True, ge=-1e7, le=1e7)]
 NonNegative = Annotated[float, Field(strict=True, ge=0, le=1e6)]
 Positive = Annotated[float, Field(strict=True, ge=1e-4, le=1e6)]
@@ -75,12 +90,15 @@ class Sensing(Settings):
 class Reward(Settings):
     """The weight of each term of the reward."""
 
+    later_keys: ClassVar[tuple[str, ...]] = ("forfeit",)
+
     progress: Number = 1.0  # per second of straight flight gained towards the goal
     time: Number = -0.5  # per second away from the goal
     collision: Number = -5.0  # per collision that begins
     contact: Number = -5.0  # per second in collision
     proximity: Number = -2.0  # per second at no gap, fading to nothing at a gap of one UAV radius
     switch: Number = 0.0  # per change of mode
+    forfeit: NonNegative = 0.0  # the share that is taken back of what an end by collision would save
 
 
 class Obstacles(Settings):
@@ -96,7 +114,7 @@ class Obstacles(Settings):
     direction: Literal[1, -1] | None = None
     heading: Number | None = None  # of a line, or of a curve's first axis
     pitch: Number | None = None  # likewise; always 0 in a planar scenario
-    function: Any = None  # time -> position, or its "module:attr"; takes the place of all but `radius`
+    function: Code | None = None  # time -> position, or its "module:attr"; takes the place of all but `radius`
 
     @field_validator("motion")
     @classmethod
@@ -108,17 +126,9 @@ class Obstacles(Settings):
 
     @model_validator(mode="after")
     def _usable_function(self) -> Self:
-        if self.function is not None and not (callable(self.function) or isinstance(self.function, str)):
-            raise ValueError(f"function must be a function of time or 'module:attr', not {self.function!r:.60}")
         if self.function is not None and self.count != 1:
             raise ValueError("a function moves one obstacle; leave out count")
         return self
-
-    @field_serializer("function", when_used="json-unless-none")
-    def _name_function(self, function: Any) -> str:
-        if isinstance(function, str):
-            return function
-        return f"{function.__module__}:{getattr(function, '__qualname__', type(function).__qualname__)}"
 
 
 class Tracks(TrackOptions):
@@ -134,6 +144,7 @@ class Scenario(Settings):
     """Everything that defines a task. `load_scenario` makes one."""
 
     shorthands: ClassVar[tuple[str, ...]] = ("extends", "num_obstacles")
+    later_keys: ClassVar[tuple[str, ...]] = ("observe", "extra_rewards")
 
     format: Literal[1] = 1
     name: str = "custom"
@@ -166,6 +177,9 @@ class Scenario(Settings):
     reward: Reward = Field(default_factory=Reward)
     obstacles: tuple[Obstacles, ...] = ()
     tracks: Tracks | None = None
+
+    observe: Extensions = ()  # blocks that follow the standard observation
+    extra_rewards: Extensions = ()  # users' own terms
 
     @property
     def max_steps(self) -> int:

@@ -12,10 +12,10 @@ from typing import Any
 import filelock
 import numpy as np
 
-from kswarm_env.arrays import Array
 from kswarm_env.errors import KSwarmError
-from kswarm_env.files import read_text, replacing, write_text
-from kswarm_env.limits import MAX_BATCH_BYTES
+from kswarm_env.inputs.files import read_text, replacing, write_text
+from kswarm_env.inputs.limits import MAX_BATCH_BYTES
+from kswarm_env.machinery.arrays import Array
 
 CHANGED_SOURCES = "the code or files of a policy or scenario have changed"
 

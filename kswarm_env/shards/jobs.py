@@ -8,10 +8,10 @@ from threadpoolctl import threadpool_limits
 
 from kswarm_env.errors import KSwarmError, PolicyError
 from kswarm_env.evaluation.flight import UAVS_PER_BATCH, Flight
-from kswarm_env.limits import MAX_WORLDS, check_whole
+from kswarm_env.inputs.limits import MAX_WORLDS, check_whole
+from kswarm_env.machinery.threads import limit_threads
 from kswarm_env.scenario import Scenario
 from kswarm_env.shards.sources import Fingerprint
-from kswarm_env.threads import limit_threads
 
 ATTEMPTS = 3  # at a shard whose worker is lost
 MAX_EPISODES = 10_000_000

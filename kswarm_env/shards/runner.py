@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Self
 
 from kswarm_env.errors import KSwarmError
-from kswarm_env.limits import check_whole
+from kswarm_env.inputs.limits import check_whole
 from kswarm_env.shards.cluster import Cluster
 from kswarm_env.shards.jobs import Job, perform
 from kswarm_env.shards.local import Processes

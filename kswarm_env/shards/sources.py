@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import kswarm_env
 from kswarm_env.errors import KSwarmError
-from kswarm_env.files import stamp
-from kswarm_env.plugins import is_reference
+from kswarm_env.inputs.files import stamp
+from kswarm_env.inputs.plugins import is_reference
 from kswarm_env.policies.registry import registered_policies, split_policy
 from kswarm_env.scenario import Scenario
 
@@ -81,7 +81,7 @@ class Fingerprint:
 def installed_code(policy: str) -> str:
     """Hash the simulator, and the package of a registered policy."""
     home = Path(kswarm_env.__file__).parent
-    folders = [home / "core", home / "evaluation", home / "policies", home / "tracks"]
+    folders = [home / name for name in ("machinery", "motions", "tracks", "core", "policies", "evaluation")]
     point = registered_policies().get(split_policy(policy)[0])
     package = importlib.util.find_spec(point.module.partition(".")[0]) if point else None
     if package and package.origin:

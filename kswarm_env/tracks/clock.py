@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from kswarm_env.arrays import Array
 from kswarm_env.errors import KSwarmError
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.tracks.options import TICKS_PER_SECOND, TrackOptions, option
 from kswarm_env.tracks.rows import Samples
 

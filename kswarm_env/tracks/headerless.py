@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from kswarm_env.arrays import Array
 from kswarm_env.errors import KSwarmError
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.tracks.header import Table
 from kswarm_env.tracks.layout import ONLY_ID, Body, Layout
 from kswarm_env.tracks.options import TrackOptions, option

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from kswarm_env.errors import KSwarmError
-from kswarm_env.files import check_size
+from kswarm_env.inputs.files import check_size
 from kswarm_env.tracks.clock import to_seconds
 from kswarm_env.tracks.columns import table_layout
 from kswarm_env.tracks.header import find_table

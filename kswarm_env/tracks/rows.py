@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from kswarm_env.arrays import Array
 from kswarm_env.errors import KSwarmError
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.tracks.layout import Layout
 from kswarm_env.tracks.options import option
 from kswarm_env.tracks.spelling import ISO_DATE, Spelling, dates_to_nanoseconds, refuse_cell, to_numbers

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from kswarm_env.arrays import Array
 from kswarm_env.errors import KSwarmError
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.tracks.layout import Layout
 from kswarm_env.tracks.options import METRES, TrackOptions, option
 from kswarm_env.tracks.track import Track

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from kswarm_env.arrays import Array
 from kswarm_env.errors import KSwarmError
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.tracks.layout import Layout, column_cells, data_rows
 from kswarm_env.tracks.options import TrackOptions, option
 from kswarm_env.tracks.text import MISSING, Line, is_number, shown

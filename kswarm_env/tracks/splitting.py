@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from kswarm_env.arrays import Array
 from kswarm_env.errors import KSwarmError
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.tracks.clock import usual_step
 from kswarm_env.tracks.options import option
 from kswarm_env.tracks.rows import Samples

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple, TextIO
 
 from kswarm_env.errors import KSwarmError
-from kswarm_env.files import detect_encoding
+from kswarm_env.inputs.files import detect_encoding
 from kswarm_env.tracks.options import option
 
 SPACES = " "  # as a delimiter: any run of spaces and tabs

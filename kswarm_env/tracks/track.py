@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kswarm_env.arrays import Array
 from kswarm_env.errors import KSwarmError
+from kswarm_env.machinery.arrays import Array
 
 MAX_RESAMPLED = 100_000_000
 STAMP_ROUNDING = 1e-6  # s; recorders print microseconds, and a float64 holds Unix time little better

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from kswarm_env.arrays import Array
-from kswarm_env.core.actions import checked_actions
+from kswarm_env.core.vehicles.actions import checked_actions
 from kswarm_env.core.worlds import Worlds
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.scenario import ScenarioLike, load_scenario
 from kswarm_env.views import spaces
 

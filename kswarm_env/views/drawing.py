@@ -4,9 +4,9 @@ from typing import Any
 
 import gymnasium
 
-from kswarm_env.arrays import Array
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import unknown
+from kswarm_env.machinery.arrays import Array
 
 RENDER_MODES = ["human", "rgb_array"]
 

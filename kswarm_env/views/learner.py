@@ -7,11 +7,11 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from kswarm_env.arrays import Array
-from kswarm_env.core.actions import checked_action, checked_actions
+from kswarm_env.core.vehicles.actions import checked_action, checked_actions
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import KSwarmError
-from kswarm_env.limits import MAX_STEPS, check_whole
+from kswarm_env.inputs.limits import MAX_STEPS, check_whole
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.policies.pilot import Pilot
 from kswarm_env.policies.registry import PolicyLike
 from kswarm_env.scenario import ScenarioLike, load_scenario

@@ -8,11 +8,11 @@ from gymnasium.spaces import Box, Discrete
 from pettingzoo import ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
-from kswarm_env.arrays import Array
-from kswarm_env.core.actions import checked_action
-from kswarm_env.core.kinematics import NUM_ACTIONS
+from kswarm_env.core.vehicles.actions import checked_action
+from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import KSwarmError, unknown
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.scenario import ScenarioLike, load_scenario
 from kswarm_env.views import spaces
 from kswarm_env.views.drawing import RENDER_MODES, Drawing

@@ -7,9 +7,9 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from kswarm_env.arrays import Array
-from kswarm_env.core.actions import checked_actions
+from kswarm_env.core.vehicles.actions import checked_actions
 from kswarm_env.errors import KSwarmError
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.views.batch import BatchEnv
 from kswarm_env.views.drawing import RENDER_MODES, Drawing
 

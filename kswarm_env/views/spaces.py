@@ -3,10 +3,10 @@
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 
-from kswarm_env.arrays import Array
-from kswarm_env.core.kinematics import NUM_ACTIONS
-from kswarm_env.core.observation import OBSERVATION_SIZE
+from kswarm_env.core.observing.standard import OBSERVATION_SIZE
+from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.core.worlds import Worlds
+from kswarm_env.machinery.arrays import Array
 
 _STATE_LIMIT = 100.0  # only a recorded obstacle far outside the walls gets there
 

@@ -9,7 +9,7 @@ from kswarm_env import KSwarmError, Pilot, load_scenario
 from kswarm_env.core.blueprint import airframe_of
 from kswarm_env.evaluation.episode import record_episode
 from kswarm_env.evaluation.flight import evaluate
-from kswarm_env.threads import limit_threads
+from kswarm_env.machinery.threads import limit_threads
 
 POCKET = [[0, 0], [0, 0.3], [-0.1, 0.6], [-0.4, 0.7], [-0.7, 0.7], [0, -0.3], [-0.1, -0.6], [-0.4, -0.7], [-0.7, -0.7]]
 

@@ -4,8 +4,8 @@ from scipy.spatial.transform import Rotation
 from support import random_actions, staged, started
 
 from kswarm_env.core.blueprint import airframe_of
-from kswarm_env.core.kinematics import OUT_OF_PLANE, advance, body_at, body_to_world, euler_rates
-from kswarm_env.core.trigonometry import sine_cosine
+from kswarm_env.core.vehicles.kinematics import OUT_OF_PLANE, advance, body_at, body_to_world, euler_rates
+from kswarm_env.machinery.trigonometry import sine_cosine
 
 ATTITUDES = np.random.default_rng(0).uniform([-1, -1, -np.pi], [1, 1, np.pi], (50, 3))
 

@@ -1,7 +1,7 @@
 import numba
 import numpy as np
 
-from kswarm_env.core.lanes import greatest, least, load_lanes, magnitudes, norm_squared, store_lanes, store_rounded
+from kswarm_env.machinery.lanes import greatest, least, load_lanes, magnitudes, norm_squared, store_lanes, store_rounded
 
 
 @numba.njit

@@ -3,7 +3,7 @@ import pytest
 from support import ROOT, staged, started
 
 from kswarm_env import BatchEnv, KSwarmError, load_scenario
-from kswarm_env.core import recordings
+from kswarm_env.core.scene import recordings
 from kswarm_env.evaluation.episode import record_episode
 
 

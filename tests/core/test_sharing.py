@@ -5,9 +5,9 @@ import numba
 import numpy as np
 import pytest
 
-from kswarm_env.processor import atomic_add
-from kswarm_env.sharing import first_claim, next_claim, run_shared
-from kswarm_env.threads import hand_out, limit_threads, wait_for
+from kswarm_env.machinery.processor import atomic_add
+from kswarm_env.machinery.sharing import first_claim, next_claim, run_shared
+from kswarm_env.machinery.threads import hand_out, limit_threads, wait_for
 
 
 @numba.njit(nogil=True)

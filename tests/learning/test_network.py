@@ -8,7 +8,7 @@ from kswarm_agents import features
 from kswarm_agents.checkpoints import load_policy
 from kswarm_agents.forward import Network
 from kswarm_env import ACTION_NAMES, OBSERVATION_LAYOUT, KSwarmError
-from kswarm_env.core.kinematics import OUT_OF_PLANE
+from kswarm_env.core.vehicles.kinematics import OUT_OF_PLANE
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ import pytest
 from kswarm_baselines import forecast
 from kswarm_baselines.predictors import PREDICTORS, make_predictor
 from kswarm_env.errors import KSwarmError, PolicyError
-from kswarm_env.threads import limit_threads
+from kswarm_env.machinery.threads import limit_threads
 
 DT, HORIZON = 0.2, 10
 every_predictor = pytest.mark.parametrize("name", PREDICTORS)

@@ -9,7 +9,7 @@ import pytest
 from support import random_actions, started
 
 import kswarm_env
-from kswarm_env.threads import limit_threads
+from kswarm_env.machinery.threads import limit_threads
 
 SCENARIO = "clutter3d,time_limit=4,sensing.dropout=0.1"
 ACTIONS = random_actions(20, 8) * (np.arange(8) == 0)  # teammates hover, as a function can make them

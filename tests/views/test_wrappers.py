@@ -4,7 +4,7 @@ import pytest
 from support import random_actions, started
 
 import kswarm_env
-from kswarm_env.threads import limit_threads
+from kswarm_env.machinery.threads import limit_threads
 
 KEYS = {"scenario": "clutter,time_limit=1", "teammates": "greedy"}
 

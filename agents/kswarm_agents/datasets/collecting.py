@@ -13,9 +13,9 @@ from kswarm_agents.datasets.writing import FORMAT, FORMAT_KEY, write_dataset
 from kswarm_env import KSwarmError, PolicyError, ScenarioLike, load_scenario
 from kswarm_env.core.worlds import DERIVED_SEEDS
 from kswarm_env.errors import import_extra
-from kswarm_env.limits import MAX_SEED, check_whole
+from kswarm_env.inputs.files import check_writable
+from kswarm_env.inputs.limits import MAX_SEED, check_whole
 from kswarm_env.policies.registry import split_policy
-from kswarm_env.report.run_folder import check_writable
 from kswarm_env.shards.folder import (
     check_same_run,
     claimed,

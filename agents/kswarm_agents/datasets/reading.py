@@ -9,9 +9,9 @@ import numpy as np
 
 from kswarm_agents.datasets.writing import FORMAT, FORMAT_KEY, observation_layout
 from kswarm_env import NUM_ACTIONS, OBSERVATION_SIZE, KSwarmError, Scenario, load_scenario
-from kswarm_env.arrays import Array
 from kswarm_env.errors import import_extra
-from kswarm_env.limits import check_memory
+from kswarm_env.inputs.limits import check_memory
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.shards.folder import read_versioned
 from kswarm_env.shards.sources import digest
 

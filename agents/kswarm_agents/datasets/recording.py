@@ -5,11 +5,11 @@ from collections import defaultdict
 import numpy as np
 
 from kswarm_env import NUM_ACTIONS, OBSERVATION_SIZE, PolicyError, Scenario
-from kswarm_env.arrays import Array
-from kswarm_env.core.streams import derive, unit_interval
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.evaluation.flight import Flight
-from kswarm_env.limits import check_memory
+from kswarm_env.inputs.limits import check_memory
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.streams import derive, unit_interval
 
 _EXPLORATION = 101  # labels a stream apart from those of `core.streams`
 

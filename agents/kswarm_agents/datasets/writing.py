@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from kswarm_env import OBSERVATION_LAYOUT, KSwarmError
-from kswarm_env.arrays import Array
-from kswarm_env.core.observation import OBSERVATION_VERSION
+from kswarm_env.core.observing.standard import OBSERVATION_VERSION
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.shards.folder import read_shard
 from kswarm_env.views.spaces import action_space, observation_space
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from kswarm_agents.checkpoints import load_policy
-from kswarm_env.arrays import Array
+from kswarm_env.machinery.arrays import Array
 
 SHIPPED = {name: Path(__file__).with_name(f"{name}.npz") for name in ("ppo", "bc", "dagger", "dagger-ppo")}
 

@@ -13,8 +13,8 @@ from kswarm_agents.datasets.reading import dataset_scenarios
 from kswarm_agents.training.history import Listener
 from kswarm_agents.training.settings import CloningSettings, DaggerSettings, PPOSettings, TrainingSettings
 from kswarm_env.errors import import_extra
+from kswarm_env.inputs.settings import validate
 from kswarm_env.scenario import ScenarioLike
-from kswarm_env.settings import validate
 
 __all__ = ["train", "train_bc", "train_dagger", "train_ppo"]
 

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from kswarm_env.evaluation.flight import evaluate
-from kswarm_env.files import replacing, write_text
+from kswarm_env.inputs.files import replacing, write_text
 from kswarm_env.policies.registry import PolicyLike
 from kswarm_env.scenario import Scenario
 

@@ -12,7 +12,7 @@ from kswarm_agents.training.learner import Learner, Start
 from kswarm_agents.training.network import SwarmPolicy
 from kswarm_agents.training.settings import CloningSettings, DaggerSettings
 from kswarm_env import OBSERVATION_LAYOUT, OBSERVATION_SIZE
-from kswarm_env.limits import MAX_WORLDS, check_memory
+from kswarm_env.inputs.limits import MAX_WORLDS, check_memory
 from kswarm_env.views.spaces import action_space, observation_space
 
 LABELS = "labels"  # the folder of a run that keeps each round's, so that resuming need not ask the expert again

@@ -8,10 +8,10 @@ import numpy as np
 
 from kswarm_agents.archives import read_archive, write_archive
 from kswarm_env import NUM_ACTIONS, OBSERVATION_SIZE, BatchEnv, KSwarmError, Pilot, Scenario
-from kswarm_env.arrays import Array
-from kswarm_env.core.kinematics import HOVER, OUT_OF_PLANE
-from kswarm_env.core.observation import PLANAR
-from kswarm_env.limits import check_memory
+from kswarm_env.core.observing.standard import PLANAR
+from kswarm_env.core.vehicles.kinematics import HOVER, OUT_OF_PLANE
+from kswarm_env.inputs.limits import check_memory
+from kswarm_env.machinery.arrays import Array
 
 MAX_REGRET = 5.0  # s; the cost of an unsafe action is so large that it would drown everything else
 

@@ -8,7 +8,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from kswarm_env.arrays import Array
+from kswarm_env.machinery.arrays import Array
 
 
 class MixedVecEnv(VecEnv):

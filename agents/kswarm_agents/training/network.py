@@ -11,9 +11,9 @@ from torch import Tensor, nn
 from kswarm_agents.archives import FORMAT
 from kswarm_agents.checkpoints import Checkpoint
 from kswarm_agents.features import BODY_FEATURES, OWN_FEATURES, features_of
-from kswarm_env.arrays import Array
-from kswarm_env.core.kinematics import NUM_ACTIONS, action_mask
-from kswarm_env.core.observation import PLANAR
+from kswarm_env.core.observing.standard import PLANAR
+from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS, action_mask
+from kswarm_env.machinery.arrays import Array
 
 DEFAULT_WIDTH = 128
 MASKED = -1e9  # added to the logit of a mode that leaves the plane

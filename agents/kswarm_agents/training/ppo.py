@@ -12,7 +12,7 @@ from kswarm_agents.training.mix import MixedVecEnv
 from kswarm_agents.training.network import DEFAULT_WIDTH, SwarmPolicy
 from kswarm_agents.training.settings import PPOSettings
 from kswarm_env import OBSERVATION_SIZE, sb3_vec_env
-from kswarm_env.limits import check_memory
+from kswarm_env.inputs.limits import check_memory
 
 # A clone has no critic, and following a random one would undo the cloning. So the critic first learns alone.
 _CRITIC_ROUNDS = 6

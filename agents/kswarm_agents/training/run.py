@@ -32,8 +32,8 @@ from kswarm_agents.training.network import DEFAULT_WIDTH, SwarmPolicy
 from kswarm_agents.training.settings import TrainingSettings
 from kswarm_env.core.worlds import DERIVED_SEEDS
 from kswarm_env.errors import KSwarmError, unknown
+from kswarm_env.machinery.threads import limit_threads
 from kswarm_env.scenario import load_scenario
-from kswarm_env.threads import limit_threads
 
 BEST, LAST, PROGRESS, CURVE, EVENTS = "best.npz", "last.npz", "progress.csv", "curve.png", "tensorboard"
 _PACKAGES = ("kswarm", "stable-baselines3", "torch")

@@ -5,8 +5,8 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, Field
 
-from kswarm_env.limits import MAX_SEED
-from kswarm_env.settings import Settings
+from kswarm_env.inputs.limits import MAX_SEED
+from kswarm_env.inputs.settings import Settings
 
 
 def _as_text(value: Any) -> Any:

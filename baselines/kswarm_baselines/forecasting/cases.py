@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kswarm_baselines.predictors.base import MAX_HORIZON
-from kswarm_env.arrays import Array
 from kswarm_env.errors import KSwarmError
-from kswarm_env.limits import check_whole
+from kswarm_env.inputs.limits import check_whole
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.tracks import Track, resample
 
 MAX_SAMPLES = 2_000_000

@@ -6,7 +6,7 @@ from typing import Any
 
 from kswarm_baselines.forecasting.cases import Case
 from kswarm_baselines.forecasting.scoring import Score
-from kswarm_env.files import replacing
+from kswarm_env.inputs.files import replacing
 
 
 def plot_forecasts(results: Sequence[tuple[Case, Mapping[str, Score]]], seconds: float, path: Path) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from kswarm_baselines.forecasting.cases import Case, Protocol
 from kswarm_baselines.predictors import PredictorSpec, make_predictor
-from kswarm_env.arrays import Array
+from kswarm_env.machinery.arrays import Array
 
 LINE_WINDOWS = (*range(2, 13), 15, 20, 30, 50)  # samples
 SHOWN = 8  # forecasts kept for the plot

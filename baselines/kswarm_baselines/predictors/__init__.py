@@ -9,7 +9,7 @@ from kswarm_baselines.predictors.koopman import DelayKoopman
 from kswarm_baselines.predictors.koopman_paper import PaperKoopman
 from kswarm_baselines.predictors.static import Static
 from kswarm_env.errors import KSwarmError, unknown
-from kswarm_env.plugins import import_attribute
+from kswarm_env.inputs.plugins import import_attribute
 
 __all__ = ["PREDICTORS", "Predictor", "PredictorSpec", "make_predictor"]
 

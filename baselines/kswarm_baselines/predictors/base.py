@@ -16,11 +16,11 @@ from kswarm_baselines.predictors.scorecard import (
     read_record,
     score_forecasts,
 )
-from kswarm_env.arrays import Array
 from kswarm_env.errors import KSwarmError
-from kswarm_env.jit import kernel
-from kswarm_env.limits import check_whole
-from kswarm_env.threads import run_split
+from kswarm_env.inputs.limits import check_whole
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import kernel
+from kswarm_env.machinery.threads import run_split
 
 MAX_HORIZON = 10_000  # ticks
 MAX_TRACKS = 2**24

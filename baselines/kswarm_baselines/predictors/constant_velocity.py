@@ -5,9 +5,9 @@ import numpy as np
 from kswarm_baselines.predictors.base import Predictor
 from kswarm_baselines.predictors.filters import FilterBank, Motion, advance_filters, extrapolate_filters, make_bank
 from kswarm_baselines.predictors.history import History
-from kswarm_env.arrays import Array
-from kswarm_env.jit import kernel
-from kswarm_env.threads import run_split
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import kernel
+from kswarm_env.machinery.threads import run_split
 
 # From averaging over some eighty samples to repeating the last step.
 STRAIGHT = tuple(Motion(noise) for noise in (1e-6, 1e-4, 2e-3, 2e-2, 0.15, 1.0, 10.0, 1e3))

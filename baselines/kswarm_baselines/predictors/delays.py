@@ -13,8 +13,8 @@ import numpy as np
 from kswarm_baselines.predictors.cholesky import factorise, solve_lower, solve_upper
 from kswarm_baselines.predictors.filters import NOISE_FLOOR
 from kswarm_baselines.predictors.history import WINDOW, History, sample
-from kswarm_env.arrays import Array
-from kswarm_env.jit import inline, subroutine
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import inline, subroutine
 
 # Each model's block widths in samples, newest first.
 MODELS = (

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kswarm_baselines.predictors.history import History, sample
-from kswarm_env.arrays import Array
-from kswarm_env.jit import inline, subroutine
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import inline, subroutine
 
 NOISE_FLOOR = 1e-12  # m²: keeps logarithms and ratios finite on noiseless tracks
 FORGETTING = 0.93  # of the evidence, a sample

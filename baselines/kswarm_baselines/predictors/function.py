@@ -7,8 +7,8 @@ import numpy as np
 
 from kswarm_baselines.predictors.base import WindowPredictor
 from kswarm_baselines.predictors.history import WINDOW, last_samples
-from kswarm_env.arrays import Array
 from kswarm_env.errors import PolicyError
+from kswarm_env.machinery.arrays import Array
 
 ForecastFunction = Callable[[Array, float, int], Any]
 

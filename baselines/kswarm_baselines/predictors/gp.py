@@ -11,7 +11,7 @@ import numpy as np
 
 from kswarm_baselines.predictors.base import WindowPredictor
 from kswarm_baselines.predictors.history import WINDOW, last_samples
-from kswarm_env.arrays import Array
+from kswarm_env.machinery.arrays import Array
 
 LEAST_SAMPLES = 5  # with fewer, the forecast is the basis-function mean alone
 REFIT_EVERY = 20  # samples; more often on a young track

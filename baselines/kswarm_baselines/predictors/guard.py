@@ -1,8 +1,8 @@
 """Recognises a forecast that has run away, and supplies a straight line in its place."""
 
 from kswarm_baselines.predictors.history import History, sample
-from kswarm_env.arrays import Array
-from kswarm_env.jit import inline, subroutine
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import inline, subroutine
 
 LINE_SAMPLES = 8
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kswarm_env.arrays import Array
-from kswarm_env.jit import inline, kernel
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import inline, kernel
 
 MAX_COORDINATE = 1e12  # m
 WINDOW = 200  # samples that `koopman-paper`, `gp` and a plug-in function learn from

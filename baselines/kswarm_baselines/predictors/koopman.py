@@ -38,9 +38,9 @@ from kswarm_baselines.predictors.modes import (
     read_modes,
 )
 from kswarm_baselines.predictors.surprise import Surprise, empty_surprise, note_miss, shorten
-from kswarm_env.arrays import Array
-from kswarm_env.jit import inline, kernel
-from kswarm_env.threads import run_split
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import inline, kernel
+from kswarm_env.machinery.threads import run_split
 
 FIRST_MODAL = 1 + len(MODELS)  # the fallback comes first, then the regressions from shallow to deep
 CANDIDATES = FIRST_MODAL + len(SPECTRA)

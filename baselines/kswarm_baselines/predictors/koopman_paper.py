@@ -9,9 +9,9 @@ from kswarm_baselines.predictors.base import Predictor
 from kswarm_baselines.predictors.cholesky import factorise, solve_lower, solve_upper
 from kswarm_baselines.predictors.guard import extend_line, stays_within
 from kswarm_baselines.predictors.history import WINDOW, History, sample
-from kswarm_env.arrays import Array
-from kswarm_env.jit import inline, kernel, subroutine
-from kswarm_env.threads import run_split
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import inline, kernel, subroutine
+from kswarm_env.machinery.threads import run_split
 
 PER_AXIS = 6  # observables
 RIDGE = 1e-7  # as a share of each observable's own sum of squares

@@ -13,8 +13,8 @@ import numpy as np
 
 from kswarm_baselines.predictors.cholesky import factorise, solve_lower, solve_upper
 from kswarm_baselines.predictors.filters import NOISE_FLOOR
-from kswarm_env.arrays import Array
-from kswarm_env.jit import inline, subroutine
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import inline, subroutine
 
 STIFFEST = 3.9  # just short of half a turn a step
 JITTER = 1e-6  # of a diagonal: keeps a system solvable when two modes meet, or the track is noiseless and flat

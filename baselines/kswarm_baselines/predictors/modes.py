@@ -10,8 +10,8 @@ import numpy as np
 
 from kswarm_baselines.predictors.history import History, sample
 from kswarm_baselines.predictors.mode_fit import ModeFit, extend, flatten, make_fit, project, refine
-from kswarm_env.arrays import Array
-from kswarm_env.jit import inline, subroutine
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import inline, subroutine
 
 
 class Spectrum(NamedTuple):

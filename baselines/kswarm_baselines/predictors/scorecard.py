@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kswarm_env.arrays import Array
-from kswarm_env.jit import inline
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import inline
 
 KEPT = 4  # forecasts that wait for their outcome at one time
 COLD_ERROR = 0.02  # m: assumed for the present position while there is no record

@@ -1,7 +1,7 @@
 """The predictor that expects no motion."""
 
 from kswarm_baselines.predictors.base import WindowPredictor
-from kswarm_env.arrays import Array
+from kswarm_env.machinery.arrays import Array
 
 
 class Static(WindowPredictor):

@@ -10,8 +10,8 @@ import numpy as np
 
 from kswarm_baselines.predictors.filters import NOISE_FLOOR
 from kswarm_baselines.predictors.history import History, sample
-from kswarm_env.arrays import Array
-from kswarm_env.jit import inline
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import inline
 
 THRESHOLD = 8.0  # a squared miss of more than this many times the usual is a surprise; noise alone seldom gives one
 HALVING = 80.0  # the level × look-ahead, in ticks, at which the forecast motion is halved

@@ -14,8 +14,8 @@ from kswarm_baselines.smpc.risk import HAZARD, Caution, list_hazards, stage_risk
 from kswarm_baselines.smpc.surroundings import Surroundings
 from kswarm_baselines.smpc.team import Team, stage_airframe
 from kswarm_baselines.time_to_go import after_turn, time_to_go
-from kswarm_env.arrays import Array, Record, Vector
-from kswarm_env.core.kinematics import (
+from kswarm_env.core.state import VECTOR, record
+from kswarm_env.core.vehicles.kinematics import (
     HOVER,
     NUM_ACTIONS,
     Airframe,
@@ -27,9 +27,9 @@ from kswarm_env.core.kinematics import (
     mode_input,
     store_axes,
 )
-from kswarm_env.core.state import VECTOR, record
-from kswarm_env.core.vectors import add_scaled, distance_squared, load, scale, store, subtract
-from kswarm_env.jit import inline, subroutine
+from kswarm_env.machinery.arrays import Array, Record, Vector
+from kswarm_env.machinery.jit import inline, subroutine
+from kswarm_env.machinery.vectors import add_scaled, distance_squared, load, scale, store, subtract
 
 LAST_PLAN = NUM_ACTIONS  # the lane after those of the first actions
 OPEN = LAST_PLAN + 1  # the first open place

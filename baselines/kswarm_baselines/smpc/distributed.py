@@ -8,12 +8,12 @@ import numpy as np
 from kswarm_baselines.smpc.surroundings import Surroundings, empty_surroundings, roll_out
 from kswarm_baselines.smpc.team import Team, Turns, take_turns
 from kswarm_baselines.smpc.tracker import TRUE_FUTURE, Tracker
-from kswarm_env.arrays import Array
-from kswarm_env.core.kinematics import HOVER, action_mask
-from kswarm_env.jit import kernel
+from kswarm_env.core.perception.view import Briefing, View
+from kswarm_env.core.vehicles.kinematics import HOVER, action_mask
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import kernel
+from kswarm_env.machinery.threads import run_split
 from kswarm_env.policies.base import Intentions, Policy
-from kswarm_env.policies.view import Briefing, View
-from kswarm_env.threads import run_split
 
 
 class DistributedMPC(Policy):

@@ -11,11 +11,20 @@ import numpy as np
 
 from kswarm_baselines.smpc.polytope import most_restrictive_plane
 from kswarm_baselines.smpc.surroundings import Surroundings
-from kswarm_env.arrays import Array, Record, Vector
-from kswarm_env.core.kinematics import HOVER, NUM_ACTIONS, Airframe, Body, advance, load_axes, mode_input, store_axes
 from kswarm_env.core.state import VECTOR, record
-from kswarm_env.core.vectors import distance, dot, load, store, subtract
-from kswarm_env.jit import inline, subroutine
+from kswarm_env.core.vehicles.kinematics import (
+    HOVER,
+    NUM_ACTIONS,
+    Airframe,
+    Body,
+    advance,
+    load_axes,
+    mode_input,
+    store_axes,
+)
+from kswarm_env.machinery.arrays import Array, Record, Vector
+from kswarm_env.machinery.jit import inline, subroutine
+from kswarm_env.machinery.vectors import distance, dot, load, store, subtract
 
 # Depths count in whole units of about 1 nm. Their sums are then exact, and rounding cannot outrank the cost.
 DEPTH_UNIT = 2.0**-30

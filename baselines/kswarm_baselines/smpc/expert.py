@@ -13,12 +13,12 @@ from kswarm_baselines.smpc.risk import Caution
 from kswarm_baselines.smpc.surroundings import Surroundings, survey
 from kswarm_baselines.smpc.team import Team
 from kswarm_baselines.smpc.tracker import Forecasts
-from kswarm_env.arrays import Array
-from kswarm_env.core.kinematics import NUM_ACTIONS
-from kswarm_env.core.vectors import load
-from kswarm_env.jit import kernel
-from kswarm_env.policies.view import Briefing, View
-from kswarm_env.settings import Settings, validate
+from kswarm_env.core.perception.view import Briefing, View
+from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
+from kswarm_env.inputs.settings import Settings, validate
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import kernel
+from kswarm_env.machinery.vectors import load
 
 _SLACK = 0.7  # of the goal tolerance; aiming inside it leaves room for the coarse steps
 

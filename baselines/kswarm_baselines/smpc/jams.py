@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from kswarm_baselines.smpc.surroundings import Surroundings
-from kswarm_env.arrays import Array, Record, Vector
-from kswarm_env.core.kinematics import moved
-from kswarm_env.core.vectors import add, add_scaled, closest_approach, distance, dot, length, load, subtract
-from kswarm_env.jit import inline, subroutine
-from kswarm_env.policies.view import Briefing, View
+from kswarm_env.core.perception.view import Briefing, View
+from kswarm_env.core.vehicles.kinematics import moved
+from kswarm_env.machinery.arrays import Array, Record, Vector
+from kswarm_env.machinery.jit import inline, subroutine
+from kswarm_env.machinery.vectors import add, add_scaled, closest_approach, distance, dot, length, load, subtract
 
 _LINES = 24  # tried in a full turn
 _HEADWAY = 2.0  # UAV radii nearer to the goal than before

@@ -10,12 +10,12 @@ from kswarm_baselines.smpc.polytope import corner_ratio, facet_normals
 from kswarm_baselines.smpc.surroundings import Surroundings, survey
 from kswarm_baselines.smpc.team import Team
 from kswarm_baselines.smpc.tracker import Forecasts
-from kswarm_env.arrays import Array
-from kswarm_env.core.kinematics import body_at
-from kswarm_env.core.vectors import load
-from kswarm_env.jit import kernel
-from kswarm_env.policies.view import Briefing
-from kswarm_env.settings import Settings, validate
+from kswarm_env.core.perception.view import Briefing
+from kswarm_env.core.vehicles.kinematics import body_at
+from kswarm_env.inputs.settings import Settings, validate
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import kernel
+from kswarm_env.machinery.vectors import load
 
 
 class PaperSettings(Settings):
@@ -43,6 +43,13 @@ class PaperSMPC(DistributedMPC):
         around = self.surroundings(team)
         tree = empty_tree(self.settings.horizon, len(around.contact), len(self._problem.normals))
         _solve_rows(rows, team, self.tracker.forecasts, self._problem, around, tree)
+
+
+class TunedPaperSMPC(PaperSMPC):
+    """The published controller with settings searched for kswarm's scenarios, as rvo's were."""
+
+    def __init__(self, briefing: Briefing, **settings: Any) -> None:
+        super().__init__(briefing, **{"margin": 0.06} | settings)
 
 
 @kernel

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from kswarm_env.arrays import Array, Vector
-from kswarm_env.core.vectors import dot, load
-from kswarm_env.jit import inline
+from kswarm_env.machinery.arrays import Array, Vector
+from kswarm_env.machinery.jit import inline
+from kswarm_env.machinery.vectors import dot, load
 
 
 def facet_normals(facets: int, planar: bool) -> Array:

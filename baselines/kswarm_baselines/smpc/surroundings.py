@@ -6,11 +6,11 @@ import numpy as np
 
 from kswarm_baselines.smpc.team import Team, stage_airframe
 from kswarm_baselines.smpc.tracker import Forecasts
-from kswarm_env.arrays import Array
-from kswarm_env.core.kinematics import advance, body_at
 from kswarm_env.core.state import NOBODY
-from kswarm_env.core.vectors import add_scaled, load, store, subtract
-from kswarm_env.jit import inline, subroutine
+from kswarm_env.core.vehicles.kinematics import advance, body_at
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import inline, subroutine
+from kswarm_env.machinery.vectors import add_scaled, load, store, subtract
 
 # A neighbour that shares no plan is taken to fly straight on, and to stray from that at this share of v̄.
 _STRAYING = 0.5

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kswarm_env.arrays import Array
-from kswarm_env.core.kinematics import Airframe
 from kswarm_env.core.state import NOBODY
-from kswarm_env.jit import inline, kernel
+from kswarm_env.core.vehicles.kinematics import Airframe
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import inline, kernel
 
 
 class Team(NamedTuple):

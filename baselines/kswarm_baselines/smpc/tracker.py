@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kswarm_baselines.predictors import make_predictor
-from kswarm_env.arrays import Array
 from kswarm_env.core.blueprint import CONTACT_MEMORY
-from kswarm_env.limits import check_memory
-from kswarm_env.policies.view import Briefing, View
+from kswarm_env.core.perception.view import Briefing, View
+from kswarm_env.inputs.limits import check_memory
+from kswarm_env.machinery.arrays import Array
 
 TRUE_FUTURE = "true-future"
 _LOST = 2**30

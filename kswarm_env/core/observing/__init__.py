@@ -1,0 +1,1 @@
+"""The observation, a file for each block of it."""

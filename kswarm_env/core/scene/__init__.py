@@ -1,0 +1,1 @@
+"""What the UAVs fly among, and how an episode is laid out."""

@@ -1,0 +1,83 @@
+"""Where the obstacles truly are."""
+
+import numpy as np
+
+from kswarm_env.core.state import RECORDED, State, world_of
+from kswarm_env.machinery.arrays import Array, Record, Vector
+from kswarm_env.machinery.jit import inline, kernel, subroutine
+from kswarm_env.machinery.lanes import Lanes, as_vector, lanes, load_lanes, store_lanes
+from kswarm_env.machinery.vectors import NOWHERE, add_scaled, distance, load, store, subtract
+from kswarm_env.motions.registry import position_after
+
+_TIME_SLACK = 1e-9  # s; rounding must not hide a recording's first or last sample
+
+
+@subroutine
+def _replayed(obstacle: Record, time: float, samples: Array) -> Vector:
+    low, high = obstacle.first, obstacle.stop - 1
+    if high < low or not samples[low].time - _TIME_SLACK <= time <= samples[high].time + _TIME_SLACK:
+        return NOWHERE
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if samples[middle].time <= time else (low, middle)
+    before, after = samples[low], samples[high]
+    if low == high or time <= before.time + _TIME_SLACK:
+        return load(before.position)
+    if time >= after.time - _TIME_SLACK:
+        return load(after.position)
+    share = (time - before.time) / (after.time - before.time)
+    return add_scaled(load(before.position), subtract(load(after.position), load(before.position)), share)
+
+
+@inline
+def position_at(obstacle: Record, time: float, rules: Record, samples: Array) -> Lanes:
+    """Return the position at a time in the episode; NaN if a recorded obstacle is not there."""
+    if obstacle.motion == RECORDED:
+        return lanes(*_replayed(obstacle, obstacle.phase + obstacle.speed * time, samples))
+    return position_after(obstacle, obstacle.speed * time, rules)
+
+
+@subroutine
+def _on_a_uav(position: Vector, reach: float, uavs: Array) -> bool:
+    for uav in uavs:  # noqa: SIM110 (compiled code has no generators)
+        if distance(position, load(uav.pose)) < reach:
+            return True
+    return False
+
+
+@inline
+def move_obstacles(world: State) -> None:
+    """Fill in this step's positions. A recorded obstacle does not appear while that would be on top of a UAV."""
+    rules, time = world.rules, world.clock.step * world.rules.dt
+    for index in range(len(world.obstacles)):
+        obstacle = world.obstacles[index]
+        position = position_at(obstacle, time, rules, world.samples)
+        appearing = obstacle.motion == RECORDED and np.isnan(obstacle.position[0]) and not np.isnan(position[0])
+        if appearing and _on_a_uav(
+            as_vector(position), obstacle.radius + rules.uav_radius + rules.spawn_gap, world.uavs
+        ):
+            position = lanes(*NOWHERE)
+        store_lanes(obstacle.previous, load_lanes(obstacle.position))
+        store_lanes(obstacle.position, position)
+    if rules.delay:
+        for index, obstacle in enumerate(world.obstacles):
+            store(world.trail[world.clock.step % len(world.trail), index], load(obstacle.position))
+
+
+@inline
+def delayed_position(world: State, obstacle: int) -> Lanes:
+    """Return where an obstacle was `delay` steps ago: in the row of the trail that the next step will overwrite."""
+    if world.rules.delay:
+        return lanes(*load(world.trail[(world.clock.step + 1) % len(world.trail), obstacle]))
+    return load_lanes(world.obstacles[obstacle].position)
+
+
+@kernel
+def true_future(state: State, worlds: Array, obstacles: Array, ahead: Array, positions: Array) -> None:
+    """Write where each listed obstacle will be at each time ahead into `positions` (listed, times, 3)."""
+    for row in range(len(worlds)):
+        world = world_of(state, worlds[row], 0)
+        for column in range(len(ahead)):
+            time = world.clock.step * world.rules.dt + ahead[column]
+            position = position_at(world.obstacles[obstacles[row]], time, world.rules, world.samples)
+            store(positions[row, column], as_vector(position))

@@ -1,0 +1,253 @@
+"""Draws an episode's starts, goals and obstacle paths from its seed, with nothing in contact."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kswarm_env.core.scene.obstacles import position_at
+from kswarm_env.core.search.grid import Grid, empty_grid, insert, within
+from kswarm_env.core.state import RECORDED, VECTOR, record
+from kswarm_env.core.vehicles.kinematics import body_to_world, wrap_angle
+from kswarm_env.machinery.arrays import Array, Record, Vector
+from kswarm_env.machinery.jit import inline, kernel, subroutine
+from kswarm_env.machinery.lanes import as_vector
+from kswarm_env.machinery.streams import uniform
+from kswarm_env.machinery.vectors import clamp, distance, load, store
+from kswarm_env.motions.registry import MOTIONS
+
+MAX_TRIES = 2000  # for each thing placed
+_BODIES_TRIED = 50_000  # over all of an episode's layouts, which bounds the wait for an error
+PLACED, NO_START, NO_OBSTACLE, NO_GOAL = 0, 1, 2, 3
+
+_HEIGHTS = np.array([motion.height for motion in MOTIONS.values()])
+_CURVED = np.array([motion.lap > 0 for motion in MOTIONS.values()])
+_MOVING = np.array([motion.moves for motion in MOTIONS.values()])
+
+# In both, NaN stands for "draw it".
+UAV_RECIPE = record(start=VECTOR, goal=VECTOR, yaw="f8", goal_distance=("f8", (2,)))
+OBSTACLE_RECIPE = record(
+    odds=("f8", (len(MOTIONS),)),  # cumulative, of each motion; all 0 for a recorded obstacle
+    radius=("f8", (2,)),
+    size=("f8", (2,)),
+    speed=("f8", (2,)),
+    center=VECTOR,
+    phase="f8",
+    direction="f8",
+    heading="f8",
+    pitch="f8",
+)
+ATTEMPT = record(stream="u8", outcome="i8", index="i8")  # `index` is what could not be placed
+
+
+class Recipe(NamedTuple):
+    rules: Array  # (1,) RULES
+    samples: Array
+    uavs: Array  # (N,) UAV_RECIPE
+    obstacles: Array  # (M,) OBSTACLE_RECIPE
+
+
+class Layouts(NamedTuple):
+    """E episodes. Bodies are numbered as M obstacles, then N UAVs."""
+
+    attempts: Array  # (E,) ATTEMPT
+    obstacles: Array  # (E, M) OBSTACLE; the recorded ones come filled in
+    radii: Array  # (E, M + N)
+    positions: Array  # (E, M + N, 3) at the start
+    yaws: Array  # (E, N)
+    goals: Array  # (E, M + N, 3); an obstacle's is where it stands for good, else NaN
+    cells: Array  # scratch for one grid of M + N points
+
+
+class _Crowd(NamedTuple):
+    """Spheres placed so far; the others are NaN."""
+
+    grid: Grid
+    radii: Array
+    largest: float
+
+
+@subroutine
+def _is_clear(crowd: _Crowd, point: Vector, reach: float) -> bool:
+    for other in within(crowd.grid, point, reach + crowd.largest):
+        if distance(point, load(crowd.grid.points[other])) < reach + crowd.radii[other]:
+            return False
+    return True
+
+
+@inline
+def _join(crowd: _Crowd, index: int, point: Vector) -> None:
+    store(crowd.grid.points[index], point)
+    insert(crowd.grid, index)
+
+
+@inline
+def _or_drawn(value: float, source: Record, low: float, high: float) -> float:
+    return uniform(source, low, high) if np.isnan(value) else value
+
+
+@subroutine
+def _draw_near(source: Record, rules: Record, around: Vector, reach: float) -> Vector:
+    """Draw a point of the area from the cube of ±reach around another."""
+    low, high = rules.area_low, rules.area_high
+    return (
+        uniform(source, clamp(around[0] - reach, low[0], high[0]), clamp(around[0] + reach, low[0], high[0])),
+        uniform(source, clamp(around[1] - reach, low[1], high[1]), clamp(around[1] + reach, low[1], high[1])),
+        uniform(source, clamp(around[2] - reach, low[2], high[2]), clamp(around[2] + reach, low[2], high[2])),
+    )
+
+
+@inline
+def _extent(obstacle: Record, axis: int) -> float:
+    """Return a bound on how far a path of size 1 reaches from its centre along a world axis."""
+    if not _CURVED[obstacle.motion]:
+        return 0.0
+    in_plane = math.hypot(obstacle.axes[0, axis], obstacle.axes[1, axis])
+    return min(1.0, in_plane + _HEIGHTS[obstacle.motion] * abs(obstacle.axes[2, axis]))
+
+
+@inline
+def _draw_center(obstacle: Record, source: Record, rules: Record) -> None:
+    """Put the path anywhere that keeps it inside the area, shrinking it if it is too large for that."""
+    for axis in range(3):
+        room = (rules.area_high[axis] - rules.area_low[axis]) / 2.0
+        if obstacle.size * _extent(obstacle, axis) > room:
+            obstacle.size = room / _extent(obstacle, axis)
+    for axis in range(3):
+        margin = obstacle.size * _extent(obstacle, axis)
+        obstacle.center[axis] = uniform(source, rules.area_low[axis] + margin, rules.area_high[axis] - margin)
+
+
+@inline
+def _draw_path(obstacle: Record, recipe: Record, source: Record, rules: Record) -> None:
+    obstacle.size = uniform(source, recipe.size[0], recipe.size[1])
+    obstacle.phase = _or_drawn(recipe.phase, source, 0.0, math.tau)
+    # A line's way is set by its heading alone.
+    direction = _or_drawn(recipe.direction, source, -1.0 if _CURVED[obstacle.motion] else 1.0, 1.0)
+    obstacle.speed = math.copysign(uniform(source, recipe.speed[0], recipe.speed[1]), direction)
+    heading = _or_drawn(recipe.heading, source, -math.pi, math.pi)
+    pitch = math.asin(uniform(source, -1.0, 1.0)) if np.isnan(recipe.pitch) else recipe.pitch
+    for axis, vector in enumerate(body_to_world((0.0, -pitch, heading))):
+        store(obstacle.axes[axis], vector)
+    store(obstacle.center, load(recipe.center))
+    if np.isnan(recipe.center[0]):
+        _draw_center(obstacle, source, rules)
+
+
+@subroutine
+def _place_obstacle(obstacle: Record, index: int, recipe: Recipe, source: Record, crowd: _Crowd) -> bool:
+    rules, own = recipe.rules[0], recipe.obstacles[index]
+    crowd.radii[index] = uniform(source, own.radius[0], own.radius[1])
+    if own.odds[-1] == 0.0:
+        _join(crowd, index, as_vector(position_at(obstacle, 0.0, rules, recipe.samples)))
+        return True
+    choice, obstacle.motion = uniform(source, 0.0, 1.0), 0
+    while choice >= own.odds[obstacle.motion]:
+        obstacle.motion += 1
+    # One that the user placed may overlap other obstacles, to build a wall, but never a UAV.
+    count, pinned = len(recipe.obstacles), not np.isnan(own.center[0])
+    for _ in range(MAX_TRIES):
+        _draw_path(obstacle, own, source, rules)
+        point = as_vector(position_at(obstacle, 0.0, rules, recipe.samples))
+        if (
+            _clear_of_all(crowd.grid.points[count:], point, crowd.radii[index] + rules.uav_radius)
+            if pinned
+            else _is_clear(crowd, point, crowd.radii[index] + rules.spawn_gap)
+        ):
+            _join(crowd, index, point)
+            return True
+    return False
+
+
+@subroutine
+def _clear_of_all(points: Array, point: Vector, reach: float) -> bool:
+    clear = True
+    for other in points:
+        clear &= not distance(point, load(other)) < reach
+    return clear
+
+
+@subroutine
+def _place_point(
+    index: int, given: Vector, start: Vector, span: Array, rules: Record, source: Record, crowd: _Crowd
+) -> bool:
+    """Add a given point, or else one drawn at a distance within `span` from `start`."""
+    if not np.isnan(given[0]):
+        _join(crowd, index, given)
+        return True
+    for _ in range(MAX_TRIES):
+        point = _draw_near(source, rules, start, span[1])
+        if span[0] <= distance(point, start) <= span[1] and _is_clear(crowd, point, rules.uav_radius + rules.spawn_gap):
+            _join(crowd, index, point)
+            return True
+    return False
+
+
+@inline
+def _empty_crowd(recipe: Recipe, cells: Array, points: Array, radii: Array) -> _Crowd:
+    largest = recipe.rules[0].uav_radius
+    for obstacle in recipe.obstacles:
+        largest = max(largest, obstacle.radius[1])
+    points[:] = math.nan
+    return _Crowd(empty_grid(recipe.rules[0], cells, points), radii, largest)
+
+
+_ANY_DISTANCE = np.array([0.0, np.inf])
+
+
+@inline
+def _place_bodies(recipe: Recipe, layouts: Layouts, episode: int) -> tuple[int, int]:
+    """Place what has no choice first: given starts, then obstacles, then drawn starts."""
+    rules, source, count = recipe.rules[0], layouts.attempts[episode], len(recipe.obstacles)
+    crowd = _empty_crowd(recipe, layouts.cells, layouts.positions[episode], layouts.radii[episode])
+    crowd.radii[count:] = rules.uav_radius
+    given = not np.isnan(recipe.uavs[0].start[0])
+    for index in range(len(recipe.uavs) if given else 0):
+        if not _is_clear(crowd, load(recipe.uavs[index].start), rules.uav_radius):
+            return NO_START, index
+        _join(crowd, count + index, load(recipe.uavs[index].start))
+    for index in range(count):
+        if not _place_obstacle(layouts.obstacles[episode, index], index, recipe, source, crowd):
+            return NO_OBSTACLE, index
+    for index in range(0 if given else len(recipe.uavs)):
+        start = load(recipe.uavs[index].start)
+        if not _place_point(count + index, start, load(rules.low), _ANY_DISTANCE, rules, source, crowd):
+            return NO_START, index
+    return PLACED, 0
+
+
+@inline
+def _place_goals(recipe: Recipe, layouts: Layouts, episode: int) -> tuple[int, int]:
+    """Keep drawn goals clear of each other and of obstacles that never move away."""
+    rules, source, count = recipe.rules[0], layouts.attempts[episode], len(recipe.obstacles)
+    crowd = _empty_crowd(recipe, layouts.cells, layouts.goals[episode], layouts.radii[episode])
+    positions = layouts.positions[episode]
+    for index, obstacle in enumerate(layouts.obstacles[episode]):
+        if obstacle.motion != RECORDED and (obstacle.speed == 0.0 or not _MOVING[obstacle.motion]):
+            _join(crowd, index, load(positions[index]))
+    for index, own in enumerate(recipe.uavs):
+        layouts.yaws[episode, index] = wrap_angle(_or_drawn(own.yaw, source, -math.pi, math.pi))
+        start = load(positions[count + index])
+        if not _place_point(count + index, load(own.goal), start, own.goal_distance, rules, source, crowd):
+            return NO_GOAL, index
+    return PLACED, 0
+
+
+def layout_tries(bodies: int) -> int:
+    """Return how often an episode is laid out afresh when an early draw leaves no room for a later one."""
+    return min(max(_BODIES_TRIED // bodies, 3), 100)
+
+
+@kernel
+def lay_out(start: int, stop: int, recipe: Recipe, layouts: Layouts, tries: int) -> None:
+    """Fill in episodes `start` to `stop` - 1 from the streams in their attempts, stopping at the first that fails."""
+    for episode in range(start, stop):
+        attempt = layouts.attempts[episode]
+        for _ in range(tries):
+            attempt.outcome, attempt.index = _place_bodies(recipe, layouts, episode)
+            if attempt.outcome == PLACED:
+                attempt.outcome, attempt.index = _place_goals(recipe, layouts, episode)
+            if attempt.outcome == PLACED:
+                break
+        if attempt.outcome != PLACED:
+            return

@@ -1,0 +1,1 @@
+"""Collisions, rewards and the end of an episode."""

@@ -1,0 +1,74 @@
+"""The reward, and the tallies that say how an episode is going."""
+
+import math
+
+import numpy as np
+
+from kswarm_env.core.state import NEVER, REWARD_TERMS, State
+from kswarm_env.machinery.arrays import Record
+from kswarm_env.machinery.jit import inline
+from kswarm_env.machinery.lanes import load_lanes, norm_squared
+
+_PROGRESS, _TIME, _COLLISION, _CONTACT, _PROXIMITY, _SWITCH = range(len(REWARD_TERMS))
+_AS_FLOAT = np.array([0.0, 1.0])  # converting a bool compiles to a branch, which random actions keep mispredicting
+
+
+@inline
+def _write_reward(uav: Record, goal_distance: float, rules: Record) -> None:
+    """Write the sum and the weighted `REWARD_TERMS`. `uav` still holds the last step's distance and contact."""
+    terms, weights = uav.terms, rules.weights
+    progress = terms[_PROGRESS] = weights[_PROGRESS] * ((uav.goal_distance - goal_distance) * rules.per_speed)
+    time = terms[_TIME] = weights[_TIME] * rules.dt if goal_distance > rules.goal_tolerance else 0.0
+    total = progress + time
+    terms[_COLLISION] = terms[_CONTACT] = terms[_PROXIMITY] = 0.0
+    if uav.gap < rules.uav_radius:  # seldom
+        touching, nearness = uav.gap < 0.0, min((rules.uav_radius - uav.gap) * rules.per_uav_radius, 1.0)
+        terms[_COLLISION] = weights[_COLLISION] * (touching and not uav.touching)
+        terms[_CONTACT] = weights[_CONTACT] * (rules.dt * touching)
+        terms[_PROXIMITY] = weights[_PROXIMITY] * (rules.dt * nearness)
+        total = total + terms[_COLLISION] + terms[_CONTACT] + terms[_PROXIMITY]
+    switch = terms[_SWITCH] = weights[_SWITCH] * _AS_FLOAT[np.uint8(uav.switched)]
+    uav.reward = total + switch
+
+
+@inline
+def tally_progress(uav: Record, goal_distance: float, step: int, rules: Record) -> None:
+    uav.goal_distance = goal_distance
+    if goal_distance <= rules.goal_tolerance and uav.arrival_step == NEVER:
+        uav.arrival_step, uav.clean_arrival = step, not (uav.hit_obstacle or uav.hit_uav)
+    if goal_distance < uav.best_distance - rules.goal_tolerance:
+        uav.best_distance, uav.headway_step = goal_distance, step
+    uav.success = uav.arrival_step != NEVER and not (uav.hit_obstacle or uav.hit_uav)
+
+
+@inline
+def score(uav: Record, step: int, rules: Record) -> None:
+    """Write a UAV's reward for the step just flown."""
+    goal_distance = math.sqrt(norm_squared(load_lanes(uav.pose) - load_lanes(uav.goal)))
+    _write_reward(uav, goal_distance, rules)
+    tally_progress(uav, goal_distance, step, rules)
+    uav.touching = uav.gap < 0.0
+
+
+@inline
+def _all_home(world: State) -> bool:
+    for uav in world.uavs:  # noqa: SIM110 (compiled code has no generators)
+        if uav.goal_distance > world.rules.goal_tolerance:
+            return False
+    return True
+
+
+@inline
+def _any_touching(world: State) -> bool:
+    for uav in world.uavs:  # noqa: SIM110
+        if uav.touching:
+            return True
+    return False
+
+
+@inline
+def end_if_over(world: State) -> None:
+    clock = world.clock
+    clock.terminated = _all_home(world) or (world.rules.end_on_collision and _any_touching(world))
+    clock.truncated = clock.step >= clock.limit and not clock.terminated
+    clock.ended = clock.terminated or clock.truncated

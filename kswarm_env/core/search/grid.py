@@ -1,0 +1,103 @@
+"""Finds nearby points through a horizontal grid of linked lists. A grid without cells looks at every point."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kswarm_env.core.state import NOBODY
+from kswarm_env.machinery.arrays import Array, Record, Vector
+from kswarm_env.machinery.jit import inline, macro
+from kswarm_env.machinery.vectors import clamp, distance_squared, load
+
+
+class Grid(NamedTuple):
+    corner: Vector
+    cells_per_metre: float
+    columns: int
+    rows: int
+    points: Array  # (n, 3 or more); one that is NaN is never found
+    heads: Array  # (cells,) the last point put into each cell
+    links: Array  # (n,) the point put into the same cell before this one
+    found: Array  # (n,) what `within` found, as uint32
+
+
+def scratch_size(cells: int, points: int) -> int:
+    """Return how many int32 a grid needs."""
+    return cells + 2 * points
+
+
+@inline
+def empty_grid(rules: Record, scratch: Array, points: Array) -> Grid:
+    """Return a grid into which rows of `points` can be inserted. It takes over the scratch from any earlier one."""
+    cells = rules.columns * rules.rows
+    for cell in range(cells):
+        scratch[cell] = NOBODY
+    links_end = cells + len(points)
+    heads, links, found = scratch[:cells], scratch[cells:links_end], scratch[links_end:].view(np.uint32)
+    return Grid(load(rules.low), rules.per_cell_size, rules.columns, rules.rows, points, heads, links, found)
+
+
+@inline
+def _cell_of(grid: Grid, x: float, y: float) -> tuple[int, int]:
+    """Return the column and row. What is outside the walls belongs to the outermost cells."""
+    column = clamp((x - grid.corner[0]) * grid.cells_per_metre, 0.0, grid.columns - 1.0)
+    return int(column), int(clamp((y - grid.corner[1]) * grid.cells_per_metre, 0.0, grid.rows - 1.0))
+
+
+@inline
+def insert(grid: Grid, index: int) -> None:
+    if grid.columns and not np.isnan(grid.points[index, 0]):
+        column, row = _cell_of(grid, grid.points[index, 0], grid.points[index, 1])
+        cell = row * grid.columns + column
+        grid.links[index] = grid.heads[cell]
+        grid.heads[cell] = index
+
+
+@inline
+def grid_of(rules: Record, scratch: Array, points: Array) -> Grid:
+    """Return a grid of all the `points`."""
+    grid = empty_grid(rules, scratch, points)
+    if grid.columns:
+        for index in range(len(points)):
+            insert(grid, index)
+    return grid
+
+
+@macro
+def within(grid: Grid, around: Vector, radius: float) -> Array:
+    """Return the indices of the points within `radius`; the next call overwrites them."""
+    return grid.found[: _search(grid, around, radius)]
+
+
+@inline
+def _search(grid: Grid, around: Vector, radius: float) -> int:
+    count, limit = np.uint32(0), radius * radius
+    if grid.columns == 0:
+        for index in range(len(grid.points)):
+            if distance_squared(load(grid.points[index]), around) <= limit:
+                grid.found[count] = index
+                count += np.uint32(1)
+        return np.int64(count)  # type: ignore[return-value]
+    first_column, first_row = _cell_of(grid, around[0] - radius, around[1] - radius)
+    last_column, last_row = _cell_of(grid, around[0] + radius, around[1] + radius)
+    for row in range(first_row, last_row + 1):
+        for column in range(first_column, last_column + 1):
+            index = grid.heads[row * grid.columns + column]
+            while index != NOBODY:
+                grid.found[count] = index  # counted only if it is near: a branch would often be mispredicted
+                count += np.uint32(distance_squared(load(grid.points[index]), around) <= limit)
+                index = grid.links[index]
+    return np.int64(count)  # type: ignore[return-value]
+
+
+@inline
+def rank(indices: Array, keys: Array, count: int, index: int, key: float) -> int:
+    """Put `index` among the first `count` of `indices`, which stay sorted by key, then index. Return the new count."""
+    place = count
+    while place > 0 and (key < keys[place - 1] or (key == keys[place - 1] and index < indices[place - 1])):
+        if place < len(indices):
+            indices[place], keys[place] = indices[place - 1], keys[place - 1]
+        place -= 1
+    if place < len(indices):
+        indices[place], keys[place] = index, key
+    return min(count + 1, len(indices))

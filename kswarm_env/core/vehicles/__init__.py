@@ -1,0 +1,1 @@
+"""How a mode moves a UAV."""

@@ -1,0 +1,1 @@
+"""What users' input passes through: files, limits, settings, and their own code."""

@@ -1,0 +1,38 @@
+"""The motions that a scenario can name."""
+
+from collections.abc import Callable
+
+from kswarm_env.machinery.arrays import Record
+from kswarm_env.machinery.jit import inline
+from kswarm_env.machinery.lanes import Lanes
+from kswarm_env.motions.base import Motion
+from kswarm_env.motions.butterfly import BUTTERFLY
+from kswarm_env.motions.circle import CIRCLE
+from kswarm_env.motions.figure_eight import FIGURE_EIGHT
+from kswarm_env.motions.line import LINE
+from kswarm_env.motions.static import STATIC
+
+MOTIONS: dict[str, Motion] = {
+    "circle": CIRCLE,
+    "line": LINE,
+    "figure-eight": FIGURE_EIGHT,
+    "butterfly": BUTTERFLY,
+    "static": STATIC,
+}
+
+
+def _dispatch(index: int) -> Callable[[Record, float, Record], Lanes]:
+    """Return a chain of `if`s over the motions from `index` on: compiled code cannot index a list of functions."""
+    own = list(MOTIONS.values())[index].position
+    if index == len(MOTIONS) - 1:
+        return own
+    later = _dispatch(index + 1)
+
+    def position(obstacle: Record, metres: float, rules: Record) -> Lanes:
+        return own(obstacle, metres, rules) if obstacle.motion == index else later(obstacle, metres, rules)
+
+    position.__qualname__ += f"_{index}"
+    return inline(position)
+
+
+position_after = _dispatch(0)

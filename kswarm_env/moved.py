@@ -1,0 +1,67 @@
+"""Keeps the module paths of earlier releases importing. Each gives the very module that is at the new path."""
+
+import importlib
+import sys
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+MOVED = {  # below kswarm_env
+    "arrays": "machinery.arrays",
+    "core.actions": "core.vehicles.actions",
+    "core.collisions": "core.scoring.collisions",
+    "core.contacts": "core.perception.contacts",
+    "core.flying": "core.vehicles.flying",
+    "core.grid": "core.search.grid",
+    "core.kinematics": "core.vehicles.kinematics",
+    "core.lanes": "machinery.lanes",
+    "core.motions": "motions",
+    "core.motions.base": "motions.base",
+    "core.motions.butterfly": "motions.butterfly",
+    "core.motions.circle": "motions.circle",
+    "core.motions.figure_eight": "motions.figure_eight",
+    "core.motions.line": "motions.line",
+    "core.motions.registry": "motions.registry",
+    "core.motions.static": "motions.static",
+    "core.nearby": "core.search.nearby",
+    "core.nearest": "core.perception.nearest",
+    "core.observation": "core.observing.standard",
+    "core.obstacles": "core.scene.obstacles",
+    "core.placement": "core.scene.placement",
+    "core.recordings": "core.scene.recordings",
+    "core.reward": "core.scoring.reward",
+    "core.sensing": "core.perception.sensing",
+    "core.streams": "machinery.streams",
+    "core.trigonometry": "machinery.trigonometry",
+    "core.vectors": "machinery.vectors",
+    "files": "inputs.files",
+    "jit": "machinery.jit",
+    "limits": "inputs.limits",
+    "plugins": "inputs.plugins",
+    "policies.view": "core.perception.view",
+    "processor": "machinery.processor",
+    "report.run_folder": "evaluation.run_folder",
+    "settings": "inputs.settings",
+    "sharing": "machinery.sharing",
+    "threads": "machinery.threads",
+}
+_PREFIX = "kswarm_env."
+
+
+class _OldPaths(MetaPathFinder, Loader):
+    def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        moved = fullname.startswith(_PREFIX) and fullname.removeprefix(_PREFIX) in MOVED
+        return ModuleSpec(fullname, self) if moved else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        # An import returns what `sys.modules` holds once the module has run.
+        sys.modules[module.__name__] = importlib.import_module(_PREFIX + MOVED[module.__name__.removeprefix(_PREFIX)])
+
+
+def keep_old_paths() -> None:
+    """Make them importable, and attributes of their packages where the module is loaded, as an import leaves them."""
+    sys.meta_path.insert(0, _OldPaths())
+    for old, new in MOVED.items():
+        if _PREFIX + new in sys.modules:
+            importlib.import_module(_PREFIX + old)
