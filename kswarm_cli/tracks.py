@@ -11,6 +11,7 @@ import click
 from pydantic import ValidationError
 
 from kswarm_env.errors import KSwarmError
+from kswarm_env.inputs.files import no_formula
 from kswarm_env.tracks import Track, TrackOptions, read_recording
 from kswarm_env.tracks.options import flag
 
@@ -73,9 +74,10 @@ def command(file: Path, options: TrackOptions) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(["id", "t", "x", "y", "z"])
     for track in tracks:
+        name = no_formula(track.id)
         for start in range(0, len(track.times), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
             # Rounding hides what a change of unit leaves in the last bits.
             columns = track.times[rows].tolist(), *(track.positions[rows].round(12) + 0.0).T.tolist()
-            writer.writerows((track.id, *row) for row in zip(*columns, strict=True))
+            writer.writerows((name, *row) for row in zip(*columns, strict=True))
     sys.stdout.flush()  # so that a closed pipe shows here, where `main` handles it

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Apostrophes in front count too, so that `without_guard` can tell ours from a name's own.
+_FORMULA = re.compile(r"'*(?:[\t\r]|(?!-[0-9]+(?:\.[0-9]+)?\Z)\s*[=+\-@])")
 
 
 def detect_encoding(head: bytes) -> str:
@@ -88,3 +91,13 @@ def write_text(path: Path, text: str) -> None:
     """Write a UTF-8 file, whole or not at all."""
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="")
+
+
+def no_formula(name: str) -> str:
+    """Return a name as a CSV cell that no spreadsheet runs. A negative number is harmless, and stays one."""
+    return f"'{name}" if _FORMULA.match(name) else name
+
+
+def without_guard(cell: str) -> str:
+    """Return the name that `no_formula` made a cell of."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell

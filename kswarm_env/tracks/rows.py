@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from kswarm_env.errors import KSwarmError
+from kswarm_env.inputs.files import without_guard
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.tracks.layout import Layout
 from kswarm_env.tracks.options import option
@@ -192,7 +193,7 @@ class RowReader:
 
 def _tidy_id(text: str) -> str:
     """Write an id that was saved as a float, such as 1.0 or 1.000e+00, as the whole number that it is."""
-    text = unicodedata.normalize("NFC", text.strip())
+    text = unicodedata.normalize("NFC", without_guard(text.strip()))
     if _WHOLE_AS_FLOAT.fullmatch(text) and (value := float(text.replace(",", "."))).is_integer():
         return str(int(value))
     return text

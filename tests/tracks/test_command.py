@@ -14,6 +14,17 @@ def test_the_table_goes_to_stdout_and_reads_back(save, capsys):
     assert capsys.readouterr().out == table
 
 
+@pytest.mark.parametrize(
+    ("name", "cell"),
+    [("=1+1", "'=1+1"), ("@a", "'@a"), ("+1", "'+1"), ("-1+1", "'-1+1"), ("-1", "-1"), ("'a", "'a"), ("''=a", "''=a")],
+)
+def test_no_id_leaves_as_a_formula(save, capsys, name, cell):
+    assert main(["tracks", str(save(f"t,id,x,y\n0,{name},1,2\n"))]) == 0
+    table = capsys.readouterr().out
+    assert table == f"id,t,x,y,z\n{cell},0.0,1.0,2.0,0.0\n"
+    assert read_tracks(save(table))[0].id == name.replace("''", "'")
+
+
 @pytest.mark.parametrize("flags", [["--max-gap=-1"], ["--encoding=hex"], ["--time-unit=s", "--frame-rate=5"]])
 def test_a_bad_option_is_one_line(save, capsys, flags):
     assert main(["tracks", str(save("t,x,y\n0,1,2\n")), *flags]) == 1
