@@ -5,10 +5,13 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 import pettingzoo
 
+from kswarm_env.core.observing.block import Block
+from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.observing.standard import OBSERVATION_LAYOUT, OBSERVATION_SIZE
 from kswarm_env.core.perception.view import Briefing, View
+from kswarm_env.core.scoring.step_record import Step
 from kswarm_env.core.vehicles.kinematics import ACTION_NAMES, NUM_ACTIONS
-from kswarm_env.errors import KSwarmError, PolicyError, import_extra
+from kswarm_env.errors import ExtensionError, KSwarmError, PolicyError, import_extra
 from kswarm_env.machinery.threads import get_threads, set_threads
 from kswarm_env.moved import keep_old_paths
 from kswarm_env.policies.base import Policy
@@ -26,12 +29,16 @@ __all__ = [
     "OBSERVATION_LAYOUT",
     "OBSERVATION_SIZE",
     "BatchEnv",
+    "Block",
     "Briefing",
+    "ExtensionError",
     "KSwarmError",
+    "Layout",
     "Pilot",
     "Policy",
     "PolicyError",
     "Scenario",
+    "Step",
     "View",
     "builtin_scenarios",
     "env",

@@ -10,8 +10,12 @@ class KSwarmError(ValueError):
     """Bad input. The message is one line that names the cause; the command line prints it without a traceback."""
 
 
-class PolicyError(KSwarmError):
-    """A policy raised, or returned something that is no action. `__cause__` is its own exception, if it raised."""
+class ExtensionError(KSwarmError):
+    """A user's own code raised, or returned what it must not. `__cause__` is its own exception, if it raised."""
+
+
+class PolicyError(ExtensionError):
+    """The code at fault is a policy."""
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> KSwarmError:

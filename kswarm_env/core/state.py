@@ -105,6 +105,7 @@ UAV = record(
     path_length="f8",
     switches="i8",
     arrival_step="i8",  # NEVER until it is first at its goal
+    first_distance="f8",  # to the goal, at the start
     best_distance="f8",  # to the goal, at the last step that counted as headway
     headway_step="i8",
     touching="?",

@@ -35,7 +35,8 @@ def _take_off(world: State, index: int) -> None:
     uav.min_obstacle_distance = uav.min_uav_distance = uav.best_distance = math.inf
     uav.switched = uav.touching = uav.hit_obstacle = uav.hit_uav = uav.clean_arrival = False
     uav.arrival_step, uav.following = NEVER, 0
-    tally_progress(uav, distance(load(uav.pose), load(uav.goal)), 0, world.rules)
+    uav.first_distance = distance(load(uav.pose), load(uav.goal))
+    tally_progress(uav, uav.first_distance, 0, world.rules)
     world.contact_ids[index] = NOBODY
     world.contact_steps[index] = NEVER
 

@@ -1,18 +1,24 @@
 """A batch of worlds: the one core of which every API is a view."""
 
+import functools
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
 from kswarm_env.core.blueprint import Blueprint
+from kswarm_env.core.observing.observer import Observer
 from kswarm_env.core.observing.standard import OBSERVATION_SIZE
+from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.core.scene.obstacles import true_future
+from kswarm_env.core.scoring.extra_terms import ExtraTerms
 from kswarm_env.core.state import REWARD_TERMS
 from kswarm_env.core.step import BEGIN, SKIP, step_worlds
 from kswarm_env.core.vehicles.kinematics import action_mask
 from kswarm_env.errors import KSwarmError
-from kswarm_env.inputs.limits import MAX_SEED, MAX_STEPS, MAX_WORLDS, check_whole
+from kswarm_env.inputs.limits import MAX_SEED, MAX_STEPS, MAX_WORLDS, check_memory, check_whole
+from kswarm_env.inputs.plugins import by_name
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.sharing import run_shared
 from kswarm_env.machinery.streams import NEXT_EPISODE, NOISE, derive
@@ -27,6 +33,7 @@ class Worlds:
 
     Attributes:
         state: The arrays of `core.state.State`, the true obstacle state among them.
+        layout: Where the observations keep what.
         observations: (W, N, size) float32, a new array after each `step` and each full `reset`.
         signals: (2, W, N) float32, the last step's rewards and costs; a new array after each `step`.
         ends: (2, W) bool, whether the last step left each world terminated, and truncated; likewise.
@@ -44,12 +51,34 @@ class Worlds:
         self.num_uavs, self.num_obstacles = self.scenario.num_uavs, self.blueprint.num_obstacles
         self.shape = (self.num_worlds, self.num_uavs)
         self.action_mask = action_mask(self.scenario.planar)
-        self.observations = np.zeros((*self.shape, OBSERVATION_SIZE), np.float32)
+        self.briefing = Briefing.of(self)
+        self._observer, self._extra_terms = self.observer(self.scenario.observe), ExtraTerms(self.scenario, self.shape)
+        self.layout = self._observer.layout
+        check_memory("the observations", 4 * self.num_worlds * self.num_uavs * self.layout.size)
+        self.observations = np.zeros((*self.shape, self.layout.size), np.float32)
         self.signals = np.zeros((2, *self.shape), np.float32)
         self.ends = np.zeros((2, self.num_worlds), bool)
         self.started = self._watched = False
         self.max_steps = max_steps or self.scenario.max_steps
         self._grain = -(-_UAVS_PER_THREAD // self.num_uavs)
+
+    def observer(self, blocks: Iterable[Any]) -> Observer:
+        """Return an observer of these worlds. A name that the scenario gave to a function still means that function."""
+
+        @functools.cache
+        def spare() -> Worlds:
+            world = Worlds(self.scenario.model_copy(update={"observe": (), "extra_rewards": ()}), 1)
+            world.reset(world.seeds_from(0))
+            return world
+
+        own = by_name(self.scenario.observe)
+        named = {name: own.get(name, block) if name == block else block for name, block in by_name(blocks).items()}
+        return Observer(named, self.briefing, lambda: spare().view_for_blocks(np.ones(1, bool)))
+
+    def view_for_blocks(self, fresh: Array) -> View:
+        """Return what a block is shown, when the worlds marked `fresh` (W,) have a new step."""
+        active = np.repeat(fresh[:, None], self.num_uavs, axis=1)
+        return View(self, active, observations=self.observations[..., :OBSERVATION_SIZE])
 
     @property
     def max_steps(self) -> int:
@@ -84,6 +113,7 @@ class Worlds:
         """Start an episode in every world, from a uint64 seed each."""
         self._begin(np.arange(self.num_worlds), seeds, np.empty_like(self.observations))
         self.state.uavs["reward"] = self.state.uavs["terms"] = 0.0
+        self._extra_terms.clear()
         self.started = True
 
     def restart(self, which: Array) -> None:
@@ -105,6 +135,7 @@ class Worlds:
         grain = self._grain * self.num_worlds // len(which)  # the worlds skipped are no work
         run_shared(step_worlds, self.num_worlds, grain, state, orders, observations, self.signals, self.ends)
         self.observations = observations
+        self._observer.fill(observations, lambda: self.view_for_blocks(orders[:, 0] == BEGIN), which)
 
     def require_started(self, doing: str) -> None:
         """Refuse to go on before the first reset."""
@@ -118,7 +149,12 @@ class Worlds:
         self.signals = np.empty(self.signals.shape, np.float32)
         self.ends = np.empty(self.ends.shape, bool)
         outputs = self.observations, self.signals, self.ends
+        flying = ~self.state.clock["ended"] if self.layout.parts or self._extra_terms.values else None
         run_shared(step_worlds, self.num_worlds, self._grain, self.state, actions, *outputs)
+        if flying is not None:
+            self._observer.fill(self.observations, lambda: self.view_for_blocks(flying))
+            self._extra_terms.add(self.state, flying)
+            self.signals[0] = self.state.uavs["reward"]
 
     def keep_observations(self) -> None:
         """Keep `observations` from now on for a policy to read, whatever the user does to those handed out."""
@@ -131,7 +167,8 @@ class Worlds:
 
     def reward_terms(self) -> dict[str, Array]:
         """Return the last step's weighted terms, each (W, N); they add up to the reward."""
-        return {name: self.state.uavs["terms"][..., index].copy() for index, name in enumerate(REWARD_TERMS)}
+        compiled = {name: self.state.uavs["terms"][..., index] for index, name in enumerate(REWARD_TERMS)}
+        return {name: values.copy() for name, values in (compiled | self._extra_terms.values).items()}
 
     def obstacle_positions(self) -> Array:
         """Return the true positions (W, M, 3); NaN while absent."""

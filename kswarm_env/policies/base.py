@@ -1,11 +1,12 @@
 """What a policy is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.core.vehicles.actions import checked_actions
 from kswarm_env.errors import PolicyError
@@ -26,11 +27,14 @@ class Policy(ABC):
     depend on the other worlds of the batch.
 
     Attributes:
+        observe: The blocks that it needs in `view.observations`, whatever the scenario asks for: a list like the
+            scenario's `observe`, or a `Layout`, whose widths are then checked too. None takes the scenario's.
         upper_bound: Set it to be given `view.true_future`. Results then say that this is no fair rival.
         action_costs: Optional, after `act`: (W, N, 13) the cost of starting with each action; lower is better.
         infeasible: Optional, after `act`: (W, N) bool, where no plan met all constraints. The evaluator counts these.
     """
 
+    observe: Sequence[Any] | Layout | None = None
     upper_bound: bool = False
     action_costs: Array | None = None
     infeasible: Array | None = None
@@ -48,11 +52,11 @@ class Policy(ABC):
 
 
 class ObservationPolicy(Policy):
-    """A function from observations (rows, size) to actions (rows,)."""
+    """A function from observations (rows, size) to actions (rows,). It may carry an attribute `observe`."""
 
     def __init__(self, briefing: Briefing, function: Callable[[Array], Any]) -> None:
         super().__init__(briefing)
-        self.function = function
+        self.function, self.observe = function, getattr(function, "observe", None)
 
     def act(self, view: View) -> Array:
         rows = view.observations[view.active]

@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from kswarm_env.core.perception.view import Briefing, View
+from kswarm_env.core.observing.layout import Layout
+from kswarm_env.core.observing.observer import Observer
+from kswarm_env.core.observing.standard import OBSERVATION_SIZE
+from kswarm_env.core.perception.view import View
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import KSwarmError, PolicyError
 from kswarm_env.inputs.limits import check_whole
 from kswarm_env.machinery.arrays import Array
-from kswarm_env.policies.base import checked_choice
-from kswarm_env.policies.registry import PolicyLike, make_policy
+from kswarm_env.policies.base import Policy, checked_choice
+from kswarm_env.policies.registry import PolicyLike, make_policy, policy_name
 
 
 class Pilot:
@@ -32,7 +35,8 @@ class Pilot:
         last = self.worlds.num_uavs - 1
         self._flown = np.full(last + 1, uavs is None)
         self._flown[[check_whole("a UAV's index", uav, 0, last) for uav in (() if uavs is None else uavs)]] = True
-        self.policy = make_policy(policy, Briefing.of(self.worlds), **settings)
+        self.policy = make_policy(policy, self.worlds.briefing, **settings)
+        self._observer = _own_observer(self.policy, policy_name(policy), self.worlds)
         self.worlds.keep_observations()
         self._answered: tuple[Array, Array] | None = None
 
@@ -48,13 +52,23 @@ class Pilot:
         active = ~self.worlds.state.clock["ended"][:, None] & self._flown
         if not active.any():
             return np.zeros(active.shape, np.int64)
+        view = View(self.worlds, active.copy(), self.policy.upper_bound, self._observations(active.any(axis=1)))
         try:
-            returned = self.policy.act(View(self.worlds, active.copy(), self.policy.upper_bound))
+            returned = self.policy.act(view)
         except PolicyError:
             raise
         except Exception as error:
             raise PolicyError(f"raised {type(error).__name__}: {error}") from error
         return checked_choice(returned, active.shape) * active
+
+    def _observations(self, flying: Array) -> Array:
+        worlds = self.worlds
+        if self._observer is None:
+            return worlds.observations
+        observations = np.empty((*worlds.shape, self._observer.layout.size), np.float32)
+        observations[..., :OBSERVATION_SIZE] = worlds.observations[..., :OBSERVATION_SIZE]
+        self._observer.fill(observations, lambda: worlds.view_for_blocks(flying))
+        return observations
 
     def act(self) -> dict[str, int]:
         """Return the actions by agent, for a PettingZoo environment."""
@@ -62,6 +76,18 @@ class Pilot:
             raise KSwarmError("act() is for one world; use actions() for a batch")
         actions = self.actions()[0].tolist()
         return {f"uav_{uav}": actions[uav] for uav in np.flatnonzero(self._flown)}
+
+
+def _own_observer(policy: Policy, name: str, worlds: Worlds) -> Observer | None:
+    """Return an observer of the blocks that a policy asks for, unless the worlds have just those."""
+    wanted = policy.observe
+    if wanted is None or wanted == worlds.layout:
+        return None
+    if not isinstance(wanted, Layout):
+        return worlds.observer([wanted] if isinstance(wanted, str) else wanted)
+    observer = worlds.observer(wanted.blocks)
+    observer.layout.require(wanted, name)
+    return observer
 
 
 def _worlds_of(env: Any) -> Worlds:

@@ -1,6 +1,5 @@
 """Finds a policy by name, file or `module:attr`."""
 
-import inspect
 import os
 from collections.abc import Callable
 from importlib.metadata import EntryPoint
@@ -9,7 +8,7 @@ from typing import Any, TypeAlias
 
 from kswarm_env.core.perception.view import Briefing
 from kswarm_env.errors import KSwarmError, PolicyError, unknown
-from kswarm_env.inputs.plugins import import_attribute, is_reference, registered
+from kswarm_env.inputs.plugins import construct, import_attribute, is_reference, registered
 from kswarm_env.inputs.settings import parse_spec
 from kswarm_env.policies.base import ObservationPolicy, Policy
 
@@ -36,7 +35,7 @@ def make_policy(policy: PolicyLike, briefing: Briefing, /, **settings: Any) -> P
         name, in_text = split_policy(policy)
         found, settings = _find(name), in_text | settings
     if isinstance(found, type) and issubclass(found, Policy):
-        return _construct(found, name, briefing, settings)
+        return construct(found, name, briefing, settings, PolicyError)
     if isinstance(found, type) or not callable(found):
         raise KSwarmError(f"{name} is neither a kswarm_env.Policy subclass nor a function from observations to actions")
     if settings:
@@ -71,17 +70,3 @@ def _find(name: str) -> Any:
     if path.suffix or os.sep in name:
         raise KSwarmError(f"{name}: no such checkpoint file")
     raise unknown("policy", name, registered_policies())
-
-
-def _construct(kind: type[Policy], name: str, briefing: Briefing, settings: dict[str, Any]) -> Policy:
-    parameters = list(inspect.signature(kind).parameters.values())[1:]
-    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
-        known = [parameter.name for parameter in parameters]
-        for key in sorted(settings.keys() - known):
-            raise unknown(f"setting of {name}", key, known)
-    try:
-        return kind(briefing, **settings)
-    except KSwarmError:
-        raise
-    except Exception as error:
-        raise PolicyError(f"building {name} raised {type(error).__name__}: {error}") from error

@@ -56,6 +56,8 @@ def _read(name: str, folder: Path, reading: tuple[Path, ...]) -> dict[str, Any]:
         raise
     except (ValueError, RecursionError) as error:
         raise KSwarmError(f"{path} is not valid TOML: {error}") from None
+    if not values:
+        raise KSwarmError(f'{path} is empty: it sets no key. For a built-in scenario, write extends = "clutter" in it')
     if path.resolve() in reading:
         raise KSwarmError(f"{path} extends itself")
     if isinstance(values.get("format"), int) and values["format"] > FORMAT:

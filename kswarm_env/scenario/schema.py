@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, fi
 
 from kswarm_env.errors import unknown
 from kswarm_env.inputs.limits import MAX_OBSTACLES, MAX_STEPS, MAX_UAVS
+from kswarm_env.inputs.plugins import name_of_code
 from kswarm_env.inputs.settings import Settings
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.motions.registry import MOTIONS
@@ -38,13 +39,6 @@ def _usable_code(code: Any) -> Any:
     if not (callable(code) or isinstance(code, str)):
         raise ValueError(f"must be a name, 'module:attr' or a function, not {code!r:.60}")
     return code
-
-
-def name_of_code(code: Any) -> str:
-    """Return the text that names a function or a class; text stays as it is."""
-    if isinstance(code, str):
-        return code
-    return f"{code.__module__}:{getattr(code, '__qualname__', type(code).__qualname__)}"
 
 
 Code = Annotated[Any, AfterValidator(_usable_code), PlainSerializer(name_of_code, when_used="json")]

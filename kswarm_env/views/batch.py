@@ -21,7 +21,8 @@ class BatchEnv:
         self.worlds = Worlds(load_scenario(scenario, **overrides), num_worlds)
         self.scenario = self.worlds.scenario
         self.num_worlds, self.num_uavs = self.worlds.shape
-        self.single_observation_space = spaces.observation_space()
+        self.observation_layout = self.worlds.layout
+        self.single_observation_space = spaces.observation_space(self.worlds.layout)
         self.single_action_space = spaces.action_space()
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Array]]:

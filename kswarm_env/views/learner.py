@@ -63,7 +63,7 @@ class KSwarmEnv(gymnasium.Env):
         self._team, self._drawing = _Team(self.worlds, teammates), Drawing(self.worlds, render_mode)
         self.scenario, self.render_mode = self.worlds.scenario, render_mode
         self.metadata = self.metadata | {"render_fps": self._drawing.frames_per_second}
-        self.observation_space, self.action_space = spaces.observation_space(), spaces.action_space()
+        self.observation_space, self.action_space = spaces.observation_space(self.worlds.layout), spaces.action_space()
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
         self.worlds.reset(self.worlds.seeds_from(seed))
@@ -123,7 +123,10 @@ class KSwarmVectorEnv(VectorEnv):
         self._team, self._drawing = _Team(self.worlds, teammates), Drawing(self.worlds, render_mode)
         self.scenario, self.render_mode, self.num_envs = self.worlds.scenario, render_mode, self.worlds.num_worlds
         self.metadata = self.metadata | {"render_fps": self._drawing.frames_per_second}
-        self.single_observation_space, self.single_action_space = spaces.observation_space(), spaces.action_space()
+        self.single_observation_space, self.single_action_space = (
+            spaces.observation_space(self.worlds.layout),
+            spaces.action_space(),
+        )
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 

@@ -65,7 +65,7 @@ class KSwarmParallelEnv(ParallelEnv):
         self.metadata = self.metadata | {"render_fps": self._drawing.frames_per_second}
         self.possible_agents = [f"uav_{index}" for index in range(self.worlds.num_uavs)]
         self.agents: list[str] = []
-        self.observation_spaces = dict.fromkeys(self.possible_agents, spaces.observation_space())
+        self.observation_spaces = dict.fromkeys(self.possible_agents, spaces.observation_space(self.worlds.layout))
         self.action_spaces = {agent: spaces.action_space() for agent in self.possible_agents}
         self.state_space = spaces.state_space(self.worlds)
 

@@ -1,9 +1,11 @@
 """The spaces that all views share, and the global state for centralised critics."""
 
+import json
+
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 
-from kswarm_env.core.observing.standard import OBSERVATION_SIZE
+from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.machinery.arrays import Array
@@ -11,9 +13,15 @@ from kswarm_env.machinery.arrays import Array
 _STATE_LIMIT = 100.0  # only a recorded obstacle far outside the walls gets there
 
 
-def observation_space() -> Box:
-    """Return one UAV's observation space."""
-    return Box(-1.0, 1.0, (OBSERVATION_SIZE,), np.float32)
+def observation_space(layout: Layout | None = None) -> Box:
+    """Return one UAV's observation space. It carries its blocks as text, which SB3 writes into a saved model."""
+    layout = layout or Layout()
+    low, high = np.full((2, layout.size), [[-1.0], [1.0]], np.float32)
+    for part in layout.parts:
+        low[layout[part.name]], high[layout[part.name]] = part.bounds
+    space = Box(low, high, dtype=np.float32)
+    vars(space)["kswarm_blocks"] = json.dumps(layout.as_json())
+    return space
 
 
 def action_space() -> Discrete:

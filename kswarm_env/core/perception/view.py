@@ -1,18 +1,20 @@
-"""All that a policy is shown."""
+"""All that a policy or a block is shown."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from kswarm_env.core.blueprint import airframe_of
 from kswarm_env.core.vehicles.kinematics import Airframe
-from kswarm_env.core.worlds import Worlds
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.streams import POLICY, derive
 from kswarm_env.scenario.schema import Sensing
+
+if TYPE_CHECKING:
+    from kswarm_env.core.worlds import Worlds
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Briefing:
     sensing: Sensing  # with the scenario's noise_scale applied, and the delay in whole steps · dt
 
     @classmethod
-    def of(cls, worlds: Worlds) -> Self:
+    def of(cls, worlds: "Worlds") -> Self:
         """Return the briefing for a batch."""
         scenario, rules = worlds.scenario, worlds.state.rules[0]
         actual = {name: float(rules[name]) for name in ("noise", "noise_per_metre")}
@@ -51,18 +53,22 @@ class View:
     `poses`, `velocities` and `last_actions`. A view is good until the next step.
 
     Attributes:
+        briefing: What holds for the whole batch.
         active: (W, N) bool, the UAVs that need an action: this policy's, in worlds that have not ended.
         true_future: None, unless the policy declares itself an upper bound; then `Worlds.true_future`.
     """
 
-    def __init__(self, worlds: Worlds, active: Array, upper_bound: bool = False) -> None:
+    def __init__(
+        self, worlds: "Worlds", active: Array, upper_bound: bool = False, observations: Array | None = None
+    ) -> None:
         # Only the arrays that hold UAVs' own knowledge are kept, so that a slip cannot reach the obstacles' truth.
         state = worlds.state
-        self._observations, self._poses, self._neighbours = worlds.observations, state.poses, state.neighbours
+        self._observations = worlds.observations if observations is None else observations
+        self._poses, self._neighbours = state.poses, state.neighbours
         self._uavs = state.uavs[["goal", "velocity", "action"]]
         self._contacts, self._ids, self._measured_at = state.contacts, state.contact_ids, state.contact_steps
         self._rules = state.rules[0]
-        self.active = active
+        self.briefing, self.active = worlds.briefing, active
         self.steps: Array = state.clock["step"].copy()  # (W,) steps flown; 0 means that a new episode begins
         self._seeds = state.clock["seed"].copy()
         self.true_future: Callable[[Array, Array, Array], Array] | None = worlds.true_future if upper_bound else None
@@ -74,7 +80,7 @@ class View:
 
     @cached_property
     def observations(self) -> Array:
-        """(W, N, size) float32, as the environment gives them."""
+        """(W, N, size) float32, with the blocks that the policy asks for. A block is shown the standard values."""
         return self._observations.copy()
 
     @cached_property

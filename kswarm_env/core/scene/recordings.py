@@ -9,7 +9,7 @@ from kswarm_env.core.state import RECORDED, SAMPLE
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.files import stamp
 from kswarm_env.inputs.limits import MAX_OBSTACLES
-from kswarm_env.inputs.plugins import import_attribute
+from kswarm_env.inputs.plugins import find_code
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.scenario.schema import Obstacles, Scenario, Tracks
 from kswarm_env.tracks import Recording, read_recording
@@ -82,7 +82,7 @@ def _top_speed(samples: Array) -> float:
 
 
 def _tabulate(group: Obstacles, scenario: Scenario) -> Array:
-    function = import_attribute(group.function) if isinstance(group.function, str) else group.function
+    function = find_code(group.function)
     times = scenario.obstacle_speed_scale * (np.arange(scenario.max_steps + 1) * scenario.dt)
     positions = np.zeros((len(times), 3))
     for row, time in zip(positions, times.tolist(), strict=True):

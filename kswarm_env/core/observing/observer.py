@@ -1,0 +1,37 @@
+"""Runs a list of blocks, and holds each to its shape."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from kswarm_env.core.observing.block import Block
+from kswarm_env.core.observing.layout import Layout, Part
+from kswarm_env.core.observing.registry import make_block
+from kswarm_env.core.perception.view import Briefing, View
+from kswarm_env.errors import ExtensionError
+from kswarm_env.inputs.plugins import checked_call
+from kswarm_env.machinery.arrays import Array
+
+
+class Observer:
+    """The `blocks`, by name, of one batch. `sample` returns a view of a spare world, on which widths are found out."""
+
+    def __init__(self, blocks: Mapping[str, Any], briefing: Briefing, sample: Callable[[], View]) -> None:
+        self._blocks = {name: make_block(block, briefing) for name, block in blocks.items()}
+        self.layout = Layout(_try_out(name, block, sample()) for name, block in blocks.items())
+
+    def fill(self, observations: Array, look: Callable[[], View], worlds: Array | slice = slice(None)) -> None:
+        """Write the blocks of some worlds into `observations` (W, N, size). Each block gets a view of its own."""
+        for part in self.layout.parts:
+            shape = (*observations.shape[:2], part.width)
+            values = checked_call(f"block {part.name}", self._blocks[part.name], look(), shape)
+            observations[worlds, :, self.layout[part.name]] = values[worlds]
+
+
+def _try_out(name: str, block: Any, view: View) -> Part:
+    spare = make_block(block, view.briefing)
+    width = np.shape(checked_call(f"block {name}", spare, view, (*view.active.shape, None)))[-1]
+    if not width:
+        raise ExtensionError(f"block {name} returned no values")
+    return Part(name, width, getattr(spare, "bounds", Block.bounds))

@@ -1,0 +1,85 @@
+"""The truth of a step, as reward terms in Python are shown it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from kswarm_env.core.state import State
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.scenario import Scenario
+
+
+class Step:
+    """W worlds just after a step, in the world frame. Each array is a copy, made when first read.
+
+    It holds the true state, since a reward is the designer's and no policy's.
+    """
+
+    def __init__(self, scenario: Scenario, state: State) -> None:
+        self.scenario, self._state = scenario, state
+
+    @cached_property
+    def poses(self) -> Array:
+        """(W, N, 6) x, y, z, roll, pitch, yaw."""
+        return self._state.poses.copy()
+
+    @cached_property
+    def previous_positions(self) -> Array:
+        """(W, N, 3) before the step."""
+        return self._state.uavs["previous"][..., :3].copy()
+
+    @cached_property
+    def velocities(self) -> Array:
+        """(W, N, 3)."""
+        return self._state.velocities.copy()
+
+    @cached_property
+    def goals(self) -> Array:
+        """(W, N, 3)."""
+        return self._state.goals.copy()
+
+    @cached_property
+    def at_goal(self) -> Array:
+        """(W, N) bool."""
+        return self._state.uavs["goal_distance"] <= self.scenario.goal_tolerance
+
+    @cached_property
+    def progress(self) -> Array:
+        """(W, N) seconds of straight flight gained towards the goal since the episode began."""
+        uavs = self._state.uavs
+        return (uavs["first_distance"] - uavs["goal_distance"]) / self.scenario.speed
+
+    @cached_property
+    def obstacles(self) -> Array:
+        """(W, M, 3) true positions; NaN while absent."""
+        return self._state.obstacles["position"][..., :3].copy()
+
+    @cached_property
+    def obstacle_radii(self) -> Array:
+        """(W, M)."""
+        return self._state.radii.copy()
+
+    @cached_property
+    def actions(self) -> Array:
+        """(W, N) as flown: hover in place of a masked one."""
+        return self._state.uavs["action"].astype(np.int64)
+
+    @cached_property
+    def collisions(self) -> Array:
+        """(W, N) bool, the UAVs that touched anything in this step."""
+        return self._state.uavs["touching"].copy()
+
+    @cached_property
+    def steps(self) -> Array:
+        """(W,) steps flown, this one included."""
+        return self._state.clock["step"].copy()
+
+    @cached_property
+    def steps_left(self) -> Array:
+        """(W,) until the time limit."""
+        return np.maximum(self._state.clock["limit"] - self.steps, 0)
+
+    @cached_property
+    def terminated(self) -> Array:
+        """(W,) bool."""
+        return self._state.clock["terminated"].copy()
