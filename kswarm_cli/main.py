@@ -7,7 +7,8 @@ import traceback
 
 import click
 
-from kswarm_env.errors import KSwarmError, PolicyError, unknown
+from kswarm_cli.printing import any_encoding
+from kswarm_env.errors import ExtensionError, KSwarmError, unknown
 
 COMMANDS = ("run", "bench", "tracks", "forecast", "collect", "train", "list")
 
@@ -32,6 +33,11 @@ def kswarm() -> None:
 
 def main(arguments: list[str] | None = None) -> int:
     """Run the command line and return its exit code."""
+    with any_encoding():
+        return _run(arguments)
+
+
+def _run(arguments: list[str] | None) -> int:
     try:
         return kswarm.main(arguments, prog_name="kswarm", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
@@ -42,7 +48,7 @@ def main(arguments: list[str] | None = None) -> int:
     except click.Abort:
         return _fail("interrupted", 130)
     except KSwarmError as error:
-        if isinstance(error, PolicyError) and error.__cause__ is not None:
+        if isinstance(error, ExtensionError) and error.__cause__ is not None:
             traceback.print_exception(error.__cause__)
         return _fail(str(error), 1)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough

@@ -10,6 +10,7 @@ from typing import Any, Literal, get_args, get_origin
 import click
 from pydantic import ValidationError
 
+from kswarm_cli.printing import data_output
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.files import no_formula
 from kswarm_env.tracks import Track, TrackOptions, read_recording
@@ -67,11 +68,15 @@ def _validated(given: dict[str, Any]) -> TrackOptions:
 def command(file: Path, options: TrackOptions) -> None:
     """Print a track file as it is read: CSV of id,t,x,y,z.
 
-    FILE is a table with a header, or a TUM, ETH/UCY or OptiTrack Motive file. Time is in seconds since its earliest
-    sample; positions are in metres with z up. What was recognised, assumed, left out or split goes to standard error.
+    FILE is a table with a header; a TUM, ETH/UCY or PeTrack file; a Motive, Vicon or Qualisys export; or a PX4,
+    Crazyflie, AirSim or ROS log. Time is in seconds since its earliest sample; positions are in metres with z up.
+    What was recognised, assumed, left out or split goes to standard error.
     """
     tracks = read_with_notes(file, options)
-    writer = csv.writer(sys.stdout, lineterminator="\n")
+    output = data_output()
+    if output is not sys.stdout and not all(track.id.isascii() for track in tracks):
+        click.echo(f"{file.name}: the ids are printed in UTF-8, not in {sys.stdout.encoding}", err=True)
+    writer = csv.writer(output, lineterminator="\n")
     writer.writerow(["id", "t", "x", "y", "z"])
     for track in tracks:
         name = no_formula(track.id)
@@ -80,4 +85,4 @@ def command(file: Path, options: TrackOptions) -> None:
             # Rounding hides what a change of unit leaves in the last bits.
             columns = track.times[rows].tolist(), *(track.positions[rows].round(12) + 0.0).T.tolist()
             writer.writerows((name, *row) for row in zip(*columns, strict=True))
-    sys.stdout.flush()  # so that a closed pipe shows here, where `main` handles it
+    output.flush()  # so that a closed pipe shows here, where `main` handles it
