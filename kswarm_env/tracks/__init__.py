@@ -1,4 +1,4 @@
-"""Reads recorded motion: tables with a header, TUM, ETH/UCY and OptiTrack Motive files."""
+"""Reads recorded motion: tables with a header, TUM and ETH/UCY files, motion capture exports and flight logs."""
 
 import os
 from pathlib import Path

@@ -4,6 +4,7 @@ import numpy as np
 
 from kswarm_env.errors import KSwarmError
 from kswarm_env.machinery.arrays import Array
+from kswarm_env.tracks.layout import Layout
 from kswarm_env.tracks.options import TICKS_PER_SECOND, TrackOptions, option
 from kswarm_env.tracks.rows import Samples
 
@@ -19,12 +20,12 @@ def usual_step(stamps: Array, owners: Array) -> float:
     return float(np.median(steps)) if len(steps) else 0.0
 
 
-def to_seconds(samples: Samples, unit: str | None, options: TrackOptions, notes: list[str]) -> Array:
-    """Return the times of samples that are sorted by id and stamp. `unit` is what the file says of its stamps."""
+def to_seconds(samples: Samples, layout: Layout, options: TrackOptions, notes: list[str]) -> Array:
+    """Return the times of samples that are sorted by id and stamp."""
     origin = samples.stamps.min()
     if float(samples.stamps.max()) - float(origin) >= 2.0**63:
         raise KSwarmError(f"line {samples.lines[samples.stamps.argmax()]}: the stamp is too far from the others")
-    rate = _ticks_per_second(samples, options.time_unit or unit, options, notes)
+    rate = _ticks_per_second(samples, layout, options, notes)
     if origin:
         notes.append(f"t = 0 is the stamp {origin}")
     seconds = (samples.stamps - origin) / rate  # subtracting first keeps whole nanoseconds exact
@@ -33,7 +34,7 @@ def to_seconds(samples: Samples, unit: str | None, options: TrackOptions, notes:
     return np.round(seconds, 6 if coarse else 9)
 
 
-def _ticks_per_second(samples: Samples, unit: str | None, options: TrackOptions, notes: list[str]) -> float:
+def _ticks_per_second(samples: Samples, layout: Layout, options: TrackOptions, notes: list[str]) -> float:
     if options.frame_rate:
         if (fractional := samples.stamps % 1 != 0).any():
             raise KSwarmError(
@@ -41,25 +42,37 @@ def _ticks_per_second(samples: Samples, unit: str | None, options: TrackOptions,
                 f"number; leave out {option('frame_rate')}, or set {option('time_column')}"
             )
         return options.frame_rate
+    unit = options.time_unit or layout.time_unit
     if unit in TICKS_PER_SECOND:
         return TICKS_PER_SECOND[unit]
     step = usual_step(samples.stamps, samples.owners)
     if unit == "eth" and step in ETH_FRAME_RATES:
         notes.append(f"assumed that {step:g} frames are 0.4 s, as in ETH/UCY; otherwise set {option('frame_rate')}")
         return ETH_FRAME_RATES[int(step)]
+    if unit == "frames" and layout.exporter.frame_rate:
+        notes.append(f"the file gives {layout.exporter.frame_rate:g} frames a second")
+        return layout.exporter.frame_rate
     if unit is not None:
         raise KSwarmError(f"line {samples.lines.min()}: time is counted in frames; set {option('frame_rate')}")
-    unit = _evident_unit(samples, step)
+    unit = _evident_unit(samples, step, layout)
     notes.append(f"assumed that stamps are in {unit}; otherwise set {option('time_unit')}")
     return TICKS_PER_SECOND[unit]
 
 
-def _evident_unit(samples: Samples, step: float) -> str:
-    """Return the unit in which the stamps are Unix time, or the one in which their step is a sensor's."""
+def _evident_unit(samples: Samples, step: float, layout: Layout) -> str:
+    """Return the unit that makes the stamps Unix time, or the exporter's, or one that makes their step a sensor's."""
     middle = np.median(samples.stamps)
     for unit, rate in TICKS_PER_SECOND.items():
         if UNIX_YEARS[0] < middle / rate < UNIX_YEARS[1] and step / rate < LONGEST_STEP:
             return unit
+    whole = not (samples.stamps % 1).any()
+    if whole and layout.exporter.time_unit:
+        return layout.exporter.time_unit
+    if whole and 0 < step < LONGEST_STEP and not layout.time_is_named:
+        raise KSwarmError(
+            f"line {samples.lines[0]}: whole-number stamps {step:g} apart may be frames or seconds; which are they? "
+            f"Set {option('frame_rate')} or {option('time_unit')}"
+        )
     if step < LONGEST_STEP and abs(middle) < UNIX_YEARS[1]:
         return "s"
     if LONGEST_STEP * 1e6 <= step < LONGEST_STEP * 1e9:

@@ -5,47 +5,70 @@ from collections.abc import Iterable
 
 from kswarm_env.errors import KSwarmError
 from kswarm_env.tracks import names as usual
+from kswarm_env.tracks.exporters import find_columns
 from kswarm_env.tracks.header import Table
 from kswarm_env.tracks.layout import ONLY_ID, Body, Layout, column_cells
-from kswarm_env.tracks.options import METRES, TICKS_PER_SECOND, TrackOptions, option
+from kswarm_env.tracks.options import METRES, TICKS_PER_SECOND, Column, TrackOptions, option
 from kswarm_env.tracks.text import SPACES, count_numbers, is_number, shown
 
 
 def table_layout(table: Table, options: TrackOptions) -> Layout:
     """Return the layout of a table with a header, or of one whose columns the options number."""
-    position = _position(table, options)
-    time, nanoseconds = _time(table, options)
-    ids = _choose(table, options, "id_column", _id_candidates(table, position))
+    exporter = table.exporter
+    bodies = _bodies(table, options)
+    position = bodies[0].columns
+    time, fraction = _time(table, options)
+    ids = _choose(table, options, "id_column", [] if exporter.wide else _id_candidates(table, position))
     named = zip(("time", "id", "x", "y", "z"), (time, ids, *position), strict=False)
     roles = {role: column for role, column in named if column is not None}
     _check_distinct(table, roles)
-    used, width = {*roles.values(), nanoseconds}, max(table.width, len(table.names))
+    used, width = {*roles.values(), fraction}, max(table.width, len(table.names))
     spare = [column for column in range(width) if column not in used and options.id_column is None]
+    chosen = ", ".join(f"{role} from {_label(table, column)}" for role, column in roles.items())
     return Layout(
-        description="a table: " + ", ".join(f"{role} from {_label(table, column)}" for role, column in roles.items()),
+        description=exporter.name if exporter.wide and not options.names_columns else f"{exporter.name}: {chosen}",
         delimiter=table.delimiter,
         first_line=table.first_line,
         min_cells=_min_cells(table),
         max_cells=table.width if table.delimiter == SPACES or not table.names else len(table.names),
-        bodies=(Body(ONLY_ID, position),),
+        bodies=bodies,
         time=time,
-        nanoseconds=nanoseconds,
+        fraction=fraction,
         id=ids,
         time_unit=_time_unit(table, time, options),
         length_units=None if options.length_unit else _length_units(table, position),
-        spare_columns=tuple((column, _label(table, column)) for column in spare),
+        time_is_named=time is not None and _is_named_as_time(table, time),
+        flags=tuple(column for flag in exporter.flags for column in find_columns(table.names, flag)),
+        exporter=exporter,
+        spare_columns=() if exporter.wide else tuple((column, _label(table, column)) for column in spare),
     )
 
 
+def _bodies(table: Table, options: TrackOptions) -> tuple[Body, ...]:
+    """Return the exporter's own, unless the options pick a position."""
+    flat = _is_none(options.z_column)
+    no_ids = options.id_column is None or _is_none(options.id_column)
+    picked = options.x_column, options.y_column, None if flat else options.z_column
+    if table.bodies and picked == (None,) * 3 and (no_ids or len(table.bodies) == 1):
+        return tuple(body._replace(columns=body.columns[: 3 - flat]) for body in table.bodies)
+    return (Body(ONLY_ID, _position(table, options)),)
+
+
 def _position(table: Table, options: TrackOptions) -> tuple[int, ...]:
-    x = _choose(table, options, "x_column", usual.x_candidates(table.names))
+    known = {body.columns[0]: list(body.columns) for body in table.bodies}
+    x = _choose(table, options, "x_column", list(known) or usual.x_candidates(table.names))
     if x is None:
+        _check_not_degrees(table, range(len(table.names)), option("x_column", "y_column", "length_unit"))
         raise _not_found(table, "x_column")
-    named = x < len(table.names)
-    y = _choose(table, options, "y_column", usual.siblings(table.names, x, "y") if named else [])
+    if x in known:
+        sides, heights = known[x][1:2], known[x][2:]
+    else:
+        sides, heights = (usual.siblings(table.names, x, axis) if x < len(table.names) else [] for axis in "yz")
+    y = _choose(table, options, "y_column", sides)
+    if not options.length_unit:
+        _check_not_degrees(table, [x] if y is None else [x, y], option("length_unit"))
     if y is None:
         raise _not_found(table, "y_column")
-    heights = usual.siblings(table.names, x, "z") if named else []
     z = _choose(table, options, "z_column", [column for column in heights if column != y])
     if z is not None:
         return x, y, z
@@ -57,14 +80,30 @@ def _position(table: Table, options: TrackOptions) -> tuple[int, ...]:
     return x, y
 
 
+def _check_not_degrees(table: Table, columns: Iterable[int], remedy: str) -> None:
+    names = {column: table.names[column] for column in columns if column < len(table.names)}
+    if found := [at for at, name in names.items() if re.fullmatch(usual.DEGREE_NAMES, name.key)]:
+        raise KSwarmError(
+            f"line {table.header_line}: these are degrees, not lengths: {_labels(table, found, ', ')}; "
+            f"convert them to metres east and north, or for columns of lengths set {remedy}"
+        )
+
+
 def _time(table: Table, options: TrackOptions) -> tuple[int | None, int | None]:
-    """Return the column of the stamps, and that of their nanoseconds if these stand apart."""
+    """Return the column of the stamps, and that of their fraction if it stands apart."""
     frames = [column for column in usual.best_matches(table.names, usual.FRAME_NAMES) if _has_numbers(table, column)]
     stamps = _stamp_candidates(table)
     time = _choose(table, options, "time_column", (frames or stamps) if options.frame_rate else (stamps or frames))
-    if time is None and not options.frame_rate:
+    if time is None and not (options.frame_rate or (table.exporter.wide and table.exporter.frame_rate)):
         raise _not_found(table, "time_column", f", or {option('frame_rate')} if each row is the next frame")
+    if time == 0 and table.exporter.subframes > 1:
+        return 0, 1
     return time, None if time is None else _nanoseconds_of(table, time)
+
+
+def _is_named_as_time(table: Table, column: int) -> bool:
+    names = table.names[column : column + 1]
+    return bool(usual.best_matches(names, (*usual.TIME_NAMES, r".*(time|stamp).*")))
 
 
 def _stamp_candidates(table: Table) -> list[int]:
@@ -96,7 +135,7 @@ def _choose(table: Table, options: TrackOptions, field: str, candidates: list[in
     """Return the column that an option names, or else the only candidate, or None."""
     wanted = getattr(options, field)
     if wanted is not None:
-        if str(wanted).lower() == "none":
+        if _is_none(wanted):
             return None
         candidates = _look_up(table, str(wanted).strip())
         if not candidates:
@@ -107,6 +146,10 @@ def _choose(table: Table, options: TrackOptions, field: str, candidates: list[in
             f"set {option(field)} to a name or a number"
         )
     return candidates[0] if candidates else None
+
+
+def _is_none(column: Column | None) -> bool:
+    return isinstance(column, str) and column.lower() == "none"
 
 
 def _look_up(table: Table, wanted: str) -> list[int]:
@@ -130,7 +173,9 @@ def _check_distinct(table: Table, roles: dict[str, int]) -> None:
 
 
 def _time_unit(table: Table, column: int | None, options: TrackOptions) -> str | None:
-    if column is None or column >= len(table.names) or options.time_unit or options.frame_rate:
+    if column is None:
+        return "frames"
+    if column >= len(table.names) or options.time_unit or options.frame_rate:
         return None
     name = table.names[column]
     if name.unit == "frames" or usual.best_matches([name], usual.FRAME_NAMES):
@@ -159,7 +204,9 @@ def _length_units(table: Table, position: tuple[int, ...]) -> tuple[str, ...] | 
 
 def _min_cells(table: Table) -> int:
     """Rows may leave off a remark at their end, but not a column of numbers."""
-    if table.delimiter == SPACES:
+    if table.exporter.ragged:
+        return 0
+    if table.delimiter == SPACES or table.exporter.wide:
         return table.width
     numeric = (
         column + 1

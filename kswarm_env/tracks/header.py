@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from kswarm_env.errors import KSwarmError
 from kswarm_env.tracks import names as usual
-from kswarm_env.tracks.layout import data_rows
+from kswarm_env.tracks.layout import PLAIN, Body, Exporter, data_rows
 from kswarm_env.tracks.names import UNITS, Name, parse_name, parse_unit
 from kswarm_env.tracks.options import TrackOptions, option
 from kswarm_env.tracks.text import DELIMITERS, MISSING, SPACES, Line, count_numbers, filled_width, split_cells
 
 _COMMENT_LEAD = re.compile(r"^\s*(?:#|%|//)+\s*(?:[A-Za-z ]+:\s+)?")  # as in "# columns: t x y"
-_UNIT_APART = re.compile(r"\s+(?=[\[(])")
+_UNIT_APART = re.compile(r"\s+(?=[\[(])|(?<=[\[(])in\s+")  # as in "x [m]" and "x[in m]"
 _FRACTION = re.compile(r"[+\-−]?\d*[.,]\d+(?:[eE][+-]?\d+)?")
 _PROSE = re.compile(r"of|the|from|in|on|at|by|for|with|and|data|dataset|positions|trajectories|tracks|recording")
 _TITLE_LINES = 5  # how far down a line of numbers may still be a title
@@ -27,6 +27,8 @@ class Table(NamedTuple):
     width: int  # cells in a usual row, without empty ones at its end
     names: list[Name]  # empty without a header
     header_line: int = 0
+    bodies: tuple[Body, ...] = ()  # where the exporter is known to keep positions
+    exporter: Exporter = PLAIN
 
 
 def find_table(head: list[Line], delimiter: str, options: TrackOptions) -> Table:
@@ -88,14 +90,24 @@ def _header_names(line: Line, table: Table) -> list[Name]:
     if table.delimiter == SPACES and "," not in text:
         delimiter = SPACES
     cells = split_cells(_UNIT_APART.sub("", text) if delimiter == SPACES else text, delimiter)
-    return [parse_name(cell) for cell in cells[: filled_width(cells)]]
+    cells = cells[: filled_width(cells)]
+    if delimiter == "\t" and cells[:1] != [""] and len(cells) > max(map(len, table.rows)):
+        cells = list(filter(None, cells))  # tabs that only line the names up
+    return list(map(parse_name, cells))
 
 
 def _names_a_position(names: list[Name], options: TrackOptions) -> bool:
     chosen = usual.name_key(options.x_column) if isinstance(options.x_column, str) else None
-    if chosen and any(chosen in (name.key, usual.name_key(name.text)) for name in names):
+    if chosen and chosen.isdigit():  # a column's number, which any row may hold; only pandas names columns 0, 1, ...
+        if len(names) > 3 and [name.text for name in names if name.text] == _counted(names):
+            return True
+    elif chosen and any(chosen in (name.key, usual.name_key(name.text)) for name in names):
         return True
     return any(usual.siblings(names, x, "y") or usual.siblings(names, x, "z") for x in usual.x_candidates(names))
+
+
+def _counted(names: list[Name]) -> list[str]:
+    return list(map(str, range(len(names) - (not names[0].text))))
 
 
 def _lines_up(names: list[Name], line: Line, table: Table) -> bool:

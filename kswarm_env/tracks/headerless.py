@@ -1,13 +1,36 @@
-"""Recognises TUM and ETH/UCY files, which name no columns, by what their numbers are like."""
+"""Recognises TUM, ETH/UCY and `ros2 topic echo --csv` files, which name no columns, by what their numbers are like."""
 
 import numpy as np
 
 from kswarm_env.errors import KSwarmError
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.tracks.header import Table
-from kswarm_env.tracks.layout import ONLY_ID, Body, Layout
+from kswarm_env.tracks.layout import ONLY_ID, Body, Exporter, Layout, column_cells
+from kswarm_env.tracks.names import parse_name
 from kswarm_env.tracks.options import TrackOptions, option
-from kswarm_env.tracks.text import filled_width
+from kswarm_env.tracks.text import count_numbers, filled_width
+
+# The cells before the position, by a row's width: PoseStamped, TransformStamped, PoseWithCovarianceStamped, Odometry.
+_ROS_POSES = {10: 3, 11: 4, 46: 3, 89: 4}
+
+
+def with_ros_names(table: Table, options: TrackOptions) -> Table:
+    """Name the columns of rows that start as a ROS 2 header does: seconds, nanoseconds, and a frame's name."""
+    seconds, nanoseconds = column_cells(table.rows, 0), column_cells(table.rows, 1)
+    if not all(map(str.isdecimal, seconds + nanoseconds)) or count_numbers(column_cells(table.rows, 2)):
+        return table
+    if not 7 <= max(map(len, nanoseconds), default=0) <= 9:
+        return table
+    names = ["sec", "nanosec"]
+    x = _ROS_POSES.get(table.width, 0)
+    poses = np.array([list(map(_value, row[x - 1 : x + 7])) for row in _full_rows(table)]) if x else None
+    if poses is not None and _ends_in_quaternion(poses.clip(-1e30, 1e30)):
+        names += [*["", "child_frame_id"][: x - 2], "x [m]", "y [m]", "z [m]"]
+    elif not options.names_columns:
+        return table
+    names += [""] * (table.width - len(names))
+    exporter = Exporter("ROS 2 messages")
+    return table._replace(names=list(map(parse_name, names)), header_line=table.first_line, exporter=exporter)
 
 
 def headerless_layout(table: Table, options: TrackOptions) -> Layout:

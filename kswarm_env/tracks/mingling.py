@@ -16,6 +16,8 @@ from kswarm_env.tracks.text import split_cells
 
 _WINDOW = 500  # samples that are looked at, where the track jumps most
 _JUMPING_SHARE = 0.15  # of those; glitches are rarer
+_LEAP = 5  # times the usual step, or SAME_PLACE if that is longer
+_NAMED_AS_ID = re.compile(r"(?:[\W_]id|Id|ID)' \(")
 _MEASURED = re.compile(r"[+\-−]?\d*[.,]\d*[1-9]\d*")  # no id has a fraction
 
 
@@ -37,6 +39,27 @@ def check_not_mingled(samples: Samples, layout: Layout, fetch: Callable[[set[int
             raise KSwarmError(
                 f"lines {lines[jumps[0] - 1]} and {lines[jumps[0]]}: the position jumps to and fro with {label}, as "
                 f"if it named several objects; set {option('id_column')} to it, or to none"
+            )
+
+
+def check_not_chained(samples: Samples, layout: Layout, fetch: Callable[[set[int]], dict[int, str]]) -> None:
+    """Refuse a track that leaps just where an unused column named like an id changes: objects one after another."""
+    suspects = [(column, label) for column, label in layout.spare_columns if _NAMED_AS_ID.search(label)]
+    if layout.id is not None or not suspects or len(samples.lines) < 4:
+        return
+    steps = np.linalg.norm(np.diff(samples.positions, axis=0), axis=1)
+    leaps = 1 + np.flatnonzero(steps[1:] > _LEAP * max(SAME_PLACE, np.median(steps)))[:_WINDOW]
+    around = samples.lines[leaps[:, None] + [-1, 0, 1]].tolist()
+    texts = fetch({line for lines in around for line in lines})
+    for column, label in suspects:
+        cells = [
+            [split_cells(texts[line], layout.delimiter)[column : column + 1] for line in lines] for lines in around
+        ]
+        changes = [lines for lines, (a, b, c) in zip(around, cells, strict=True) if a == b != c]
+        if len(changes) > len(around) / 2:
+            raise KSwarmError(
+                f"lines {changes[0][1]} and {changes[0][2]}: the position leaps where {label} changes, as if it named "
+                f"several objects; set {option('id_column')} to it, or to none"
             )
 
 

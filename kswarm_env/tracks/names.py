@@ -19,7 +19,7 @@ _SPELLINGS = {
 UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 
 _THING = (
-    "(track|tracking|traj|trajectory|agent|ped|pedestrian|person|object|obj|obstacle|body|rigidbody|marker|target"
+    "(track|tracking|traj|trajectory|agent|ped|pedestrian|pers|person|object|obj|obstacle|body|rigidbody|marker|target"
     "|uav|drone|robot|vehicle|subject|particle)"
 )
 # Each tuple runs from the surest names to the least sure; only the first pattern that matches a column counts.
@@ -32,6 +32,7 @@ POSITION_STEMS = (
     r".*(pos|position|translation)",
 )
 HEIGHT_NAMES = r"alt|altitude|height|elevation|up|down|depth|z|pz|posz|zpos|positionz"
+DEGREE_NAMES = r".*(latitude|longitude)(deg|degrees|e7)?|(.*gps|ref|field)?(lat|lon|lng|long)(deg|degrees|e7)?"
 
 _BRACKETED = re.compile(r"[\[({]([^\[({\])}]*)[\])}]$")
 _WORD = re.compile(r"[^\W_]+")
@@ -62,7 +63,7 @@ def parse_name(cell: str) -> Name:
 
 def parse_unit(text: str) -> str | None:
     """Return a unit under its short name if it is known, otherwise as written."""
-    plain = unicodedata.normalize("NFKC", text).strip("[](){} ").lower()
+    plain = unicodedata.normalize("NFKC", text).strip("[](){} ").lower().removeprefix("in ")
     return UNITS.get(plain, plain) or None
 
 

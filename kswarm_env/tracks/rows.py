@@ -19,6 +19,7 @@ from kswarm_env.tracks.text import SPACES, Line, count_cells, filled_width, show
 
 BATCH_CHARACTERS = 2**22
 
+_FALSE = ("0", "0.0", "False")  # as pandas prints what it has parsed
 _WHOLE_AS_FLOAT = re.compile(r"[+-]?\d{1,15}[.,]\d*(?:[eE][+-]?\d{1,2})?")
 
 
@@ -41,6 +42,7 @@ class RowReader:
         self.dated = False  # the stamps were dates, and are now nanoseconds
         self.notes: list[str] = []
         self._rows = 0
+        self._flags: list[Array] = []  # (samples, flags) of each part
 
     def read(self, lines: Iterable[Line]) -> Samples:
         """Return every sample that has a whole position."""
@@ -50,10 +52,15 @@ class RowReader:
             raise KSwarmError(f"from line {self.layout.first_line} on, no row has a position in columns {columns}")
         samples = Samples(*map(np.concatenate, zip(*parts, strict=True)))
         del parts
+        if self.layout.time is None and samples.lines.max() - self.layout.first_line < self.layout.exporter.frame_count:
+            samples = samples._replace(stamps=samples.lines - self.layout.first_line)  # an empty line is a frame too
+        flagged = len(samples.lines)
+        samples = self._without_invalid(samples)
+        flagged -= len(samples.lines)
         samples = self._without_missing_heights(samples)
         expected = self._rows * len(self.layout.bodies)
-        if len(samples.lines) < expected:
-            self.notes.append(f"left out {expected - len(samples.lines):,} of {expected:,} samples: no position")
+        if missing := expected - flagged - len(samples.lines):
+            self.notes.append(f"left out {missing:,} of {expected:,} samples: no position")
         return samples
 
     def _batches(self, lines: Iterable[Line]) -> Iterator[list[Line]]:
@@ -106,7 +113,7 @@ class RowReader:
     def _parse(self, batch: list[Line]) -> pd.DataFrame:
         """Return the columns that are needed, indexed by line number."""
         layout = self.layout
-        columns = layout.number_columns + ([] if layout.id is None else [layout.id])
+        columns = layout.number_columns + list(layout.flags) + ([] if layout.id is None else [layout.id])
         width = max(layout.max_cells, max(columns) + 1)
         header = layout.delimiter.join(map(str, range(width)))  # so that short rows cannot set the width
         text = "\n".join([header, *(line.text for line in batch)])
@@ -143,6 +150,8 @@ class RowReader:
             for body in self.layout.bodies
         ]
         seen = [~np.isnan(positions[:, 0] + positions[:, 1]) for positions in bodies]
+        if self.layout.exporter.zero_is_dropout:
+            seen = [present & positions.any(axis=1) for present, positions in zip(seen, bodies, strict=True)]
         used = np.asarray(np.any(seen, axis=0))
         if not used.any():
             return
@@ -153,6 +162,9 @@ class RowReader:
                 owners = np.full(present.sum(), self._owner(body.name), dtype=np.int32)
             else:
                 owners = self._owners(table[self.layout.id][present])
+            if self.layout.flags:
+                flags = table.loc[present, list(self.layout.flags)].astype(str)
+                self._flags.append(~flags.isin(_FALSE).to_numpy())
             yield Samples(lines[present], stamps[present[used]], owners, positions[present])
 
     def _stamps(self, table: pd.DataFrame) -> Array:
@@ -161,9 +173,10 @@ class RowReader:
         if self.dated:
             return dates_to_nanoseconds(cells)
         stamps = self._filled(cells)
-        if self.layout.nanoseconds is None:
+        if self.layout.fraction is None:
             return stamps
-        return stamps + self._filled(table[self.layout.nanoseconds]) / 1e9
+        fraction, subframes = self._filled(table[self.layout.fraction]), self.layout.exporter.subframes
+        return stamps * subframes + fraction if subframes > 1 else stamps + fraction / 1e9
 
     def _filled(self, cells: pd.Series) -> Array:
         values = to_numbers(cells, self.spelling)
@@ -182,6 +195,23 @@ class RowReader:
         if "\ufffd" in name:
             raise KSwarmError(f"the id {shown(name)} is not UTF-8 text; set {option('encoding')}, such as cp1252")
         return self.ids.setdefault(name, len(self.ids))
+
+    def _without_invalid(self, samples: Samples) -> Samples:
+        """Drop the samples that the file flags as not valid."""
+        if not self._flags or (flags := np.concatenate(self._flags)).all():
+            return samples
+        names = " or ".join(self.layout.exporter.flags)
+        if not flags.any():  # a simulator's ground truth may leave them unset
+            self.notes.append(f"assumed that every position is valid, since {names} is never set")
+            return samples
+        valid = flags.all(axis=1)
+        if not valid.any():
+            raise KSwarmError(
+                f"no position is valid: {names} is 0 in every row; to read it all the same, set {option('layout')} to "
+                f"table, and {option('time_unit', 'up_axis')}"
+            )
+        self.notes.append(f"left out {(~valid).sum():,} samples: {names} is 0")
+        return Samples(*(field[valid] for field in samples))
 
     def _without_missing_heights(self, samples: Samples) -> Samples:
         """Drop the samples without z, or z itself if no sample has one."""

@@ -11,6 +11,7 @@ from kswarm_env.tracks.track import Track
 # Beyond both at once, positions that state no unit are more likely millimetres than metres.
 DOUBTFUL_SPEED = 40.0  # m/s
 DOUBTFUL_EXTENT = 100.0  # m
+PEOPLE_IN_CM = (100.0, 230.0)
 
 # By the file's up axis: which of its axes become x, y and z, and their signs. Each is a rotation, never a mirror.
 _UPRIGHT = {
@@ -30,7 +31,7 @@ def to_world(positions: Array, layout: Layout, options: TrackOptions, notes: lis
         notes.append(f"assumed that positions are in m; otherwise set {option('length_unit')}")
     else:
         positions = positions * [METRES[unit] for unit in units[: positions.shape[1]]]
-    up = options.up_axis or layout.up_axis
+    up = options.up_axis or layout.exporter.up_axis
     if positions.shape[1] == 2:
         if up not in ("z", "-z"):
             raise KSwarmError(f"{up} cannot be up in a file without z; set {option('z_column')} or {option('up_axis')}")
@@ -45,8 +46,8 @@ def to_world(positions: Array, layout: Layout, options: TrackOptions, notes: lis
     return upright
 
 
-def check_plausible_as_metres(tracks: list[Track]) -> None:
-    """Refuse motion that is too fast and too wide for its unit to be taken on trust."""
+def check_plausible_as_metres(tracks: list[Track], filmed: bool) -> None:
+    """Refuse motion that is too fast, wide or tall for its unit to be taken on trust. `filmed`: by id and frame."""
     duration = sum(track.times[-1] - track.times[0] for track in tracks)
     distance = sum(np.linalg.norm(np.diff(track.positions, axis=0), axis=1).sum() for track in tracks)
     extent = max(np.ptp(track.positions, axis=0).max() for track in tracks)
@@ -54,4 +55,12 @@ def check_plausible_as_metres(tracks: list[Track]) -> None:
         raise KSwarmError(
             f"the position columns state no unit, and in metres they move at {distance / duration:,.0f} m/s over "
             f"{extent:,.0f} m; set {option('length_unit')}"
+        )
+    # A dense crowd is slow enough to pass in centimetres, but its trackers give each person's height as z.
+    low, high = PEOPLE_IN_CM
+    heights = [track.positions[:, 2] for track in tracks]
+    if filmed and all(low < z[0] < high and not np.ptp(z) for z in heights):
+        raise KSwarmError(
+            f"the position columns state no unit, and z stays at {heights[0][0]:g}, like a person's height in cm; "
+            f"set {option('length_unit')}"
         )

@@ -29,6 +29,12 @@ def without_repeats(samples: Samples, notes: list[str]) -> Samples:
             f"lines {samples.lines[clashes[0] - 1]} and {samples.lines[clashes[0]]}: one stamp has two places, as do "
             f"many more; for several objects set {option('id_column')}, for finer stamps {option('time_column')}"
         )
+    moved = repeats[apart > 0]
+    if len(moved) >= max(2, len(samples.stamps) / 2) and usual_step(samples.stamps, samples.owners) >= 1:
+        raise KSwarmError(
+            f"lines {samples.lines[moved[0] - 1]} and {samples.lines[moved[0]]}: most samples share their whole second "
+            f"with others; set {option('time_column')} to finer stamps, or name two columns sec and nanosec"
+        )
     notes.append(
         f"left out {len(repeats):,} samples that repeat a stamp, from line {samples.lines[repeats].min()} on; "
         f"they lay up to {apart.max():.3g} m from the one before"

@@ -93,6 +93,15 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def to_rate(cell: str) -> float | None:
+    """Return the frames a second that a header's cell gives, if it is such a number."""
+    try:
+        rate = float(cell.replace(",", "."))
+    except ValueError:
+        return None
+    return rate if 1e-6 < rate < 1e9 else None
+
+
 def count_numbers(cells: list[str]) -> int:
     """Count the cells that look like numbers."""
     return sum(map(is_number, cells))

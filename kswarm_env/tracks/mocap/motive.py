@@ -1,11 +1,12 @@
 """Reads the header of a CSV export from OptiTrack Motive."""
 
-from collections import Counter
 from typing import NamedTuple
 
 from kswarm_env.errors import KSwarmError
-from kswarm_env.tracks.layout import Body, Layout
-from kswarm_env.tracks.names import name_key, parse_unit
+from kswarm_env.tracks.header import Table
+from kswarm_env.tracks.layout import Exporter
+from kswarm_env.tracks.mocap.wide import wide_table, with_unit
+from kswarm_env.tracks.names import name_key, parse_name, parse_unit
 from kswarm_env.tracks.options import METRES, TrackOptions, option
 from kswarm_env.tracks.text import Line, split_cells
 
@@ -28,32 +29,21 @@ def is_motive(head: list[Line]) -> bool:
     return _settings_line(head) is not None
 
 
-def motive_layout(head: list[Line], delimiter: str, options: TrackOptions) -> Layout:
-    """Return the layout with a body for each rigid body, or failing those each bone, or failing those each marker."""
+def motive_table(head: list[Line], delimiter: str, options: TrackOptions) -> Table:
+    """Return the table with a body for each rigid body, or failing those each bone, or failing those each marker."""
     header = _find_header(head, delimiter)
     line = _settings_line(head)
     cells = split_cells(line.text, delimiter) if line else []
     settings = dict(zip(map(name_key, cells), cells[1:], strict=False))
-    kind, bodies = _bodies(header)
+    kind, objects = _objects(header)
     if kind == "bone" and name_key(settings.get("coordinatespace", "")) == "local":
         raise KSwarmError("the bones are given relative to each other; export the take in global coordinates")
     unit = options.length_unit or parse_unit(settings.get("lengthunits", ""))
     if unit not in METRES:
         raise KSwarmError(f"line {(line or head[0]).number}: no known 'Length Units'; set {option('length_unit')}")
-    timed = [column for column, axis in enumerate(header.axes) if axis in ("time", "timeseconds")]
-    time = timed[0] if timed and not options.frame_rate else header.axes.index("frame")
-    return Layout(
-        description=f"a Motive export: the {_KINDS[kind]}",
-        delimiter=delimiter,
-        first_line=header.last_line + 1,
-        min_cells=0,
-        max_cells=len(header.axes),
-        bodies=bodies,
-        time=time,
-        time_unit="s" if time in timed else "frames",
-        length_units=(unit,) * 3,
-        up_axis="y",
-    )
+    exporter = Exporter(f"a Motive export: the {_KINDS[kind]}", up_axis="y", wide=True, ragged=True)
+    names = with_unit(list(map(parse_name, header.axes)), unit)
+    return wide_table(head, delimiter, header.last_line, names, objects, exporter)
 
 
 def _settings_line(head: list[Line]) -> Line | None:
@@ -74,28 +64,17 @@ def _find_header(head: list[Line], delimiter: str) -> _Header:
         )
     padding = [""] * len(keys[axes])
     above = keys[kinds] + padding, rows[kinds + 1] + padding, keys[axes - 1] + padding
-    return _Header(*above, axes=keys[axes], last_line=head[axes].number)
+    return _Header(*above, axes=rows[axes], last_line=head[axes].number)
 
 
-def _bodies(header: _Header) -> tuple[str, tuple[Body, ...]]:
+def _objects(header: _Header) -> tuple[str, dict[int, str]]:
+    axes = list(map(name_key, header.axes))
     starts = [
         column
         for column in range(len(header.axes))
-        if header.axes[column : column + 3] == ["x", "y", "z"] and header.quantities[column] == "position"
+        if axes[column : column + 3] == ["x", "y", "z"] and header.quantities[column] == "position"
     ]
     for kind in _KINDS:
-        if columns := [column for column in starts if header.kinds[column] == kind]:
-            return kind, _named_bodies(header, columns)
+        if objects := {column: header.names[column] for column in starts if header.kinds[column] == kind}:
+            return kind, objects
     raise KSwarmError(f"line {header.last_line}: no rigid body, bone or marker has Position X, Y and Z columns")
-
-
-def _named_bodies(header: _Header, starts: list[int]) -> tuple[Body, ...]:
-    """Namesakes are different objects, so their ids say which column they came from."""
-    uses = Counter(header.names[start] for start in starts)
-    bodies = []
-    for start in starts:
-        name = header.names[start]
-        if not name or uses[name] > 1:
-            name = f"{name}-column{start + 1}".lstrip("-")
-        bodies.append(Body(name, (start, start + 1, start + 2)))
-    return tuple(bodies)
