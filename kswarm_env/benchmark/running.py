@@ -20,10 +20,11 @@ from kswarm_env.evaluation.outcomes import UavMetrics
 from kswarm_env.inputs.files import write_text
 from kswarm_env.inputs.plugins import registered
 from kswarm_env.scenario import Scenario
+from kswarm_env.shards.fingerprint import Fingerprint, fingerprinted
 from kswarm_env.shards.folder import read_shard, tell_reused, write_shard
 from kswarm_env.shards.jobs import Failure, Job, rehearse, vouched
 from kswarm_env.shards.runner import Runner
-from kswarm_env.shards.sources import Fingerprint, versions
+from kswarm_env.shards.sources import versions
 
 OnProgress = Callable[[int, int], None]
 
@@ -42,17 +43,17 @@ def run_benchmark(
     """
     out, runner = Path(out), Runner(workers, ray, plan.include)
     check_folder(out)
-    sources = {}
-    for course in plan.courses:
-        for policy in plan.policies:
-            sources[course.label, policy] = Fingerprint(course.scenario, policy, plan.include)
-            rehearse(course.scenario, policy, course.seeds[0])
-    with runner, holding(out, plan, sources):
-        scores, failures = _fly(plan, out, sources, runner, on_progress or (lambda done, total: None))
-        results = _results(plan, sources, scores, failures)
-        _write_files(out, results, scores)
-        if report and not (out / "report.html").exists():
-            _write_report(plan, results, runner, out / "report.html")
+    pairs = {(course.label, policy): (course.scenario, policy) for course in plan.courses for policy in plan.policies}
+    with fingerprinted(pairs.values(), plan.include) as fingerprints:
+        sources = dict(zip(pairs, fingerprints, strict=True))
+        for scenario, policy in pairs.values():
+            rehearse(scenario, policy, plan.courses[0].seeds[0])
+        with runner, holding(out, plan, sources):
+            scores, failures = _fly(plan, out, sources, runner, on_progress or (lambda done, total: None))
+            results = _results(plan, sources, scores, failures)
+            _write_files(out, results, scores)
+            if report and not (out / "report.html").exists():
+                _write_report(plan, results, sources, runner, out / "report.html")
     return results
 
 
@@ -74,8 +75,9 @@ def _jobs(plan: Plan, out: Path, sources: dict[Pair, Fingerprint]) -> Iterator[J
     for place, course in enumerate(plan.courses):
         for seeds in course.shards:
             for number, policy in enumerate(plan.policies):
-                path = shard_path(out, place, number, sources[course.label, policy].text, seeds[0])
-                yield Job(((course.label, policy), path), score_shard, course.scenario, policy, seeds)
+                own = sources[course.label, policy]
+                path = shard_path(out, place, number, own.text, seeds[0])
+                yield Job(((course.label, policy), path), score_shard, course.scenario, policy, seeds, own.loaded)
 
 
 def _fly(
@@ -157,12 +159,21 @@ def _replay(scenario: Scenario, policy: str, seeds: range) -> Recording:
     return record_episode(scenario, policy, seeds[0])
 
 
-def _write_report(plan: Plan, results: dict[str, Any], runner: Runner, path: Path) -> None:
+def _write_report(
+    plan: Plan, results: dict[str, Any], sources: dict[Pair, Fingerprint], runner: Runner, path: Path
+) -> None:
     scenarios = {course.label: course.scenario for course in plan.courses}
 
     def fly_again(episodes: list[tuple[str, str, int]]) -> dict[tuple[str, str, int], Recording]:
         jobs = (
-            Job((label, policy, seed), _replay, scenarios[label], policy, range(seed, seed + 1))
+            Job(
+                (label, policy, seed),
+                _replay,
+                scenarios[label],
+                policy,
+                range(seed, seed + 1),
+                sources[label, policy].loaded,
+            )
             for label, policy, seed in episodes
         )
         return {job.key: flown for job, flown in runner.run(jobs) if not isinstance(flown, Failure)}

@@ -8,8 +8,9 @@ from typing import Any
 from kswarm_env.benchmark.plan import Plan
 from kswarm_env.benchmark.results import FORMAT, load_results
 from kswarm_env.inputs.files import check_writable
+from kswarm_env.shards.fingerprint import Fingerprint
 from kswarm_env.shards.folder import CHANGED_SOURCES, claimed, different_run
-from kswarm_env.shards.sources import Fingerprint, versions
+from kswarm_env.shards.sources import versions
 
 Pair = tuple[str, str]  # the labels of a scenario and a policy
 _SHARDS = ".shards"

@@ -56,13 +56,19 @@ def policy_name(policy: PolicyLike) -> str:
     return getattr(policy, "__name__", type(policy).__name__)
 
 
+def read_checkpoint_policy(file: str) -> Any:
+    """Return the policy in a checkpoint, or None if there is no such file with a checkpoint's suffix."""
+    # Readers of checkpoints are entry points too, named by suffix, since they live in the packages above this one.
+    reader = registered("kswarm.checkpoints").get(Path(file).suffix[1:].lower())
+    return reader.load()(Path(file)) if reader and os.path.isfile(file) else None
+
+
 def _find(name: str) -> Any:
     if name in registered_policies():
         return registered_policies()[name].load()
-    # Readers of checkpoints are entry points too, named by suffix, since they live in the packages above this one.
+    if (stored := read_checkpoint_policy(name)) is not None:
+        return stored
     readers, path = registered("kswarm.checkpoints"), Path(name)
-    if os.path.isfile(path) and path.suffix[1:].lower() in readers:
-        return readers[path.suffix[1:].lower()].load()(path)
     if is_reference(name):
         return import_attribute(name)
     if os.path.exists(path):

@@ -1,8 +1,10 @@
 """Workers on an existing Ray cluster. Users' files go to them, and results come back, through Ray's object store."""
 
 import atexit
+import importlib
 import logging
 import os
+import secrets
 import shutil
 import socket
 import sys
@@ -13,11 +15,12 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from kswarm_env.errors import KSwarmError, import_extra
-from kswarm_env.shards.jobs import ATTEMPTS, Failure, Job, lost, perform
-from kswarm_env.shards.sources import digest, find_sources, installed_code
+from kswarm_env.shards.jobs import ATTEMPTS, Failure, Job, lost
+from kswarm_env.shards.parcels import Declined, checked, pack, perform_packed
+from kswarm_env.shards.sources import Sources, digest, find_sources, installed_code
 
 _CONNECT_SECONDS = 10.0
-_homes: list[Path] = []  # on a worker, the folder of the files that it was sent
+_homes: dict[str, Path] = {}  # on a worker, the folder of the files that it was sent, by the run that sent them
 
 
 class Cluster:
@@ -32,21 +35,33 @@ class Cluster:
                 self._ray.init(address=address, logging_level=logging.ERROR)
             except (OSError, ValueError, RuntimeError, self._ray.exceptions.RayError) as error:
                 raise KSwarmError(f"cannot join the Ray cluster at {address}: {error}") from None
-        self._remote = self._ray.remote(num_cpus=1, max_retries=ATTEMPTS - 1)(_perform_remotely)
-        self._parcels: dict[tuple[int, str], tuple[Job, Any]] = {}
+        # Ray's own retries would not do: unless there are none, those of a task killed for memory have no limit.
+        self._remote = self._ray.remote(num_cpus=1, max_retries=0)(_perform_remotely)
+        self._parcels: dict[tuple[int, str], tuple[Job, Any, list[str]]] = {}
+        self._run = secrets.token_hex(8)
 
     def run(self, jobs: Iterator[Job]) -> Iterator[tuple[Job, Any]]:
-        """Yield jobs with their results as they finish. Ray itself runs a lost worker's job again."""
-        busy: dict[Any, Job] = {}
+        """Yield jobs with their results as they finish. A lost worker's job is run again."""
+        busy: dict[Any, tuple[Job, int]] = {}  # with the number of the attempt
         while True:
             room = 2 * max(1, int(self._ray.cluster_resources().get("CPU", 1)))  # nodes come and go
             while len(busy) < room and (job := next(jobs, None)):
-                busy[self._submit(job)] = job
+                busy[self._submit(job)] = job, 1
             if not busy:
                 return
             (finished,), _ = self._ray.wait(list(busy))
-            job = busy.pop(finished)
-            yield job, self._result(job, finished)
+            job, attempt = busy.pop(finished)
+            try:
+                result = self._ray.get(finished)
+            except self._ray.exceptions.RayTaskError as error:
+                message = f"seeds from {job.seeds[0]}: a Ray worker raised {error.cause!r}"
+                result = Failure(None, message, error.traceback_str)
+            except self._ray.exceptions.RayError as error:
+                if attempt < ATTEMPTS:
+                    busy[self._submit(job)] = job, attempt + 1
+                    continue
+                result = lost(job, type(error).__name__)
+            yield job, result
 
     def close(self) -> None:
         """Leave the cluster running."""
@@ -56,19 +71,15 @@ class Cluster:
     def _submit(self, job: Job) -> Any:
         pair = id(job.scenario), job.policy
         if pair not in self._parcels:
-            moved, files = _pack(job, self._include)
-            self._parcels[pair] = moved._replace(key=job.scenario), self._ray.put(files)  # the key keeps the id in use
-        moved, parcel = self._parcels[pair]
-        sent = job._replace(scenario=moved.scenario, policy=moved.policy)
-        return self._remote.remote(sent, parcel, installed_code(job.policy))
-
-    def _result(self, job: Job, finished: Any) -> Any:
-        try:
-            return self._ray.get(finished)
-        except self._ray.exceptions.RayTaskError as error:
-            return Failure(None, f"seeds from {job.seeds[0]}: a Ray worker raised {error.cause!r}", error.traceback_str)
-        except self._ray.exceptions.RayError as error:
-            return lost(job, type(error).__name__)
+            sources = find_sources(job.scenario, job.policy, self._include)
+            moved, files = _move(job, sources)
+            # The key keeps the scenario's id in use.
+            self._parcels[pair] = moved._replace(key=job.scenario), self._ray.put(files), sources.packages
+        moved, files, packages = self._parcels[pair]
+        parcel = pack(job, job._replace(scenario=moved.scenario, policy=moved.policy))
+        if isinstance(parcel, Declined):
+            return self._ray.put(parcel)
+        return self._remote.remote(self._run, parcel, files, packages, installed_code(packages))
 
 
 def _check_reachable(address: str) -> None:
@@ -84,12 +95,11 @@ def _check_reachable(address: str) -> None:
         raise KSwarmError(f"no Ray cluster answers at {address!r}: {error}") from None
 
 
-def _pack(job: Job, include: Sequence[str]) -> tuple[Job, dict[str, bytes]]:
+def _move(job: Job, sources: Sources) -> tuple[Job, dict[str, bytes]]:
     """Return the job with its paths leading into a worker's folder, and the files to put there."""
-    modules, data = find_sources(job.scenario, job.policy, include)
-    files = {name: path.read_bytes() for name, path in modules.items()}
+    files = {name: path.read_bytes() for name, path in sources.modules.items()}
     scenario, policy = job.scenario, job.policy
-    for text in data:
+    for text in dict.fromkeys(sources.data):
         path, name = Path(text), text
         if path.is_absolute() or ".." in path.parts:
             name = f"sent/{digest([path])}/{path.name}"
@@ -100,17 +110,38 @@ def _pack(job: Job, include: Sequence[str]) -> tuple[Job, dict[str, bytes]]:
     return job._replace(scenario=scenario, policy=policy), files
 
 
-def _perform_remotely(job: Job, files: dict[str, bytes], code: str) -> Any:
-    if not _homes:
-        _homes.append(Path(tempfile.mkdtemp(prefix="kswarm-")))
-        atexit.register(shutil.rmtree, _homes[0], ignore_errors=True)
-        sys.path.insert(0, str(_homes[0]))
-    os.chdir(_homes[0])
+def _perform_remotely(run: str, parcel: bytes, files: dict[str, bytes], packages: list[str], code: str) -> Any:
+    if run not in _homes:
+        _leave_homes()
+        _homes[run] = Path(tempfile.mkdtemp(prefix="kswarm-"))
+        atexit.register(shutil.rmtree, _homes[run], ignore_errors=True)
+        sys.path.insert(0, str(_homes[run]))
+    os.chdir(_homes[run])
     for name, content in files.items():
         path = Path(name)
         if not (path.is_file() and path.read_bytes() == content):  # a track file written again would be parsed again
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
-    if installed_code(job.policy) != code:
+            if path.suffix == ".py":
+                _forget(path.parts[0])  # another task of this worker may have imported a namesake
+    if installed_code(packages) != code:
         return Failure(None, f"node {socket.gethostname()} has another version of kswarm or of the policy", "")
-    return perform(job)
+    return perform_packed(parcel)
+
+
+def _leave_homes() -> None:
+    """Forget an earlier run's files, and all that was imported from them. Ray uses a worker for run after run."""
+    for home in _homes.values():
+        for path in home.rglob("*.py"):
+            _forget(path.relative_to(home).parts[0])
+        sys.path[:] = [entry for entry in sys.path if entry not in (str(home), str(home.resolve()))]
+        shutil.rmtree(home, ignore_errors=True)
+    _homes.clear()
+    checked.clear()
+
+
+def _forget(file_or_folder: str) -> None:
+    top = file_or_folder.removesuffix(".py")
+    for name in [name for name in sys.modules if name.partition(".")[0] == top and top != "__main__"]:
+        del sys.modules[name]
+    importlib.invalidate_caches()

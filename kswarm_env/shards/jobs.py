@@ -11,7 +11,7 @@ from kswarm_env.evaluation.flight import UAVS_PER_BATCH, Flight
 from kswarm_env.inputs.limits import MAX_WORLDS, check_whole
 from kswarm_env.machinery.threads import limit_threads
 from kswarm_env.scenario import Scenario
-from kswarm_env.shards.sources import Fingerprint
+from kswarm_env.shards.fingerprint import Fingerprint
 
 ATTEMPTS = 3  # at a shard whose worker is lost
 MAX_EPISODES = 10_000_000
@@ -26,6 +26,7 @@ class Job(NamedTuple):
     scenario: Scenario
     policy: str
     seeds: range
+    loaded: str = ""  # `Fingerprint.loaded`
 
 
 class Failure(NamedTuple):

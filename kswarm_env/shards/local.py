@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any
 
-from kswarm_env.errors import KSwarmError
 from kswarm_env.shards.jobs import ATTEMPTS, Job, lost
+from kswarm_env.shards.parcels import Declined, pack
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -25,7 +25,9 @@ class _Worker:
         self._process: subprocess.Popen[bytes] | None = None
         self._stopped = False
 
-    def perform(self, job: Job, request: bytes) -> Any:
+    def perform(self, job: Job, request: bytes | Declined) -> Any:
+        if isinstance(request, Declined):
+            return request
         code = None
         for _ in range(ATTEMPTS):
             if self._stopped:
@@ -64,13 +66,6 @@ def _start() -> subprocess.Popen[bytes]:
     return subprocess.Popen(command, stdin=pipe, stdout=pipe, env=os.environ | _ONE_THREAD, start_new_session=True)
 
 
-def _request(job: Job) -> bytes:
-    try:
-        return pickle.dumps(job)
-    except (pickle.PicklingError, AttributeError, TypeError) as error:
-        raise KSwarmError(f"workers need functions named as module:attr ({error}); or use one worker") from None
-
-
 class Processes:
     """Up to `count` workers."""
 
@@ -85,7 +80,7 @@ class Processes:
         while True:
             while idle and (job := next(jobs, None)):
                 worker = idle.pop()
-                busy[self._threads.submit(worker.perform, job, _request(job))] = job, worker
+                busy[self._threads.submit(worker.perform, job, pack(job))] = job, worker
             if not busy:
                 return
             finished = wait(busy, return_when=FIRST_COMPLETED).done.pop()

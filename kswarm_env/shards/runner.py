@@ -1,7 +1,7 @@
 """Decides where jobs run."""
 
 import itertools
-import os
+import logging
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Self
@@ -11,6 +11,7 @@ from kswarm_env.inputs.limits import check_whole
 from kswarm_env.shards.cluster import Cluster
 from kswarm_env.shards.jobs import Job, perform
 from kswarm_env.shards.local import Processes
+from kswarm_env.shards.parcels import Declined
 
 _START_UP_SECONDS = 2.0  # about what a worker takes to import kswarm and load its kernels
 _SMALL_UAV_STEPS = 50_000  # a job beyond this may take so long that other cores should not wait for it
@@ -33,6 +34,7 @@ class Runner:
         self._patience = _START_UP_SECONDS if workers is None and ray is None else 0.0
         self._address, self._include = ray, include
         self._pool: Cluster | Processes | None = None
+        self._declined: set[str] = set()
 
     def __enter__(self) -> Self:
         if self._address is not None:
@@ -51,12 +53,22 @@ class Runner:
             if self._pool is None and self._count > 1 and (self._patience <= 0 or size > _SMALL_UAV_STEPS):
                 self._pool = Processes(self._count)
             if self._pool:
-                yield from self._pool.run(itertools.chain([job], waiting))
+                for done, result in self._pool.run(itertools.chain([job], waiting)):
+                    yield done, self._perform_declined(done, result) if isinstance(result, Declined) else result
                 return
             started = time.perf_counter()
             yield job, perform(job)
             self._patience -= time.perf_counter() - started
 
+    def _perform_declined(self, job: Job, reason: Declined) -> Any:
+        if job.policy not in self._declined:
+            self._declined.add(job.policy)
+            logging.getLogger("kswarm").warning(f"kswarm: {job.policy} is flown in this process, since {reason}")
+        return perform(job)
+
 
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return the cores that this process may use, by its affinity and its container's CPU quota."""
+    import joblib
+
+    return joblib.cpu_count()

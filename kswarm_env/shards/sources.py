@@ -1,6 +1,7 @@
 """Finds the files behind a scenario and a policy: to tell one run from another, and to send them to a cluster."""
 
 import ast
+import contextlib
 import functools
 import hashlib
 import importlib.util
@@ -10,82 +11,109 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import kswarm_env
+from kswarm_env.core.observing.layout import Layout
 from kswarm_env.errors import KSwarmError
-from kswarm_env.inputs.files import stamp
-from kswarm_env.inputs.plugins import is_reference
-from kswarm_env.policies.registry import registered_policies, split_policy
+from kswarm_env.inputs.plugins import import_attribute, is_reference, registered
+from kswarm_env.inputs.settings import parse_spec
+from kswarm_env.policies.registry import read_checkpoint_policy
 from kswarm_env.scenario import Scenario
+from kswarm_env.shards.loaded import INSTALL_FOLDERS, OWN_PACKAGES, LoadedCode
 
-_OWN_PACKAGES = ("kswarm_env", "kswarm_baselines", "kswarm_agents", "kswarm_cli")
+_GROUPS = ("kswarm.policies", "kswarm.blocks")
 
 
 class Sources(NamedTuple):
-    """A user's own files."""
+    """A user's own files and code."""
 
     modules: dict[str, Path]  # by their path below the folder that they are imported from
     data: list[str]  # checkpoints, track files and whatever settings name, spelt as they were given
+    references: list[str]  # each `module:attr`
+    code: list[Any]  # what those name, what other packages have registered, and functions that were given themselves
+    packages: list[str]  # those of the policies and blocks that have names
 
     def files(self) -> list[Path]:
-        """Return all of them, in a fixed order."""
+        """Return the modules and then the data, in a fixed order."""
         return [*(self.modules[name] for name in sorted(self.modules)), *map(Path, self.data)]
+
+    def module_names(self) -> set[str]:
+        """Return the modules as `sys.modules` has them, with those that no file was found for."""
+        named = {reference.partition(":")[0] for reference in self.references}
+        return named | {file.removesuffix(".py").removesuffix("/__init__").replace("/", ".") for file in self.modules}
 
 
 def find_sources(scenario: Scenario, policy: str, include: Sequence[str] = ()) -> Sources:
-    """Return the modules that a pair names, those that they import from beside them, and the files that it names."""
-    name, settings = split_policy(policy)
-    texts = [] if name in registered_policies() else [name]
-    texts += [value for value in settings.values() if isinstance(value, str)]
-    return _sources_of([*texts, *_named_by(scenario)], include)
+    """Return the code that a pair names, the modules that it imports from beside it, and the files that it names."""
+    found = Sources({}, [], [], [], [])
+    for named in (policy, *_code_of(scenario)):
+        _add(named, found)
+    if scenario.tracks and os.path.isfile(scenario.tracks.file):
+        found.data.append(scenario.tracks.file)
+    found.data.extend(_included(include))
+    for name in sorted(found.module_names() | LoadedCode(found.code).modules):
+        _add_module(name, [os.getcwd(), *sys.path], found.modules)
+    return found
 
 
 def scenario_digest(scenario: Scenario) -> str:
-    """Hash a scenario's definition, with its track file and its obstacles' code, wherever they lie."""
+    """Hash a scenario's definition, with its track file and the files of the code that it names, wherever they lie."""
     definition = scenario.model_dump_json(exclude={"description": True, "tracks": {"file"}})
-    return hashlib.sha256((definition + digest(_sources_of(_named_by(scenario)).files())).encode()).hexdigest()[:16]
+    texts = [code for code in _code_of(scenario) if isinstance(code, str)]
+    found = Sources({}, [scenario.tracks.file] if scenario.tracks else [], [], [], [])
+    for reference in filter(is_reference, (parse_spec(text)[0] for text in texts)):
+        _add_module(reference.partition(":")[0], [os.getcwd(), *sys.path], found.modules)
+    return hashlib.sha256((definition + digest(filter(os.path.isfile, found.files()))).encode()).hexdigest()[:16]
 
 
-def _named_by(scenario: Scenario) -> list[str]:
-    functions = [group.function for group in scenario.obstacles if isinstance(group.function, str)]
-    return functions + ([scenario.tracks.file] if scenario.tracks else [])
+def _code_of(scenario: Scenario) -> list[Any]:
+    functions = [group.function for group in scenario.obstacles if group.function is not None]
+    return [*functions, *scenario.observe, *scenario.extra_rewards]
 
 
-def _sources_of(texts: list[str], include: Sequence[str] = ()) -> Sources:
-    modules: dict[str, Path] = {}
-    for reference in filter(is_reference, texts):
-        _add_module(reference.partition(":")[0], [os.getcwd(), *sys.path], modules)
-    return Sources(modules, [*filter(os.path.isfile, texts), *_included(include)])
+def _add(named: Any, found: Sources) -> None:
+    """Add a policy, a block or a setting's value, then what its own settings name and the blocks that it asks for."""
+    if not isinstance(named, str):
+        found.code.append(named)
+        return
+    settings: dict[str, Any] = {}
+    loaded = None
+    with contextlib.suppress(KSwarmError, SystemExit):  # flying it will say what is wrong
+        name, settings = (named, {}) if os.path.isfile(named) else parse_spec(named)
+        loaded = _load(name, found)
+    blocks = getattr(loaded, "observe", None)
+    blocks = blocks.blocks if isinstance(blocks, Layout) else [blocks] if isinstance(blocks, str) else blocks
+    for inner in (*settings.values(), *(blocks if isinstance(blocks, list | tuple) else ())):
+        if isinstance(inner, str) or callable(inner):
+            _add(inner, found)
 
 
-class Fingerprint:
-    """A hash of the code and the files that decide what a policy does in a scenario, wherever they lie."""
-
-    def __init__(self, scenario: Scenario, policy: str, include: Sequence[str] = ()) -> None:
-        files = find_sources(scenario, policy, include).files()
-        self._seen = {path: (stamp(path), digest([path])) for path in files}
-        contents = "".join(self._seen[path][1] for path in files)
-        self.text = hashlib.sha256((installed_code(policy) + contents).encode()).hexdigest()[:16]
-
-    def changed_file(self) -> Path | None:
-        """Return a file that no longer holds what was hashed. Only those that were written to are read again."""
-        for path, (before, content) in self._seen.items():
-            if (now := stamp(path)) != before:
-                if now is None or digest([path]) != content:
-                    return path
-                self._seen[path] = now, content
+def _load(name: str, found: Sources) -> Any:
+    """Note what a name stands for, and return that."""
+    for point in (registered(group)[name] for group in _GROUPS if name in registered(group)):
+        found.packages.append(point.module.partition(".")[0])
+        if found.packages[-1] in OWN_PACKAGES:
+            return None
+        found.code.append(import_attribute(f"{point.module}:{point.attr}"))
+        return found.code[-1]
+    if os.path.isfile(name):
+        found.data.append(name)
+        return read_checkpoint_policy(name)
+    if not is_reference(name):
         return None
+    found.references.append(name)
+    found.code.append(import_attribute(name))
+    return found.code[-1]
 
 
-def installed_code(policy: str) -> str:
-    """Hash the simulator, and the package of a registered policy."""
+def installed_code(packages: Sequence[str]) -> str:
+    """Hash the simulator, and some installed packages."""
     home = Path(kswarm_env.__file__).parent
     folders = [home / name for name in ("machinery", "motions", "tracks", "core", "policies", "evaluation")]
-    point = registered_policies().get(split_policy(policy)[0])
-    package = importlib.util.find_spec(point.module.partition(".")[0]) if point else None
-    if package and package.origin:
-        folders += map(Path, package.submodule_search_locations or [package.origin])
+    for package in map(importlib.util.find_spec, dict.fromkeys(packages)):
+        if package and package.origin:
+            folders += map(Path, package.submodule_search_locations or [package.origin])
     return "".join(map(_code_digest, folders))
 
 
@@ -123,9 +151,9 @@ def _add_module(name: str, roots: list[str], found: dict[str, Path]) -> None:
     for root in map(Path, roots):
         stems = ["/".join(parts[: depth + 1]) for depth in range(len(parts))]
         files = [file for stem in stems for file in (f"{stem}/__init__.py", f"{stem}.py") if (root / file).is_file()]
-        if not files or parts[0] in _OWN_PACKAGES:
+        if not files or parts[0] in (*OWN_PACKAGES, "__main__"):
             continue
-        if root.name in ("site-packages", "dist-packages"):
+        if root.name in INSTALL_FOLDERS:
             return  # installed here, so expected to be installed on a cluster too
         for file in files:
             if file not in found:

@@ -7,7 +7,7 @@ import threading
 from queue import SimpleQueue
 from typing import BinaryIO
 
-from kswarm_env.shards.jobs import perform
+from kswarm_env.shards.parcels import perform_packed
 
 
 def serve() -> None:
@@ -18,7 +18,7 @@ def serve() -> None:
     waiting: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_listen, args=(requests, waiting), daemon=True).start()
     while True:
-        result = perform(pickle.loads(waiting.get()))
+        result = perform_packed(waiting.get())
         sys.stdout.flush()
         pickle.dump(result, replies, pickle.HIGHEST_PROTOCOL)
         replies.flush()

@@ -16,6 +16,7 @@ from kswarm_env.errors import import_extra
 from kswarm_env.inputs.files import check_writable
 from kswarm_env.inputs.limits import MAX_SEED, check_whole
 from kswarm_env.policies.registry import split_policy
+from kswarm_env.shards.fingerprint import Fingerprint, fingerprinted
 from kswarm_env.shards.folder import (
     check_same_run,
     claimed,
@@ -28,7 +29,7 @@ from kswarm_env.shards.folder import (
 )
 from kswarm_env.shards.jobs import MAX_EPISODES, Failure, Job, rehearse, split_seeds, vouched
 from kswarm_env.shards.runner import Runner
-from kswarm_env.shards.sources import Fingerprint, versions
+from kswarm_env.shards.sources import versions
 
 _UNFINISHED = ".unfinished"
 
@@ -77,21 +78,21 @@ def collect(
     shards = split_seeds(loaded, seeds, shard_size)
     check_shard_size(loaded, max(map(len, shards)))
     folder = _dataset_folder(out, name, loaded.name, policy)
-    sources = Fingerprint(loaded, policy, include)
-    rehearse(loaded, policy, seeds[0])
+    work, stored = out / f".{folder.name}{_UNFINISHED}", folder.exists()
     run = {"format": FORMAT, "scenario": loaded.model_dump(mode="json"), "policy": policy, "first_seed": seeds[0]}
     run |= {"episodes": len(seeds), "successes_only": bool(successes_only), "random_actions": float(random_actions)}
-    run |= {"shards": len(shards), "versions": versions(), "sources": sources.text}
-    work = out / f".{folder.name}{_UNFINISHED}"
-    stored = folder.exists()
-    if not stored:
-        record = functools.partial(record_shard, random_actions=random_actions)
-        jobs = [Job(work / f"{index}.npz", record, loaded, policy, part) for index, part in enumerate(shards)]
-        with runner, claimed(work, work, run):
-            _fly(jobs, out, sources, runner, on_progress or (lambda done, total: None))
-            label = os.fspath(scenario) if isinstance(scenario, str | os.PathLike) else loaded.name
-            write_dataset([job.key for job in jobs], work / "dataset", folder.name, run | {"scenario_label": label})
-            (work / "dataset").rename(folder)
+    with fingerprinted([(loaded, policy)], include) as (sources,):
+        rehearse(loaded, policy, seeds[0])
+        run |= {"shards": len(shards), "versions": versions(), "sources": sources.text}
+        if not stored:
+            record = functools.partial(record_shard, random_actions=random_actions)
+            files = {work / f"{index}.npz": part for index, part in enumerate(shards)}
+            jobs = [Job(path, record, loaded, policy, part, sources.loaded) for path, part in files.items()]
+            with runner, claimed(work, work, run):
+                _fly(jobs, out, sources, runner, on_progress or (lambda done, total: None))
+                label = os.fspath(scenario) if isinstance(scenario, str | os.PathLike) else loaded.name
+                write_dataset(list(files), work / "dataset", folder.name, run | {"scenario_label": label})
+                (work / "dataset").rename(folder)
     collected = _finished(folder, run)
     tell_reused(out, stored * len(seeds), len(seeds))
     shutil.rmtree(work, ignore_errors=True)

@@ -58,11 +58,10 @@ class Run:
         scenarios = [given if isinstance(given, str) else scenario.model_dump(mode="json") for given, scenario in pairs]
         recipe = {"algorithm": settings.algorithm, **dict(settings), "scenario": scenarios}
         self._recipe = json.loads(json.dumps(recipe))
-        self._inputs = input_digests(settings, self._scenarios)
+        self._inputs: dict[str, str] = {}
         self._events = EventLog(out / EVENTS)
         self.spent = Spent()
         self.history: list[Validation] = []
-        self._origin = self._resume() if (out / LAST).exists() else self._begin()
 
     def _begin(self) -> Checkpoint | None:
         for name in (BEST, PROGRESS, CURVE, EVENTS, LABELS):
@@ -103,12 +102,19 @@ class Run:
 
     def train(self, make_learner: Callable[[Start], Learner], on_progress: Listener | None = None) -> Path:
         """Spend what is left of the budget, and return the path of the best checkpoint."""
+        with input_digests(self.settings, self._scenarios) as self._inputs:
+            origin = self._resume() if (self.out / LAST).exists() else self._begin()
+            return self._train(origin, make_learner, on_progress)
+
+    def _train(
+        self, origin: Checkpoint | None, make_learner: Callable[[Start], Learner], on_progress: Listener | None
+    ) -> Path:
         seed = training_seed(self.settings.seed, self.spent.steps)
-        width = width_of(self._origin.weights) if self._origin else self.settings.width or DEFAULT_WIDTH
+        width = width_of(origin.weights) if origin else self.settings.width or DEFAULT_WIDTH
         with _isolated(seed, self.settings.threads):
             learner = make_learner(Start(self.settings, self._scenarios, width, self.spent.steps, seed, self.out))
-            if self._origin:
-                learner.policy.restore(self._origin)
+            if origin:
+                learner.policy.restore(origin)
             self.out.mkdir(parents=True, exist_ok=True)
             self._save_last(learner.policy)
             try:
