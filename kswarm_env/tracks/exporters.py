@@ -12,8 +12,8 @@ EXPORTERS = (
     Exporter(
         "a PX4 log, north-east-down",
         # Its sensors' topics have x, y and z too, so the sign is a field or a file name that only positions have.
-        sign=r"\bxy_valid\b|^\W*timestamp\b.*\b(yawspeed|pose_frame|ref_timestamp|thrust\[0\])"
-        r"|\btimestamp_sample\b.*\b(position\[0\]|vx\b)"
+        sign=r"\bxy.valid\b|^(?=.*\btimestamp\b).*\b(yawspeed|pose.frame|ref.timestamp|thrust\[0\])"
+        r"|^(?=.*\btimestamp.sample\b).*\b(position\[0\]|vx\b)"
         r"|(vehicle|estimator)_(local_position|\w*odometry)\w*\.csv\n\W*timestamp\b",
         positions=(("x y z", "m"), ("position[0] position[1] position[2]", "m")),
         time_unit="us",
@@ -22,7 +22,7 @@ EXPORTERS = (
     ),
     Exporter(
         "an AirSim recording, north-east-down from each vehicle's own start",
-        sign=r"(?-i:TimeStamp\W+POS_X\W+POS_Y\W+POS_Z\W+Q_W)|pos_z\W+q_w.*imagefile|position\(z\)\W+orientation\(w\)",
+        sign=r"^(?=.*\bpos.z\b).*\bimage ?file\b|(?-i:\bTimeStamp\b.*\bPOS_Z\b)|position\(z\)\W+orientation\(w\)",
         positions=(("POS_X POS_Y POS_Z", "m"), ("Position(x) Position(y) Position(z)", "m")),
         time_unit="ms",
         up_axis="-z",

@@ -80,6 +80,12 @@ CAPTURES = {
     ),
     "qualisys 6D": (qualisys("6D", "cf 1,post", *two_markers(TIMES, after=f",{TURN}")), BOTH),
     "qualisys 6D, parted": (qualisys("6D", "cf 1,post", *two_markers(after=f",{TURN},")), BOTH),
+    "qualisys 6D, only the names parted": (
+        qualisys(
+            "6D", "cf 1,post", f"cf 1 X,Y,Z,{TURN_NAMES},,post X,Y,Z,{TURN_NAMES}", *two_markers(after=f",{TURN}")
+        ),
+        BOTH,
+    ),
     "qualisys 6D, names": (
         qualisys(
             "6D",
@@ -99,6 +105,8 @@ LOGS = {
     "px4 odometry": "timestamp,timestamp_sample,position[0],position[1],position[2],position_variance[0],pose_frame\n"
     f"{BOOT_A},1,{NED_A},9,1\n{BOOT_B},2,{NED_B},9,1\n",
     "px4 in seconds": f"timestamp,x,y,z,xy_valid\n7.5,{NED_A},True\n7.55,0,0,0,False\n7.6,{NED_B},True\n",
+    "px4 retyped": f"XY Valid,X,Y,Z,Timestamp\n1,{NED_A},{BOOT_A}\n1,{NED_B},{BOOT_B}\n",
+    "airsim, trimmed": f"TimeStamp,POS_X,POS_Y,POS_Z\n1700000000000,{NED_A}\n1700000000100,{NED_B}\n",
     "airsim": "TimeStamp,POS_X,POS_Y,POS_Z,Q_W,Q_X,Q_Y,Q_Z,ImageFile\n"
     f"500,{NED_A},{POSE},a.png;b.png\n600,{NED_B},{POSE},\n".replace(",", "\t"),
     "old airsim": "Timestamp,Position(x),Position(y),Position(z),Orientation(w),Orientation(x),Orientation(y),"
@@ -175,6 +183,7 @@ CROWD_IN_CM = "1 20 150.5 40.5 171.5\n1 21 150.5 40.7 171.5\n"
         (DEVICES, {}, "only devices.*Objects or Trajectories"),
         (OBJECTS.replace("\n20\n", "\n"), {}, "--frame-rate"),
         (MARKERS.replace(",,cf:top,", ",,Local Angle arm,"), {}, "no object has global"),
+        (qualisys("3D", "a,b", f"{MM_A},1.5,2.5,"), {}, "5 cells do not fit the 2 objects"),
         (qualisys("2D", "a", "1.5,2.5"), {}, "'2D' data"),
         (qualisys("3D", "a", *two_markers()), {}, "6 cells do not fit the 1 objects"),
         (CAPTURES["qualisys, bare"][0].replace("\t20\n", "\tEXT\n"), {}, "--frame-rate"),

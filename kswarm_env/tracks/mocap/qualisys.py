@@ -36,9 +36,10 @@ def qualisys_table(head: list[Line], delimiter: str) -> Table:
     count = _count(settings, "noofbodies" if rigid else "noofmarkers") or len(labels)
     columns = rows[first - 1][: filled_width(rows[first - 1])]
     objects = _objects(columns) if name_key(rows[first - 1][0]) not in ("markernames", "bodynames") else {}
-    if not objects or len(objects) < count:
+    samples = data_rows(head, delimiter, head[first].number)
+    if not objects or len(objects) < count or not _lines_up(columns, samples):
         labels = (labels + [""] * count)[:count]
-        columns = _unwritten_columns(data_rows(head, delimiter, head[first].number), labels, rigid, head[first])
+        columns = _unwritten_columns(samples, labels, rigid, head[first])
         objects = _objects(columns)
     exporter = Exporter(
         f"a Qualisys export: the {'rigid bodies' if rigid else 'markers'}",
@@ -65,6 +66,12 @@ def _objects(columns: list[str]) -> dict[int, str]:
     return {x: (match[1] or "").strip() for x, match in matches.items() if match}
 
 
+def _lines_up(columns: list[str], rows: list[list[str]]) -> bool:
+    """Whether the names and the rows agree on the empty cells that may part the bodies."""
+    gaps = [column for column, text in enumerate(columns) if not text]
+    return max(map(filled_width, rows)) <= len(columns) and not any(column_cells(rows, gap) for gap in gaps)
+
+
 def _unwritten_columns(rows: list[list[str]], labels: list[str], rigid: bool, line: Line) -> list[str]:
     """Return the names that QTM would have given the columns, if the rows have just as many."""
     frames = [int(row[0]) if re.fullmatch(r"[0-9]{1,9}", row[0]) else 0 for row in rows]
@@ -80,9 +87,10 @@ def _unwritten_columns(rows: list[list[str]], labels: list[str], rigid: bool, li
     if rigid and spacer:
         columns = columns[:-1]
     filled = max(map(filled_width, rows))
-    if not labels or not filled <= len(columns) <= max(map(len, rows)):
+    partial = (len(columns) - filled) % (size + spacer)  # only whole objects may be blank at a row's end
+    if not labels or partial or not filled <= len(columns) <= max(map(len, rows)):
         raise KSwarmError(
             f"line {line.number}: rows of {filled} cells do not fit the {len(labels)} objects of the Qualisys header; "
-            "export with 'Write column header'"
+            "export the file again, with its column header"
         )
     return columns

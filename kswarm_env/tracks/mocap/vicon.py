@@ -58,7 +58,7 @@ def vicon_table(head: list[Line], delimiter: str) -> Table:
         x: _KIND_OF_ANGLE.sub("", owners[x])
         for x in range(len(columns))
         if " ".join(columns[x : x + 3]).lower() in ("tx ty tz", "x y z")  # X' is a velocity
-        and "/" not in units[x]
+        and "/s" not in units[x]
         and not owners[x].lower().startswith("local angle")
     }
     if not objects:
