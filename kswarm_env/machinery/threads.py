@@ -8,7 +8,7 @@ import itertools
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from queue import SimpleQueue
 from typing import Any, TypeAlias
 
@@ -86,13 +86,18 @@ def run_split(function: Callable[..., Any], count: int, grain: int, *arguments: 
 
 
 def hand_out(function: Callable[..., Any], calls: list[tuple[Any, ...]]) -> Outcomes:
-    """Have helper threads call a function once with each tuple of arguments."""
-    while len(_helpers) < len(calls):
-        _helpers.append(threading.Thread(target=_serve, args=(_jobs,), name="kswarm", daemon=True))
-        _helpers[-1].start()
+    """Have helper threads call a function once with each tuple of arguments. If none can be started, this one does."""
+    with suppress(RuntimeError):  # the system allows no more threads just now; fewer give the same results
+        while len(_helpers) < len(calls):
+            helper = threading.Thread(target=_serve, args=(_jobs,), name="kswarm", daemon=True)
+            helper.start()
+            _helpers.append(helper)
     finished: Outcomes = SimpleQueue()
     for arguments in calls:
-        _jobs.put((function, arguments, finished))
+        if _helpers:
+            _jobs.put((function, arguments, finished))
+        else:
+            _work(function, arguments, finished)
     return finished
 
 

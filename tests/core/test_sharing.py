@@ -1,5 +1,6 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from queue import SimpleQueue
 
 import numba
 import numpy as np
@@ -79,3 +80,20 @@ def test_a_first_call_is_made_where_ctrl_c_can_stop_its_compiling():
         assert threads == [threading.current_thread()]
         run_shared(note, 100, 10)
         assert len(threads) == 3
+
+
+def test_work_gets_done_when_no_thread_can_be_started(monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    visits_of(1000, 10)
+    helpers = []
+    monkeypatch.setattr("kswarm_env.machinery.threads._helpers", helpers)
+    monkeypatch.setattr("kswarm_env.machinery.threads._jobs", SimpleQueue())
+    with limit_threads(2):
+        with monkeypatch.context() as broken:
+            broken.setattr(threading.Thread, "start", refuse)
+            assert visits_of(1000, 10) == [1] * 1000
+            assert hand_out(int, [()]).get(timeout=60) is None
+        assert hand_out(int, [()]).get(timeout=60) is None
+    assert [helper.is_alive() for helper in helpers] == [True]
