@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kswarm_env.core.state import State
+from kswarm_env.core.state import NEVER, State
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.scenario import Scenario
 
@@ -78,6 +78,12 @@ class Step:
     def steps_left(self) -> Array:
         """(W,) until the time limit."""
         return np.maximum(self._state.clock["limit"] - self.steps, 0)
+
+    @cached_property
+    def steps_arrived(self) -> Array:
+        """(W, N) steps since the UAV first came to its goal, that one included; 0 before."""
+        arrival = self._state.uavs["arrival_step"]
+        return np.where(arrival == NEVER, 0, self.steps[:, None] - np.maximum(arrival, 1) + 1)
 
     @cached_property
     def terminated(self) -> Array:
