@@ -65,7 +65,7 @@ def sb3_vec_env(
     """Return a Stable-Baselines3 `VecEnv` with a row per UAV.
 
     `stagger` cuts the worlds' first episodes to different lengths. Use it for training: otherwise all rows are at the
-    same stage of their episodes, and truncate in the same step.
+    same stage of their episodes, and truncate in the same step. Cut episodes are not scored.
     """
     import_extra("stable_baselines3", "train")
     from kswarm_env.views.sb3 import KSwarmVecEnv

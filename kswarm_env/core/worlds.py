@@ -2,12 +2,14 @@
 
 import functools
 import secrets
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from kswarm_env.core.blueprint import Blueprint
+from kswarm_env.core.lineage import DERIVED_SEEDS, Lineage
 from kswarm_env.core.observing.observer import Observer
 from kswarm_env.core.observing.standard import OBSERVATION_SIZE
 from kswarm_env.core.perception.view import Briefing, View
@@ -16,15 +18,14 @@ from kswarm_env.core.scoring.extra_terms import ExtraTerms
 from kswarm_env.core.state import REWARD_TERMS
 from kswarm_env.core.step import BEGIN, SKIP, step_worlds
 from kswarm_env.core.vehicles.kinematics import action_mask
-from kswarm_env.errors import KSwarmError
+from kswarm_env.errors import ExtensionError, KSwarmError
 from kswarm_env.inputs.limits import MAX_SEED, MAX_STEPS, MAX_WORLDS, check_memory, check_whole
 from kswarm_env.inputs.plugins import by_name
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.sharing import run_shared
-from kswarm_env.machinery.streams import NEXT_EPISODE, NOISE, derive
+from kswarm_env.machinery.streams import NOISE, derive
 from kswarm_env.scenario import ScenarioLike, load_scenario
 
-DERIVED_SEEDS = 2**62  # episodes that follow on by themselves have seeds from here up, clear of any a user picks
 _UAVS_PER_THREAD = 768  # fewer are stepped sooner than a thread wakes
 
 
@@ -33,6 +34,8 @@ class Worlds:
 
     Attributes:
         state: The arrays of `core.state.State`, the true obstacle state among them.
+        successor: The batch whose scenario, state and briefing this one takes over at its next full reset, or None.
+        action_masks: (N, 13) int8, by UAV. `action_mask` is their one row (13,) if they are all equal.
         layout: Where the observations keep what.
         observations: (W, N, size) float32, a new array after each `step` and each full `reset`.
         signals: (2, W, N) float32, the last step's rewards and costs; a new array after each `step`.
@@ -40,8 +43,14 @@ class Worlds:
     """
 
     def __init__(
-        self, scenario: ScenarioLike, num_worlds: int, max_steps: int | None = None, tally_distances: bool = False
+        self,
+        scenario: ScenarioLike,
+        num_worlds: int,
+        max_steps: int | None = None,
+        tally_distances: bool = False,
+        step_cap: int = MAX_STEPS,
     ) -> None:
+        self._asked_steps, self._tally_distances, self._step_cap = max_steps, tally_distances, step_cap
         self.num_worlds = check_whole("the number of worlds", num_worlds, 1, MAX_WORLDS)
         self.scenario = load_scenario(scenario)
         if max_steps is not None and check_whole("the step limit", max_steps, 1, MAX_STEPS) > self.scenario.max_steps:
@@ -50,8 +59,9 @@ class Worlds:
         self.state = self.blueprint.allocate(self.num_worlds)
         self.num_uavs, self.num_obstacles = self.scenario.num_uavs, self.blueprint.num_obstacles
         self.shape = (self.num_worlds, self.num_uavs)
-        self.action_mask = action_mask(self.scenario.planar)
         self.briefing = Briefing.of(self)
+        self.action_masks = masks = np.tile(action_mask(self.scenario.planar), (self.num_uavs, 1))
+        self.action_mask = masks[0] if (masks == masks[0]).all() else masks
         self._observer, self._extra_terms = self.observer(self.scenario.observe), ExtraTerms(self.scenario, self.shape)
         self.layout = self._observer.layout
         check_memory("the observations", 4 * self.num_worlds * self.num_uavs * self.layout.size)
@@ -59,7 +69,10 @@ class Worlds:
         self.signals = np.zeros((2, *self.shape), np.float32)
         self.ends = np.zeros((2, self.num_worlds), bool)
         self.started = self._watched = False
-        self.max_steps = max_steps or self.scenario.max_steps
+        self.successor: Worlds | None = None
+        self._lineage = Lineage()
+        self._last_terms: tuple[Array, dict[str, Array]] | None = None
+        self.state.clock["limit"] = self._max_steps = min(max_steps or self.scenario.max_steps, step_cap)
         self._grain = -(-_UAVS_PER_THREAD // self.num_uavs)
 
     def observer(self, blocks: Iterable[Any]) -> Observer:
@@ -90,7 +103,33 @@ class Worlds:
         steps = check_whole("the step limit", steps, 1, MAX_STEPS)
         if steps > self.scenario.max_steps and len(self.state.samples):
             raise KSwarmError(f"the recorded obstacles cover {self.scenario.max_steps} steps; raise time_limit instead")
-        self.state.clock["limit"] = self._max_steps = steps
+        if self.successor is not None:
+            self.successor = self._like(self.successor.scenario, steps)
+        self._asked_steps, steps, limits = steps, min(steps, self._step_cap), self.state.clock["limit"]
+        limits[(limits == self._max_steps) | (limits > steps)] = steps  # an episode that was cut shorter stays so
+        self._max_steps = steps
+
+    @property
+    def upcoming(self) -> "Worlds":
+        """The batch as it will be from the next full reset."""
+        return self.successor or self
+
+    def plan(self, scenario: ScenarioLike, same_fleet: bool = True) -> None:
+        """Fly another scenario from the next full reset. It must keep the layout and, if `same_fleet`, N."""
+        scenario = load_scenario(scenario)
+        if scenario == self.upcoming.scenario:
+            return
+        successor = self._like(scenario, self._asked_steps)
+        if successor.layout.parts != self.layout.parts or (same_fleet and successor.num_uavs != self.num_uavs):
+            now, then = (
+                f"{each.scenario.name} has {each.num_uavs} UAVs that observe {each.layout}"
+                for each in (self, successor)
+            )
+            raise KSwarmError(f"a change of scenario must keep the spaces, but {now}, and {then}")
+        self.successor = None if successor.scenario == self.scenario else successor
+
+    def _like(self, scenario: ScenarioLike, max_steps: int | None) -> "Worlds":
+        return Worlds(scenario, self.num_worlds, max_steps, self._tally_distances, self._step_cap)
 
     def seeds_from(self, seed: int | Sequence[int] | None) -> Array:
         """Return a seed for each world: those listed, or seed, seed + 1, ..., or those that follow the current ones."""
@@ -107,19 +146,53 @@ class Worlds:
 
     def next_seeds(self, which: Array) -> Array:
         """Return the seeds of the episodes that follow those in the listed worlds."""
-        return derive(self.state.clock["seed"][which], NEXT_EPISODE) >> np.uint64(2) | np.uint64(DERIVED_SEEDS)
+        return self._lineage.following(self.state.clock["seed"][which])
 
     def reset(self, seeds: Array) -> None:
         """Start an episode in every world, from a uint64 seed each."""
+        if self.successor is not None:
+            successor, self.successor = self.successor, None  # if it cannot be laid out, the old scenario stays
+            successor.reset(seeds)
+            vars(self).update(vars(successor), _watched=self._watched)
+            return
         self._begin(np.arange(self.num_worlds), seeds, np.empty_like(self.observations))
         self.state.uavs["reward"] = self.state.uavs["terms"] = 0.0
         self._extra_terms.clear()
-        self.started = True
+        self.started, self._lineage, self._last_terms = True, Lineage(), None
 
     def restart(self, which: Array) -> None:
-        """Start the next episode in the listed worlds. Their rows of `observations` are overwritten in place."""
-        if len(which):
+        """Start the next episode in the listed worlds. Their rows of `observations` are overwritten in place.
+
+        If all are listed, a planned scenario takes over, with new arrays.
+        """
+        if self.successor is not None and len(which) == self.num_worlds:
+            terms = self.reward_terms()
+            self.reset(self.next_seeds(which))
+            self._last_terms = self.signals, terms
+        elif len(which):
             self._begin(which, self.next_seeds(which), self.observations)
+
+    def terminate(self, which: Array) -> None:
+        """End the episodes of the worlds marked in `which` (W,), as a task that is done."""
+        clock = self.state.clock
+        clock["terminated"][which] = clock["ended"][which] = self.ends[0, which] = True
+        clock["truncated"][which] = self.ends[1, which] = False
+
+    def make_way(self) -> None:
+        """If a scenario is planned and an episode has ended, truncate all the others: a batch has one scenario."""
+        clock = self.state.clock
+        if self.successor is not None and clock["ended"].any():
+            flying = ~clock["ended"]
+            clock["limit"][flying] = clock["step"][flying]
+            clock["truncated"][flying] = clock["ended"][flying] = self.ends[1, flying] = True
+
+    def cut(self) -> Array:
+        """Return (W,) bool, the episodes that did not have `max_steps` to fly in, and so must not be scored.
+
+        One that got done within a shortened limit is among them: to count those alone would favour the quick.
+        """
+        clock = self.state.clock
+        return (clock["limit"] != self._max_steps) | (clock["step"] > self._max_steps)
 
     def _begin(self, which: Array, seeds: Array, observations: Array) -> None:
         layouts, state, first_uav = self.blueprint.lay_out(seeds), self.state, self.num_obstacles
@@ -135,7 +208,17 @@ class Worlds:
         grain = self._grain * self.num_worlds // len(which)  # the worlds skipped are no work
         run_shared(step_worlds, self.num_worlds, grain, state, orders, observations, self.signals, self.ends)
         self.observations = observations
-        self._observer.fill(observations, lambda: self.view_for_blocks(orders[:, 0] == BEGIN), which)
+        with self._extending():
+            self._observer.fill(observations, lambda: self.view_for_blocks(orders[:, 0] == BEGIN), which)
+
+    @contextmanager
+    def _extending(self) -> Iterator[None]:
+        """Ask for a reset after a block or a term has failed, since the worlds have moved on without its values."""
+        try:
+            yield
+        except ExtensionError:
+            self.started = False
+            raise
 
     def require_started(self, doing: str) -> None:
         """Refuse to go on before the first reset."""
@@ -152,8 +235,9 @@ class Worlds:
         flying = ~self.state.clock["ended"] if self.layout.parts or self._extra_terms.values else None
         run_shared(step_worlds, self.num_worlds, self._grain, self.state, actions, *outputs)
         if flying is not None:
-            self._observer.fill(self.observations, lambda: self.view_for_blocks(flying))
-            self._extra_terms.add(self.state, flying)
+            with self._extending():
+                self._observer.fill(self.observations, lambda: self.view_for_blocks(flying))
+                self._extra_terms.add(self.state, flying)
             self.signals[0] = self.state.uavs["reward"]
 
     def keep_observations(self) -> None:
@@ -167,6 +251,8 @@ class Worlds:
 
     def reward_terms(self) -> dict[str, Array]:
         """Return the last step's weighted terms, each (W, N); they add up to the reward."""
+        if self._last_terms is not None and self._last_terms[0] is self.signals:  # the scenario changed after that step
+            return {name: values.copy() for name, values in self._last_terms[1].items()}
         compiled = {name: self.state.uavs["terms"][..., index] for index, name in enumerate(REWARD_TERMS)}
         return {name: values.copy() for name, values in (compiled | self._extra_terms.values).items()}
 

@@ -1,6 +1,7 @@
 """Flies a policy in an environment."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from kswarm_env.core.observing.observer import Observer
 from kswarm_env.core.observing.standard import OBSERVATION_SIZE
 from kswarm_env.core.perception.view import View
 from kswarm_env.core.worlds import Worlds
-from kswarm_env.errors import KSwarmError, PolicyError
+from kswarm_env.errors import ExtensionError, KSwarmError, PolicyError
 from kswarm_env.inputs.limits import check_whole
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.policies.base import Policy, checked_choice
@@ -20,29 +21,50 @@ from kswarm_env.policies.registry import PolicyLike, make_policy, policy_name
 class Pilot:
     """Shows a policy what its UAVs may know of an environment, and returns its actions. Ask it at every step.
 
+    When the environment changes its scenario, the policy is built again.
+
     >>> pilot = Pilot("smpc", env)
     >>> env.step(pilot.act())
 
     Args:
         policy: A name, a checkpoint, a `module:attr`, a `Policy` subclass or a function of observations.
         env: Any kswarm view, wrapped or not.
-        uavs: The indices of the UAVs that it flies; all by default.
+        uavs: The indices of the UAVs that it flies, or a slice; all by default.
         settings: The policy's own.
     """
 
-    def __init__(self, policy: PolicyLike, env: Any, uavs: Iterable[int] | None = None, **settings: Any) -> None:
+    def __init__(
+        self, policy: PolicyLike, env: Any, uavs: Iterable[int] | slice | None = None, **settings: Any
+    ) -> None:
         self.worlds = _worlds_of(env)
-        last = self.worlds.num_uavs - 1
-        self._flown = np.full(last + 1, uavs is None)
-        self._flown[[check_whole("a UAV's index", uav, 0, last) for uav in (() if uavs is None else uavs)]] = True
-        self.policy = make_policy(policy, self.worlds.briefing, **settings)
-        self._observer = _own_observer(self.policy, policy_name(policy), self.worlds)
+        self._given, self._settings = policy, settings
+        self._uavs = slice(None) if uavs is None else uavs if isinstance(uavs, slice) else list(uavs)
+        self._shown_truth = False
+        self._brief()
         self.worlds.keep_observations()
         self._answered: tuple[Array, Array] | None = None
+
+    def _brief(self) -> None:
+        worlds, uavs, last = self.worlds, self._uavs, self.worlds.num_uavs - 1
+        self._flown = np.zeros(last + 1, bool)
+        self._flown[uavs if isinstance(uavs, slice) else [check_whole("a UAV's index", i, 0, last) for i in uavs]] = (
+            True
+        )
+        self.policy = make_policy(self._given, worlds.briefing, **self._settings)
+        with _as_the_policys():
+            self._observer = _own_observer(self.policy, policy_name(self._given), worlds)
+        self._briefing = worlds.briefing
+
+    @property
+    def upper_bound(self) -> bool:
+        """Whether the policy asks for the true future, or has ever been given it: it may have kept it."""
+        return self._shown_truth or bool(self.policy.upper_bound)
 
     def actions(self) -> Array:
         """Return the actions (W, N) for a batch; 0 for UAVs that are not this pilot's, or whose episode has ended."""
         self.worlds.require_started("asking a policy for actions")
+        if self._briefing is not self.worlds.briefing:
+            self._brief()
         # Each step makes new observations. A policy must not take in the same measurements twice.
         if self._answered is None or self._answered[0] is not self.worlds.observations:
             self._answered = self.worlds.observations, self._ask()
@@ -52,7 +74,9 @@ class Pilot:
         active = ~self.worlds.state.clock["ended"][:, None] & self._flown
         if not active.any():
             return np.zeros(active.shape, np.int64)
-        view = View(self.worlds, active.copy(), self.policy.upper_bound, self._observations(active.any(axis=1)))
+        shown = bool(self.policy.upper_bound)
+        self._shown_truth |= shown
+        view = View(self.worlds, active.copy(), shown, self._observations(active.any(axis=1)))
         try:
             returned = self.policy.act(view)
         except PolicyError:
@@ -67,7 +91,8 @@ class Pilot:
             return worlds.observations
         observations = np.empty((*worlds.shape, self._observer.layout.size), np.float32)
         observations[..., :OBSERVATION_SIZE] = worlds.observations[..., :OBSERVATION_SIZE]
-        self._observer.fill(observations, lambda: worlds.view_for_blocks(flying))
+        with _as_the_policys():
+            self._observer.fill(observations, lambda: worlds.view_for_blocks(flying))
         return observations
 
     def act(self) -> dict[str, int]:
@@ -78,13 +103,22 @@ class Pilot:
         return {f"uav_{uav}": actions[uav] for uav in np.flatnonzero(self._flown)}
 
 
+@contextmanager
+def _as_the_policys() -> Iterator[None]:
+    """Blame the policy for a fault of a block that it brought along."""
+    try:
+        yield
+    except ExtensionError as error:
+        raise PolicyError(f"failed in its own observation: {error}") from error.__cause__
+
+
 def _own_observer(policy: Policy, name: str, worlds: Worlds) -> Observer | None:
     """Return an observer of the blocks that a policy asks for, unless the worlds have just those."""
     wanted = policy.observe
     if wanted is None or wanted == worlds.layout:
         return None
     if not isinstance(wanted, Layout):
-        return worlds.observer([wanted] if isinstance(wanted, str) else wanted)
+        return worlds.observer([wanted] if isinstance(wanted, str) or callable(wanted) else wanted)
     observer = worlds.observer(wanted.blocks)
     observer.layout.require(wanted, name)
     return observer

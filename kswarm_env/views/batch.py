@@ -9,51 +9,58 @@ from kswarm_env.core.worlds import Worlds
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.scenario import ScenarioLike, load_scenario
 from kswarm_env.views import spaces
+from kswarm_env.views.base import WorldsView
 
 
-class BatchEnv:
+class BatchEnv(WorldsView):
     """W worlds of N UAVs, stepped together. A world starts its next episode in the step in which one ends.
 
     The task is described in `KSwarmParallelEnv`. Every array returned is new, and yours to keep.
     """
 
     def __init__(self, scenario: ScenarioLike = "clutter", num_worlds: int = 1, **overrides: Any) -> None:
-        self.worlds = Worlds(load_scenario(scenario, **overrides), num_worlds)
-        self.scenario = self.worlds.scenario
+        self._look_at(Worlds(load_scenario(scenario, **overrides), num_worlds))
         self.num_worlds, self.num_uavs = self.worlds.shape
-        self.observation_layout = self.worlds.layout
+        self._no_ends = self._describe_ends(np.empty(0, np.intp))
         self.single_observation_space = spaces.observation_space(self.worlds.layout)
         self.single_action_space = spaces.action_space()
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Array]]:
         """Return observations (W, N, size) and an info. World w flies the episode of `seed` + w."""
-        self.worlds.reset(self.worlds.seeds_from(seed))
-        return self.worlds.observations_to_hand_out(), {"action_mask": self.worlds.action_mask.copy()}
+        self._reset_worlds(seed, options)
+        masks = {"action_mask": self.worlds.action_mask.copy(), "action_masks": self.worlds.action_masks.copy()}
+        return self.worlds.observations_to_hand_out(), masks
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Array]]:
         """Fly `actions` (W, N). Return observations, rewards (W, N), terminated (W,), truncated (W,) and an info.
 
-        The info holds `cost` (W, N) and `action_mask` (13,). For the E worlds that ended, it lists their indices as
-        `ended` (E,), with `final_observation` (E, N, size), `is_success` (E, N) and `collided` (E, N).
+        The info holds `cost` (W, N), `action_masks` (N, 13), and `action_mask`, which is (13,) if all UAVs share one.
+        For the E worlds that ended, it lists their indices as `ended` (E,), with `final_observation` (E, N, size),
+        `is_success`, `clean_arrival` and `collided` (E, N), and `cut` (E,): the episode did not have its full time.
         """
         worlds = self.worlds
         worlds.step(checked_actions(actions, worlds.shape))
-        terminated, truncated = worlds.ends[0], worlds.ends[1]
-        ended = (terminated | truncated).nonzero()[0]
-        success, collided = np.empty((0, self.num_uavs), bool), np.empty((0, self.num_uavs), bool)
-        if len(ended):  # rarely, and picking fields out of records is slow
-            uavs = worlds.state.uavs
-            success, collided = uavs["success"][ended], uavs["hit_obstacle"][ended] | uavs["hit_uav"][ended]
-        info = {
-            "cost": worlds.signals[1],
-            "action_mask": worlds.action_mask.copy(),
+        signals, terminated, truncated = worlds.signals, worlds.ends[0], worlds.ends[1]
+        if len((terminated | truncated).nonzero()[0]):  # rarely, and picking fields out of records is slow
+            worlds.make_way()
+            info = self._describe_ends((terminated | truncated).nonzero()[0])
+            worlds.restart(info["ended"])
+        else:
+            info = self._no_ends.copy()
+        info["cost"] = signals[1]
+        info["action_mask"], info["action_masks"] = worlds.action_mask.copy(), worlds.action_masks.copy()
+        return worlds.observations_to_hand_out(), signals[0], terminated, truncated, info
+
+    def _describe_ends(self, ended: Array) -> dict[str, Array]:
+        uavs = self.worlds.state.uavs
+        return {
             "ended": ended,
-            "final_observation": worlds.observations.take(ended, axis=0),
-            "is_success": success,
-            "collided": collided,
+            "final_observation": self.worlds.observations.take(ended, axis=0),
+            "is_success": uavs["success"][ended],
+            "clean_arrival": uavs["clean_arrival"][ended],
+            "collided": uavs["hit_obstacle"][ended] | uavs["hit_uav"][ended],
+            "cut": self.worlds.cut()[ended],
         }
-        worlds.restart(ended)
-        return worlds.observations_to_hand_out(), worlds.signals[0], terminated, truncated, info
 
     def state(self) -> Array:
         """Return the true state of each world, (W, size), for centralised critics."""

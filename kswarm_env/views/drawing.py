@@ -18,8 +18,13 @@ class Drawing:
         if mode is not None and mode not in RENDER_MODES:
             raise unknown("render_mode", mode, RENDER_MODES)
         self.worlds, self.mode = worlds, mode
-        self.frames_per_second = max(1, round(1 / worlds.scenario.dt))
         self._renderer: Any = None
+        self._briefing = worlds.briefing
+
+    @property
+    def frames_per_second(self) -> int:
+        """The rate at which a frame for each step plays in real time."""
+        return max(1, round(1 / self.worlds.scenario.dt))
 
     def render(self, world: int = 0) -> Array | None:
         """Return an image (height, width, 3) in `rgb_array` mode; show it in `human` mode."""
@@ -27,6 +32,9 @@ class Drawing:
             gymnasium.logger.warn("render() draws nothing unless the environment is made with a render_mode")
             return None
         self.worlds.require_started("render()")
+        if self._briefing is not self.worlds.briefing:  # the scenario has changed
+            self._briefing = self.worlds.briefing
+            self.close()
         if self._renderer is None:
             from kswarm_env.rendering.live import LiveRenderer
 

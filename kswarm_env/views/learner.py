@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from kswarm_env.core.state import NEVER
 from kswarm_env.core.vehicles.actions import checked_action, checked_actions
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import KSwarmError
@@ -16,8 +17,10 @@ from kswarm_env.policies.pilot import Pilot
 from kswarm_env.policies.registry import PolicyLike
 from kswarm_env.scenario import ScenarioLike, load_scenario
 from kswarm_env.views import spaces
+from kswarm_env.views.base import WorldsView
 from kswarm_env.views.drawing import RENDER_MODES, Drawing
 from kswarm_env.views.parallel import ENDED
+from kswarm_env.views.rows import one_for_all
 
 DEFAULT_TEAMMATES = "rvo"
 
@@ -25,30 +28,42 @@ DEFAULT_TEAMMATES = "rvo"
 class _Team:
     """Worlds in which one UAV is the learner's, with what both views report of it."""
 
-    def __init__(self, worlds: Worlds, teammates: PolicyLike) -> None:
-        self.worlds = worlds
-        self._pilot = Pilot(teammates, worlds, uavs=range(1, worlds.num_uavs))
+    def __init__(self, worlds: Worlds, teammates: PolicyLike, end_on_arrival: bool) -> None:
+        if not isinstance(end_on_arrival, bool | np.bool_):
+            raise KSwarmError(f"end_on_arrival is True or False, not {end_on_arrival!r:.40}")
+        self.worlds, self._end_on_arrival = worlds, end_on_arrival
+        self._pilot = Pilot(teammates, worlds, uavs=slice(1, None))
 
     def step(self, own_actions: Array | int) -> None:
         actions = self._pilot.actions()
         actions[:, 0] = own_actions
         self.worlds.step(actions)
+        if self._end_on_arrival:
+            self.worlds.terminate(self.worlds.state.uavs["arrival_step"][:, 0] != NEVER)
+
+    def masks(self) -> Array:
+        return np.tile(self.worlds.action_masks[0], (self.worlds.num_worlds, 1))
 
     def infos(self) -> dict[str, Array]:
         learners = self.worlds.state.uavs[:, 0]
         return {
             "cost": learners["touching"].astype(float),
-            "action_mask": np.tile(self.worlds.action_mask, (len(learners), 1)),
+            "action_mask": self.masks(),
             "is_success": learners["success"].copy(),
+            "clean_arrival": learners["clean_arrival"].copy(),
         }
 
     def reward_terms(self) -> dict[str, Array]:
         return {name: values[:, 0] for name, values in self.worlds.reward_terms().items()}
 
 
-class KSwarmEnv(gymnasium.Env):
-    """`KSwarm-v0`: the task of `KSwarmParallelEnv` as `uav_0` meets it. `teammates` names the others' policy."""
+class KSwarmEnv(WorldsView, gymnasium.Env):
+    """`KSwarm-v0`: the task of `KSwarmParallelEnv` as `uav_0` meets it.
 
+    `teammates` names the others' policy. With `end_on_arrival`, the episode terminates when `uav_0` first arrives.
+    """
+
+    _shows_every_uav = False
     metadata = {"render_modes": RENDER_MODES, "render_fps": 5}  # noqa: RUF012
 
     def __init__(
@@ -57,16 +72,18 @@ class KSwarmEnv(gymnasium.Env):
         teammates: PolicyLike = DEFAULT_TEAMMATES,
         render_mode: str | None = None,
         max_cycles: int | None = None,
+        end_on_arrival: bool = False,
         **overrides: Any,
     ) -> None:
-        self.worlds = Worlds(load_scenario(scenario, **overrides), 1, max_cycles)
-        self._team, self._drawing = _Team(self.worlds, teammates), Drawing(self.worlds, render_mode)
-        self.scenario, self.render_mode = self.worlds.scenario, render_mode
+        self._look_at(Worlds(load_scenario(scenario, **overrides), 1, max_cycles))
+        self._team, self._drawing = _Team(self.worlds, teammates, end_on_arrival), Drawing(self.worlds, render_mode)
+        self.render_mode = render_mode
         self.metadata = self.metadata | {"render_fps": self._drawing.frames_per_second}
         self.observation_space, self.action_space = spaces.observation_space(self.worlds.layout), spaces.action_space()
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
-        self.worlds.reset(self.worlds.seeds_from(seed))
+        self._reset_worlds(seed, options)
+        self.metadata["render_fps"] = self._drawing.frames_per_second
         super().reset(seed=None if seed is None else int(seed))
         return self._report()
 
@@ -86,6 +103,10 @@ class KSwarmEnv(gymnasium.Env):
         info = {key: values[0] if values.ndim > 1 else values.item() for key, values in self._team.infos().items()}
         return self.worlds.observations[0, 0].copy(), info
 
+    def action_masks(self) -> Array:
+        """Return the learner's bool mask (13,), as `MaskablePPO` asks for it."""
+        return self._team.masks()[0].astype(bool)
+
     def state(self) -> Array:
         """Return the true state of the world."""
         return spaces.global_state(self.worlds)[0]
@@ -101,9 +122,10 @@ class KSwarmEnv(gymnasium.Env):
         self._drawing.close()
 
 
-class KSwarmVectorEnv(VectorEnv):
+class KSwarmVectorEnv(WorldsView, VectorEnv):
     """`num_envs` of `KSwarmEnv` in one batch. One that has ended is reset by the next step, whose action it ignores."""
 
+    _shows_every_uav = False
     metadata = {"render_modes": RENDER_MODES, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
     def __init__(
@@ -114,14 +136,18 @@ class KSwarmVectorEnv(VectorEnv):
         render_mode: str | None = None,
         max_cycles: int | None = None,
         max_episode_steps: int | None = None,
+        end_on_arrival: bool = False,
         **overrides: Any,
     ) -> None:
-        self.worlds = Worlds(load_scenario(scenario, **overrides), num_envs, max_cycles)
-        if max_episode_steps is not None:  # like Gymnasium's TimeLimit, it can only shorten an episode
-            limit = check_whole("max_episode_steps", max_episode_steps, 1, MAX_STEPS)
-            self.worlds.max_steps = min(self.worlds.max_steps, limit)
-        self._team, self._drawing = _Team(self.worlds, teammates), Drawing(self.worlds, render_mode)
-        self.scenario, self.render_mode, self.num_envs = self.worlds.scenario, render_mode, self.worlds.num_worlds
+        # Like Gymnasium's TimeLimit, it can only shorten an episode.
+        cap = (
+            MAX_STEPS
+            if max_episode_steps is None
+            else check_whole("max_episode_steps", max_episode_steps, 1, MAX_STEPS)
+        )
+        self._look_at(Worlds(load_scenario(scenario, **overrides), num_envs, max_cycles, step_cap=cap))
+        self._team, self._drawing = _Team(self.worlds, teammates, end_on_arrival), Drawing(self.worlds, render_mode)
+        self.render_mode, self.num_envs = render_mode, self.worlds.num_worlds
         self.metadata = self.metadata | {"render_fps": self._drawing.frames_per_second}
         self.single_observation_space, self.single_action_space = (
             spaces.observation_space(self.worlds.layout),
@@ -134,25 +160,41 @@ class KSwarmVectorEnv(VectorEnv):
         """Start episodes `seed`, `seed` + 1, ..., or those of a list of seeds."""
         if options and "reset_mask" in options:
             raise KSwarmError('reset_mask is not supported; use vectorization_mode="sync" for partial resets')
-        self.worlds.reset(self.worlds.seeds_from(seed))
+        self._reset_worlds(seed, options)
         return self._report()
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         self.worlds.require_started("step()")
-        clock = self.worlds.state.clock
-        ended = clock["ended"].nonzero()[0]
+        worlds = self.worlds
+        ended = worlds.state.clock["ended"].nonzero()[0]
         self._team.step(checked_actions(actions, (self.num_envs,)))
-        self.worlds.restart(ended)
+        worlds.restart(ended)
+        worlds.make_way()
         observations, infos = self._report()
-        rewards = self.worlds.state.uavs["reward"][:, 0].copy()
+        clock, rewards = worlds.state.clock, worlds.state.uavs["reward"][:, 0].copy()
+        if (cut := worlds.cut() & clock["ended"]).any():
+            infos |= {"cut": cut, "_cut": cut.copy()}
         return observations, rewards, clock["terminated"].copy(), clock["truncated"].copy(), infos
 
     def _report(self) -> tuple[Array, dict[str, Any]]:
+        self.metadata["render_fps"] = self._drawing.frames_per_second
         if self.render_mode == "human":
             self.render()
         infos = self._team.infos()
         infos |= {f"_{key}": np.ones(self.num_envs, bool) for key in infos}
         return self.worlds.observations[:, 0].copy(), infos
+
+    def action_masks(self) -> Array:
+        """Return the learners' bool masks (num_envs, 13)."""
+        return self._team.masks().astype(bool)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Return an attribute once for each environment, as Gymnasium's own vector environments do."""
+        return (getattr(self, name),) * self.num_envs
+
+    def set_attr(self, name: str, value: Any) -> None:
+        """Assign `scenario` or `max_cycles`: one value, or a list of equal ones."""
+        super().set_attr(name, one_for_all(value, self.num_envs, name) if isinstance(value, list | tuple) else value)
 
     def state(self) -> Array:
         """Return the true state of each world."""

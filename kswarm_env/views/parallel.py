@@ -15,13 +15,14 @@ from kswarm_env.errors import KSwarmError, unknown
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.scenario import ScenarioLike, load_scenario
 from kswarm_env.views import spaces
+from kswarm_env.views.base import WorldsView
 from kswarm_env.views.drawing import RENDER_MODES, Drawing
 
 ENDED = "the episode has ended; call reset() before step()"
 _WHOLE = (int, np.int64)
 
 
-class KSwarmParallelEnv(ParallelEnv):
+class KSwarmParallelEnv(WorldsView, ParallelEnv):
     """Quadrotors, `uav_0`, `uav_1`, ..., fly to their goals among moving obstacles that they sense with noise.
 
     ## Actions
@@ -30,7 +31,8 @@ class KSwarmParallelEnv(ParallelEnv):
 
     ## Observations
     110 float32 values in [-1, 1], in the body frame: the goal, the tilt, the walls, the last input, and the 4 nearest
-    neighbours and 6 nearest obstacles as sensed. `kswarm_env.OBSERVATION_LAYOUT` names the slices.
+    neighbours and 6 nearest obstacles as sensed. The scenario's `observe` appends blocks. `observation_layout`
+    names the slices.
 
     ## Rewards
     Progress towards the goal, less penalties for time away from it, for collisions and for near misses.
@@ -42,11 +44,12 @@ class KSwarmParallelEnv(ParallelEnv):
     ## End
     All agents end together: terminated when all are at their goals at once, truncated at the time limit. A UAV that
     collides flies on, unless `end_on_collision` is set. `info["is_success"]` says that it has been at its goal and has
-    not collided so far.
+    not collided so far, and `info["clean_arrival"]` that it had not collided when it first got there.
 
     ## Arguments
     `scenario` is a built-in name, a TOML file, a dict or a `Scenario`; `overrides` replace its keys. `max_cycles`
     replaces its limit, in steps. `render_mode` is None, `"human"` or `"rgb_array"`.
+    `reset(options={"scenario": ...})` changes the scenario.
     """
 
     metadata = {"name": "kswarm_v0", "render_modes": RENDER_MODES, "is_parallelizable": True}  # noqa: RUF012
@@ -58,8 +61,7 @@ class KSwarmParallelEnv(ParallelEnv):
         max_cycles: int | None = None,
         **overrides: Any,
     ) -> None:
-        self.worlds = Worlds(load_scenario(scenario, **overrides), 1, max_cycles)
-        self.scenario = self.worlds.scenario
+        self._look_at(Worlds(load_scenario(scenario, **overrides), 1, max_cycles))
         self.render_mode = render_mode
         self._drawing = Drawing(self.worlds, render_mode)
         self.metadata = self.metadata | {"render_fps": self._drawing.frames_per_second}
@@ -69,15 +71,6 @@ class KSwarmParallelEnv(ParallelEnv):
         self.action_spaces = {agent: spaces.action_space() for agent in self.possible_agents}
         self.state_space = spaces.state_space(self.worlds)
 
-    @property
-    def max_cycles(self) -> int:
-        """The number of steps after which an episode is truncated."""
-        return self.worlds.max_steps
-
-    @max_cycles.setter
-    def max_cycles(self, steps: int) -> None:
-        self.worlds.max_steps = steps
-
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
 
@@ -85,7 +78,11 @@ class KSwarmParallelEnv(ParallelEnv):
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict[str, Array], dict[str, dict]]:
-        self.worlds.reset(self.worlds.seeds_from(seed))
+        briefing = self.worlds.briefing
+        self._reset_worlds(seed, options)
+        if self.worlds.briefing is not briefing:
+            self.state_space = spaces.state_space(self.worlds)
+            self.metadata["render_fps"] = self._drawing.frames_per_second
         self.agents = self.possible_agents.copy()
         return self._report()
 
@@ -122,12 +119,17 @@ class KSwarmParallelEnv(ParallelEnv):
         if self.render_mode == "human":
             self.render()
         worlds = self.worlds
-        uavs, rows, mask = worlds.state.uavs[0], worlds.observations_to_hand_out()[0], worlds.action_mask
-        touching, success = uavs["touching"].tolist(), uavs["success"].tolist()
+        uavs, rows, masks = worlds.state.uavs[0], worlds.observations_to_hand_out()[0], worlds.action_masks.copy()
+        touching, success, clean = uavs["touching"].tolist(), uavs["success"].tolist(), uavs["clean_arrival"].tolist()
         observations, infos = {}, {}
         for index, agent in enumerate(self.possible_agents):
             observations[agent] = rows[index]
-            infos[agent] = {"cost": 1.0 * touching[index], "action_mask": mask.copy(), "is_success": success[index]}
+            infos[agent] = {  # TorchRL needs the same keys at every step
+                "cost": 1.0 * touching[index],
+                "action_mask": masks[index],
+                "is_success": success[index],
+                "clean_arrival": clean[index],
+            }
         return observations, infos
 
     def state(self) -> Array:
@@ -149,7 +151,7 @@ class KSwarmParallelEnv(ParallelEnv):
         self._drawing.close()
 
 
-class KSwarmAECEnv(parallel_to_aec_wrapper):
+class KSwarmAECEnv(WorldsView, parallel_to_aec_wrapper):
     """The AEC form of `KSwarmParallelEnv`, with the same arguments. The world moves when the last agent has chosen."""
 
     def __init__(
@@ -160,20 +162,21 @@ class KSwarmAECEnv(parallel_to_aec_wrapper):
         **overrides: Any,
     ) -> None:
         self.parallel = KSwarmParallelEnv(scenario, render_mode, max_cycles, **overrides)
+        self.worlds = self.parallel.worlds
         super().__init__(self.parallel)
         self.agents: list[str] = []
 
-    @property
-    def max_cycles(self) -> int:
-        """The number of cycles after which an episode is truncated."""
-        return self.parallel.max_cycles
+    def reset(self, seed: int | None = None, options: Any = None) -> None:
+        super().reset(seed, options)
+        self.state_space = self.parallel.state_space
+        self.metadata["render_fps"] = self.parallel.metadata["render_fps"]
 
-    @max_cycles.setter
-    def max_cycles(self, steps: int) -> None:
-        self.parallel.max_cycles = steps
+    def reward_terms(self) -> dict[str, dict[str, float]]:
+        """Return each agent's weighted reward terms in the last cycle."""
+        return self.parallel.reward_terms()
 
     def step(self, action: Any) -> None:
-        self.parallel.worlds.require_started("step()")
+        self.worlds.require_started("step()")
         if not self.agents:
             raise KSwarmError(ENDED)
         agent = self.agent_selection
@@ -184,9 +187,9 @@ class KSwarmAECEnv(parallel_to_aec_wrapper):
         super().step(action)
 
     def observe(self, agent: str) -> Array:
-        self.parallel.worlds.require_started("observe()")
+        self.worlds.require_started("observe()")
         return super().observe(agent)
 
     def last(self, observe: bool = True) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        self.parallel.worlds.require_started("last()")
+        self.worlds.require_started("last()")
         return super().last(observe)

@@ -6,7 +6,9 @@ from pettingzoo import test as zoo
 
 import kswarm_env
 
-SCENARIOS = ["rings", "clutter3d", "swap"]
+EXTENDED = 'swap,observe=["motion"],end_on_collision=true,reward.forfeit=1'
+pytestmark = pytest.mark.filterwarnings("ignore:reset.. knows only the option")
+SCENARIOS = ["rings", "clutter3d", "swap", EXTENDED]
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
@@ -31,12 +33,13 @@ def test_both_pettingzoo_forms_are_registered():
     assert isinstance(pettingzoo.make("aec", "KSwarm-v0"), pettingzoo.AECEnv)
 
 
-@pytest.mark.parametrize("scenario", ["clutter", "clutter3d", "clutter,num_uavs=1"])
+@pytest.mark.parametrize("scenario", ["clutter", "clutter3d", "clutter,num_uavs=1", EXTENDED])
 def test_gymnasium_check_env(scenario):
     check_env(gymnasium.make("kswarm_env:KSwarm-v0", scenario=scenario).unwrapped)
 
 
-def test_sb3_check_env():
+@pytest.mark.parametrize("scenario", ["clutter", EXTENDED])
+def test_sb3_check_env(scenario):
     from stable_baselines3.common.env_checker import check_env
 
-    check_env(gymnasium.make("kswarm_env:KSwarm-v0"))
+    check_env(gymnasium.make("kswarm_env:KSwarm-v0", scenario=scenario))

@@ -66,3 +66,35 @@ def test_max_cycles_may_exceed_the_scenarios_limit(assigned):
         env.max_cycles = 5
     env.reset()
     assert [env.step({"uav_0": 0})[3]["uav_0"] for _ in range(5)] == [False] * 4 + [True]
+
+
+ONE_NEARLY_HOME = staged([[0, 0], [2, 0]], [[0.13, 0], [2, 3]], time_limit=0.4)
+
+
+@pytest.mark.parametrize("end_on_arrival", [False, True])
+def test_the_learners_arrival_ends_the_episode_if_asked(end_on_arrival):
+    env = gymnasium.make("KSwarm-v0", scenario=ONE_NEARLY_HOME, **{"end_on_arrival": True} if end_on_arrival else {})
+    env.reset(seed=0)
+    assert env.step(0)[2:4] == (False, False)
+    *_, terminated, truncated, info = env.step(1)
+    assert (terminated, truncated, info["clean_arrival"]) == (end_on_arrival, not end_on_arrival, True)
+
+
+def test_a_vector_env_restarts_only_the_worlds_whose_learner_arrived():
+    env = gymnasium.make_vec("KSwarm-v0", 2, scenario=ONE_NEARLY_HOME, end_on_arrival=True, time_limit=5)
+    env.reset(seed=0)
+    assert env.step([1, 7])[2].tolist() == [True, False]
+    observations, rewards, terminated, *_ = env.step([1, 7])
+    assert observations[:, 3] * 1.5 == pytest.approx([0.13, 0.21])
+    assert (rewards[0], terminated.any()) == (0, False)
+
+
+def test_a_collision_after_arriving_spoils_success_but_not_the_clean_arrival():
+    scenario = staged([[0, 0], [0.35, 0]], [[0.13, 0], [2, 3]], time_limit=0.6)
+    batch, rows, parallel = started(scenario), kswarm_env.sb3_vec_env(scenario), kswarm_env.parallel_env(scenario)
+    rows.reset()
+    parallel.reset()
+    for _ in range(3):
+        info = {key: values[0, 0] for key, values in batch.step([[1, 7]])[4].items() if values.shape == (1, 2)}
+        infos = info, rows.step(np.array([1, 7]))[3][0], parallel.step({"uav_0": 1, "uav_1": 7})[4]["uav_0"]
+    assert [(info["is_success"], info["clean_arrival"]) for info in infos] == [(False, True)] * 3

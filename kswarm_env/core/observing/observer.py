@@ -1,5 +1,6 @@
 """Runs a list of blocks, and holds each to its shape."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -34,4 +35,11 @@ def _try_out(name: str, block: Any, view: View) -> Part:
     width = np.shape(checked_call(f"block {name}", spare, view, (*view.active.shape, None)))[-1]
     if not width:
         raise ExtensionError(f"block {name} returned no values")
-    return Part(name, width, getattr(spare, "bounds", Block.bounds))
+    bounds = getattr(spare, "bounds", Block.bounds)
+    try:
+        low, high = map(float, bounds)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not low < high:
+        raise ExtensionError(f"block {name} has the bounds {bounds!r:.40}, but two numbers, low and high, are needed")
+    return Part(name, width, (low, high))

@@ -1,5 +1,6 @@
 """Checks actions, so that only valid ones reach a kernel."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ _RULE = f"an action is a whole number from 0 to {NUM_ACTIONS - 1}"
 def checked_actions(actions: Any, shape: tuple[int, ...]) -> Array:
     """Return the actions as a new int64 array of `shape`. Floats pass if they are whole."""
     try:
-        given = np.asarray(actions)
+        given = actions if type(actions) is np.ndarray else _as_array(actions)
     except (TypeError, ValueError, RuntimeError) as error:
         raise KSwarmError(f"the actions are not an array of shape {shape}: {error}") from None
     if given.shape != shape:
@@ -33,11 +34,20 @@ def checked_actions(actions: Any, shape: tuple[int, ...]) -> Array:
 
 def checked_action(action: Any, agent: str) -> int:
     """Return one agent's action, which may come wrapped in an array of one element."""
-    if hasattr(action, "item") and np.size(action) == 1:
+    if hasattr(action, "item") and math.prod(getattr(action, "shape", ())) == 1:
         action = action.item()
     if not _is_action(action):
         raise KSwarmError(f"{agent}: {_RULE}, not {action!r:.40}")
     return int(action)
+
+
+def _as_array(actions: Any) -> Array:
+    try:
+        return np.asarray(actions)
+    except (TypeError, RuntimeError):  # a tensor that is on a GPU, has a gradient, or has a type that NumPy lacks
+        if not hasattr(actions, "tolist"):
+            raise
+        return np.asarray(actions.tolist())
 
 
 def _is_action(action: Any) -> bool:

@@ -1,0 +1,72 @@
+"""What all views have in common: their layout, and what can be changed once they are made."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from kswarm_env.core.observing.layout import Layout
+from kswarm_env.core.scoring.forfeit import warn_if_ramming_pays
+from kswarm_env.core.worlds import Worlds
+from kswarm_env.errors import KSwarmError
+from kswarm_env.scenario import Scenario, ScenarioLike
+
+SETTABLE = ("scenario", "max_cycles")
+
+
+class WorldsView:
+    """A view of `worlds`."""
+
+    worlds: Worlds
+    _shows_every_uav: ClassVar[bool] = True  # then their number is part of its spaces
+
+    def _look_at(self, worlds: Worlds) -> None:
+        self.worlds = worlds
+        warn_if_ramming_pays(worlds.scenario, worlds.max_steps)
+
+    @property
+    def observation_layout(self) -> Layout:
+        """The slices of an observation, by name."""
+        return self.worlds.layout
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario last given. One that is assigned is flown from the next reset, and must keep the spaces."""
+        return self.worlds.upcoming.scenario
+
+    @scenario.setter
+    def scenario(self, scenario: ScenarioLike) -> None:
+        before = self.scenario
+        self.worlds.plan(scenario, self._shows_every_uav)
+        if self.scenario is not before:
+            warn_if_ramming_pays(self.scenario, self.max_cycles)
+
+    @property
+    def max_cycles(self) -> int:
+        """The number of steps after which an episode is truncated. One that is assigned holds at once."""
+        return self.worlds.upcoming.max_steps
+
+    @max_cycles.setter
+    def max_cycles(self, steps: int) -> None:
+        self.worlds.max_steps = steps
+
+    def set_attr(self, name: str, value: Any) -> None:
+        """Assign `scenario` or `max_cycles`."""
+        if name not in SETTABLE:
+            raise cannot_set(name)
+        setattr(self, name, value)
+
+    def _reset_worlds(self, seed: Any, options: Any) -> None:
+        seeds = self.worlds.seeds_from(seed)
+        given = options if isinstance(options, Mapping) else {}
+        if options and list(given) != ["scenario"]:  # PettingZoo's tests pass others, so they cannot be refused
+            warnings.warn(f"reset() knows only the option 'scenario', but was given {options!r:.60}", stacklevel=3)
+        if "scenario" in given:
+            self.scenario = given["scenario"]
+        self.worlds.reset(seeds)
+
+
+def cannot_set(name: str) -> KSwarmError:
+    """Return the error for an attribute whose change would do nothing."""
+    return KSwarmError(
+        f"{name!r} cannot be set, only {' and '.join(SETTABLE)}; for a key of the scenario, set a scenario that has it"
+    )
