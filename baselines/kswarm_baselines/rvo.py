@@ -10,15 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from kswarm_baselines.modes import Modes, modes_of
 from kswarm_baselines.time_to_go import time_to_go
 from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.core.state import NOBODY
-from kswarm_env.core.vehicles.kinematics import HOVER, Airframe, action_mask, advance, body_at, in_body_frame
+from kswarm_env.core.vehicles.airframes import with_step
+from kswarm_env.core.vehicles.inertia import has_inertia, resting_point
+from kswarm_env.core.vehicles.kinematics import HOVER, Body, advance, body_at, in_body_frame, mode_input
 from kswarm_env.inputs.settings import Settings, validate
-from kswarm_env.machinery.arrays import Array, Vector
+from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, kernel
 from kswarm_env.machinery.threads import run_split
-from kswarm_env.machinery.vectors import add_scaled, dot, load, scale, subtract
+from kswarm_env.machinery.vectors import ZERO, add_scaled, dot, length, load, scale, subtract
 from kswarm_env.policies.base import Policy
 
 _UAVS_PER_THREAD = 256
@@ -36,14 +39,15 @@ class RVOSettings(Settings):
     switch_cost: float = Field(0.2, ge=0, le=1e6)
     hover_cost: float = Field(0.27, ge=0, le=1e6)  # for waiting away from the goal
     keep_right: float = Field(0.39, ge=-10, le=10)  # a bonus that breaks symmetric jams
+    # These act only on vehicles with inertia, and on a poor link.
+    reaction: float = Field(2.0, ge=0, le=100)  # a mode's velocity is its mean over this many times the lag
+    lag_margin: float = Field(0.5, ge=0, le=100)  # margins grow by this share of the way flown during the lag
+    stale_margin: float = Field(0.5, ge=0, le=100)  # and a neighbour's by this share of its way since its news
 
 
 class _Tuning(NamedTuple):
-    """The settings in metres and seconds."""
+    """The settings of the same names, and the metres from the goal that count as being there."""
 
-    airframe: Airframe
-    modes: Array
-    radius: float
     slack: float
     margin: float
     uav_margin: float
@@ -53,6 +57,9 @@ class _Tuning(NamedTuple):
     switch_cost: float
     hover_cost: float
     keep_right: float
+    reaction: float
+    lag_margin: float
+    stale_margin: float
 
 
 class _Known(NamedTuple):
@@ -64,6 +71,7 @@ class _Known(NamedTuple):
     goals: Array
     last_actions: Array
     neighbours: Array
+    news: Array
     obstacle_estimates: Array
     obstacle_velocities: Array
     obstacle_radii: Array
@@ -75,18 +83,15 @@ class ReciprocalVelocityObstacles(Policy):
     def __init__(self, briefing: Briefing, **settings: Any) -> None:
         super().__init__(briefing)
         self.settings = validate(RVOSettings, settings, "rvo")
-        airframe, radius, values = briefing.airframe, briefing.uav_radius, dict(self.settings)
-        values |= {name: values[name] * radius for name in ("margin", "uav_margin")}
-        values |= {name: values[name] * radius / airframe.speed for name in ("weight", "horizon")}
-        modes = np.flatnonzero(action_mask(airframe.planar))
-        self._tuning = _Tuning(airframe, modes, radius, _SLACK * briefing.goal_tolerance, **values)
+        self._tuning = _Tuning(_SLACK * briefing.goal_tolerance, **dict(self.settings))
+        self._modes = Modes.allowed_by(briefing.action_masks)
 
     def act(self, view: View) -> Array:
-        actions, known = (
-            np.zeros(view.active.shape, np.int64),
-            _Known(*(getattr(view, name) for name in _Known._fields)),
+        actions = np.zeros(view.active.shape, np.int64)
+        known = _Known(*(getattr(view, name) for name in _Known._fields))
+        run_split(
+            _choose, actions.size, _UAVS_PER_THREAD, known, self.briefing.airframes, self._modes, self._tuning, actions
         )
-        run_split(_choose, actions.size, _UAVS_PER_THREAD, known, self._tuning, actions)
         return actions
 
 
@@ -108,49 +113,73 @@ def urgency(offset: Vector, velocity: Vector, reach: float, soon: float) -> floa
 
 
 @inline
-def _worst_urgency(known: _Known, tuning: _Tuning, world: int, uav: int, velocity: Vector) -> float:
-    here, own, worst = load(known.poses[world, uav]), load(known.velocities[world, uav]), 0.0
-    soon = max(tuning.airframe.dt, 0.35 * tuning.radius / tuning.airframe.speed)
+def _lag(airframe: Record) -> float:
+    """Return how many seconds a UAV's flight trails a command to start or to stop."""
+    return length(resting_point(ZERO, (airframe.speed, 0.0, 0.0), airframe)) / airframe.speed
+
+
+@inline
+def _worst_urgency(known: _Known, airframes: Array, tuning: _Tuning, world: int, uav: int, velocity: Vector) -> float:
+    here, own, airframe, worst = load(known.poses[world, uav]), load(known.velocities[world, uav]), airframes[uav], 0.0
+    soon = max(airframe.dt, 0.35 * airframe.radius / airframe.speed)
+    sluggish = tuning.lag_margin * airframe.speed * _lag(airframe)
     for slot, radius in enumerate(known.obstacle_radii[world, uav]):
         offset = subtract(load(known.obstacle_estimates[world, uav, slot]), here)
         closing = subtract(velocity, load(known.obstacle_velocities[world, uav, slot]))
-        worst = max(worst, urgency(offset, closing, tuning.radius + radius + tuning.margin, soon))
+        reach = airframe.radius + radius + tuning.margin * airframe.radius + sluggish
+        worst = max(worst, urgency(offset, closing, reach, soon))
     # A neighbour is trusted to make its share of the change: v is judged as v_own + (v - v_own) / share.
     judged = add_scaled(own, subtract(velocity, own), 1.0 / tuning.share)
-    for other in known.neighbours[world, uav]:
+    for place, other in enumerate(known.neighbours[world, uav]):
         if other == NOBODY:
             break
-        offset = subtract(load(known.poses[world, other]), here)
-        closing = subtract(judged, load(known.velocities[world, other]))
-        worst = max(worst, urgency(offset, closing, 2.0 * tuning.radius + tuning.uav_margin, soon))
+        news, theirs = known.news[world, uav, place], airframes[other]
+        offset = subtract(add_scaled(load(news.pose), load(news.velocity), news.age * airframe.dt), here)
+        doubt = tuning.stale_margin * theirs.speed * news.age * airframe.dt
+        reach = airframe.radius + theirs.radius + tuning.uav_margin * airframe.radius + sluggish + doubt
+        worst = max(worst, urgency(offset, subtract(judged, load(news.velocity)), reach, soon))
     return worst
 
 
 @inline
-def _best_mode(known: _Known, tuning: _Tuning, world: int, uav: int) -> int:
-    airframe, body, goal = tuning.airframe, body_at(known.poses[world, uav]), load(known.goals[world, uav])
+def _velocity_of(body: Body, action: int, tuning: _Tuning, airframe: Record) -> Vector:
+    """Return the mean velocity that a mode gives, over a step or over the time that inertia asks for."""
+    span = max(airframe.dt, tuning.reaction * _lag(airframe))
+    return scale(subtract(advance(body, action, with_step(airframe, span)).position, body.position), 1.0 / span)
+
+
+@inline
+def _best_mode(known: _Known, airframes: Array, modes: Array, tuning: _Tuning, world: int, uav: int) -> int:
+    airframe, goal = airframes[uav], load(known.goals[world, uav])
+    body = body_at(known.poses[world, uav], load(known.velocities[world, uav]))
+    weight, horizon = (
+        tuning.weight * airframe.radius / airframe.speed,
+        tuning.horizon * airframe.radius / airframe.speed,
+    )
     to_goal = subtract(goal, body.position)
-    away = math.sqrt(dot(to_goal, to_goal))
-    rightwards = scale((to_goal[1], -to_goal[0], 0.0), 1.0 / (max(away, 4.0 * tuning.radius) * airframe.speed))
+    away = length(to_goal)
+    rightwards = scale((to_goal[1], -to_goal[0], 0.0), 1.0 / (max(away, 4.0 * airframe.radius) * airframe.speed))
     best, least = HOVER, math.inf
-    for action in tuning.modes:
+    for action in modes:
         after = advance(body, action, airframe)
-        velocity = scale(subtract(after.position, body.position), 1.0 / airframe.dt)
-        cost = (
-            time_to_go(in_body_frame(after.axes, subtract(goal, after.position)), tuning.slack, airframe) / airframe.dt
-        )
-        cost += tuning.weight * max(0.0, _worst_urgency(known, tuning, world, uav, velocity) - 1.0 / tuning.horizon)
+        velocity = _velocity_of(body, action, tuning, airframe) if has_inertia(airframe) else after.velocity
+        rest = subtract(goal, resting_point(after.position, after.velocity, airframe))
+        cost = time_to_go(in_body_frame(after.axes, rest), tuning.slack, airframe) / airframe.dt
+        cost += weight * max(0.0, _worst_urgency(known, airframes, tuning, world, uav, velocity) - 1.0 / horizon)
         if away > tuning.slack:
+            waits = action == HOVER or mode_input(action)[0] >= 3 or dot(velocity, velocity) == 0.0
             cost += tuning.switch_cost * (action != known.last_actions[world, uav])
-            cost += tuning.hover_cost * (dot(velocity, velocity) == 0.0) - tuning.keep_right * dot(velocity, rightwards)
+            cost += tuning.hover_cost * waits - tuning.keep_right * dot(velocity, rightwards)
         if cost < least - 1e-9:
             best, least = action, cost
     return best
 
 
 @kernel
-def _choose(start: int, stop: int, known: _Known, tuning: _Tuning, actions: Array) -> None:
+def _choose(
+    start: int, stop: int, known: _Known, airframes: Array, modes: Modes, tuning: _Tuning, actions: Array
+) -> None:
     for row in range(start, stop):
         world, uav = divmod(row, actions.shape[1])
         if known.active[world, uav]:
-            actions[world, uav] = _best_mode(known, tuning, world, uav)
+            actions[world, uav] = _best_mode(known, airframes, modes_of(modes, uav), tuning, world, uav)

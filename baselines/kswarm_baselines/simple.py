@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from kswarm_baselines.modes import Modes
 from kswarm_env.core.observing.standard import GOAL_DIRECTION
 from kswarm_env.core.perception.view import View
-from kswarm_env.core.vehicles.kinematics import HOVER, action_mask
+from kswarm_env.core.vehicles.kinematics import HOVER
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.streams import derive, unit_interval
 from kswarm_env.policies.base import Policy
@@ -14,26 +15,29 @@ _LEVEL_MOVES = np.array([FORWARD, 2, 7, 8])  # +u, +v, -u, -v: a quarter turn ap
 
 
 class RandomPolicy(Policy):
-    """Draws evenly from the modes that the scenario allows."""
+    """Draws evenly from the modes that its vehicle has."""
 
     def act(self, view: View) -> Array:
-        allowed = np.flatnonzero(action_mask(self.briefing.airframe.planar))
-        bits = derive(derive(view.random_keys, view.steps)[:, None], np.arange(self.briefing.num_uavs))
-        return allowed[(unit_interval(bits) * len(allowed)).astype(int)]
+        modes, uavs = Modes.allowed_by(self.briefing.action_masks), np.arange(self.briefing.num_uavs)
+        bits = derive(derive(view.random_keys, view.steps)[:, None], uavs)
+        return modes.table[uavs, (unit_interval(bits) * modes.counts).astype(int)]
 
 
 class GreedyPolicy(Policy):
     """Turns its nearest body axis to the goal and flies there, avoiding nothing."""
 
     def act(self, view: View) -> Array:
-        airframe = self.briefing.airframe
+        airframes = self.briefing.airframes
         ahead, left, up = np.moveaxis(view.observations[..., GOAL_DIRECTION : GOAL_DIRECTION + 3], -1, 0)
         bearing = np.arctan2(left, ahead)
-        quarter = np.round(bearing / (np.pi / 2)).astype(int)
+        spacing = 1 + airframes["ground"]  # wheels cannot go sideways
+        quarter = np.round(bearing / (spacing * np.pi / 2)).astype(int) * spacing
         error = bearing - quarter * np.pi / 2
         actions = _LEVEL_MOVES[quarter % 4]
         actions = np.where(
-            np.abs(error) > airframe.turn_rate * airframe.dt, np.where(error > 0, LEFT_TURN, RIGHT_TURN), actions
+            np.abs(error) > airframes["turn_rate"] * airframes["dt"],
+            np.where(error > 0, LEFT_TURN, RIGHT_TURN),
+            actions,
         )
         actions = np.where(np.abs(up) > np.hypot(ahead, left), np.where(up > 0, UP, DOWN), actions)
         home = np.linalg.norm(view.goals - view.poses[..., :3], axis=-1) <= self.briefing.goal_tolerance

@@ -13,11 +13,17 @@ def _arctangent(ratio: float) -> float:
 
 
 @inline
+def _turn_to_face(ahead: float, aside: float) -> float:
+    return _arctangent(aside / max(ahead, 1e-12)) if aside <= ahead else math.pi / 2 - _arctangent(ahead / aside)
+
+
+@inline
 def time_to_go(to_goal: Vector, slack: float, airframe: Record) -> float:
     """Return the seconds that it takes to come within `slack` of a goal at `to_goal` in the body frame.
 
     It is the quickest of flying a staircase along the axes; turning once, then covering the smallest offset apart;
     and turning twice, so that an axis points at the goal. Part of a turn never beats both all of it and none.
+    A ground robot has to turn its front or its back to the goal.
     """
     x, y, z = abs(to_goal[0]), abs(to_goal[1]), abs(to_goal[2])
     most, least = max(x, y, z), min(x, y, z)
@@ -25,6 +31,8 @@ def time_to_go(to_goal: Vector, slack: float, airframe: Record) -> float:
     straight = math.sqrt(x * x + y * y + z * z)
     if straight <= slack:
         return 0.0
+    if airframe.ground:
+        return (straight - slack) / airframe.speed + _turn_to_face(x, max(y - 0.5 * slack, 0.0)) / airframe.turn_rate
     # A line that misses the goal by less than the slack needs no correction.
     middle, least = max(middle - 0.5 * slack, 0.0), max(least - 0.5 * slack, 0.0)
     metres_per_radian = airframe.speed / airframe.turn_rate

@@ -1,12 +1,11 @@
 """The arrays that hold W worlds of N UAVs and M obstacles. Lengths are in m, times in s, angles in rad."""
 
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from kswarm_env.machinery.arrays import Array, Record
 from kswarm_env.machinery.jit import macro
 from kswarm_env.machinery.lanes import LANES, THREE_LANES
+from kswarm_env.machinery.records import PAIR, VECTOR, record
 
 REWARD_TERMS = ("progress", "time", "collision", "contact", "proximity", "switch")
 RECORDED = -1  # the `motion` of an obstacle that replays samples
@@ -14,28 +13,15 @@ NOBODY = -1
 NEVER = -(2**30)  # a step long before any episode
 SQUAD = 16  # UAVs that go through the passes of a step together
 
-VECTOR = ("f8", (3,))
-PAIR = ("f8", (2,))
-
-
-def record(**fields: Any) -> np.dtype[Any]:
-    """Return the dtype of a record with these fields."""
-    return np.dtype(list(fields.items()), align=True)
-
-
 RULES = record(
-    # The fields of kinematics.Airframe.
     dt="f8",
-    speed="f8",
-    turn_rate="f8",
-    max_tilt="f8",
     planar="?",
-    low=LANES,
+    low=LANES,  # the arena's walls
     high=LANES,
+    gusts="f8",
     # The task.
     area_low=VECTOR,
     area_high=VECTOR,
-    uav_radius="f8",
     cluster_radius="f8",
     goal_tolerance="f8",
     spawn_gap="f8",
@@ -53,12 +39,13 @@ RULES = record(
     fading="f8",  # the share of the velocity filter's memory that outlives a step
     settled="i8",  # the count of samples from which its gains stay the same ...
     settled_gains=PAIR,  # ... namely α and β / dt
+    # The radio.
+    poor_link="?",
+    link_loss="f8",
+    link_delay="i8",  # steps
     # Reciprocals: multiplying is quicker than dividing.
-    per_dt="f8",
-    per_speed="f8",
     per_range="f8",
     per_max_tilt="f8",
-    per_uav_radius="f8",
     per_cell_size="f8",
     # Each has an entry for obstacles and one for UAVs; see `nearby`.
     closing=PAIR,  # the most by which one can come nearer to a UAV in a step
@@ -67,7 +54,6 @@ RULES = record(
     list_radii=PAIR,  # which is why all this near is listed at a survey
     survey_steps="i8",  # from one survey to the next
     # The grid; it has no cells in a world that is small enough to search whole.
-    cell_size="f8",
     columns="i8",
     rows="i8",
 )
@@ -89,7 +75,7 @@ UAV = record(
     previous=LANES,  # the position a step ago
     goal=LANES,
     rotation=THREE_LANES,  # R_v, by rows; its columns are the body's axes
-    velocity=LANES,  # over the last step, in the world frame
+    velocity=LANES,  # at the end of the last step, in the world frame
     goal_distance="f8",
     action="u4",  # the last one flown
     switched="?",  # it differed from the one before
@@ -111,6 +97,7 @@ UAV = record(
     touching="?",
     hit_obstacle="?",
     hit_uav="?",
+    hit_wall="?",
     success="?",
     clean_arrival="?",  # it had not collided when it first arrived
 )
@@ -139,6 +126,13 @@ CONTACT = record(  # what one UAV has made of one obstacle
     samples="i8",
 )
 
+NEWS = record(  # what a UAV has sent of itself
+    pose=("f8", (6,)),
+    velocity=LANES,
+    action="i4",  # the last one that it had flown
+    age="i4",  # steps since it was sent
+)
+
 # These two are handed from one pass of a step to the next.
 SIGHTING = record(  # a measurement being taken
     position=LANES,  # the true one, until the noise is added
@@ -160,10 +154,11 @@ ESTIMATE = record(  # a contact that may enter an observation
 
 
 class State(NamedTuple):
-    """All that changes, and the two tables that do not. `world_of` gives the same fields without the W axis."""
+    """All that changes, and the three tables that do not. `world_of` gives the same fields without the W axis."""
 
     rules: Record  # (1,) RULES
     samples: Array  # (S,) SAMPLE, shared by all worlds
+    airframes: Array  # (N,) AIRFRAME, likewise
     clock: Record  # (W,) CLOCK
     uavs: Array  # (W, N) UAV
     obstacles: Array  # (W, M) OBSTACLE
@@ -173,6 +168,8 @@ class State(NamedTuple):
     contact_steps: Array  # (W, N, K) int32: when it was last measured, or NEVER
     followed: Array  # (W, N, K) uint32: the slots that are not yet lost, in no order
     neighbours: Array  # (W, N, C) int32: the cluster, nearest first, then NOBODY
+    sent: Array  # (W, H, N) NEWS on a poor link: the messages of the last H steps, step k in row k % H
+    news: Array  # (W, N, C) NEWS on a poor link: what last arrived from each of the cluster
     lists: Array  # (W, L) uint32: the bodies near each UAV
     cells: Array  # (W, cells + 2 · max(N, M)) int32: scratch for the grid
     ranking: Array  # (W, C): scratch for sorting by distance
@@ -206,6 +203,7 @@ def world_of(state: State, index: int, scratch: int) -> State:
     return State(
         state.rules[0],
         state.samples,
+        state.airframes,
         state.clock[index],
         state.uavs[index],
         state.obstacles[index],
@@ -215,6 +213,8 @@ def world_of(state: State, index: int, scratch: int) -> State:
         state.contact_steps[index],
         state.followed[index],
         state.neighbours[index],
+        state.sent[index],
+        state.news[index],
         state.lists[index],
         state.cells[scratch],
         state.ranking[scratch],

@@ -7,7 +7,8 @@ not those of a long one, and a squad is small enough to stay in its cache from o
 import math
 
 from kswarm_env.core.observing.standard import OBSERVATION_SIZE, observe
-from kswarm_env.core.perception.sensing import find_cluster, sense_obstacles
+from kswarm_env.core.perception.link import broadcast, find_cluster
+from kswarm_env.core.perception.sensing import sense_obstacles
 from kswarm_env.core.scene.obstacles import move_obstacles
 from kswarm_env.core.scoring.collisions import detect_collisions, tally_distances
 from kswarm_env.core.scoring.reward import end_if_over, score, tally_progress
@@ -33,7 +34,7 @@ def _take_off(world: State, index: int) -> None:
     store(uav.velocity, ZERO)
     uav.action, uav.switches, uav.path_length = HOVER, 0, 0.0
     uav.min_obstacle_distance = uav.min_uav_distance = uav.best_distance = math.inf
-    uav.switched = uav.touching = uav.hit_obstacle = uav.hit_uav = uav.clean_arrival = False
+    uav.switched = uav.touching = uav.hit_obstacle = uav.hit_uav = uav.hit_wall = uav.clean_arrival = False
     uav.arrival_step, uav.following = NEVER, 0
     uav.first_distance = distance(load(uav.pose), load(uav.goal))
     tally_progress(uav, uav.first_distance, 0, world.rules)
@@ -60,7 +61,7 @@ def _look_around(world: State, first: int, stop: int, flying: bool, observations
         prefetch(observations[index], _OBSERVATION_BYTES)
         if flying:
             detect_collisions(world, index)
-            score(world.uavs[index], world.clock.step, world.rules)
+            score(world.uavs[index], world.airframes[index], world.clock.step, world.rules)
         find_cluster(world, index)
 
 
@@ -77,6 +78,8 @@ def _step(world: State, actions: Array, observations: Array) -> None:
     if beginning or flying:
         move_obstacles(world)
         survey(world)
+        if world.rules.poor_link:
+            broadcast(world)
     else:
         for uav in world.uavs:
             uav.reward = uav.terms[:] = 0.0

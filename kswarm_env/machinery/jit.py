@@ -20,13 +20,17 @@ import platformdirs
 from numba.core import event
 from numba.extending import intrinsic, register_jitable
 
+from kswarm_env.machinery import plain
+
 F = TypeVar("F", bound=Callable[..., Any])
 P = ParamSpec("P")
 
-# An index that cannot be negative spares each look-up the test for counting from the end.
-unsigned = cast(Callable[[Any], int], np.uint32)
-
 _CONFIG: Any = numba.config  # its settings are made at run time
+COMPILING = not _CONFIG.DISABLE_JIT  # with NUMBA_DISABLE_JIT=1 all kernels run as plain Python, to be debugged
+
+# An index that cannot be negative spares each look-up the test for counting from the end.
+unsigned = cast(Callable[[Any], int], np.uint32 if COMPILING else int)
+
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _OWN_IMPORT = re.compile(r"^from (kswarm_\w+(?:\.\w+)+) import", re.MULTILINE)
 
@@ -47,12 +51,17 @@ def macro(function: F) -> F:
 
 
 def instruction(function: Callable[Concatenate[Any, P], Any]) -> Callable[P, Any]:
-    """Mark a function that writes LLVM code for kernels to use: a Numba intrinsic. Python cannot call it."""
-    return cast(Callable[P, Any], intrinsic(function))
+    """Mark a function that writes LLVM code for kernels to use: a Numba intrinsic.
+
+    Without the compiler, the function of the same name in `plain` takes its place.
+    """
+    return cast(Callable[P, Any], intrinsic(function) if COMPILING else getattr(plain, function.__name__))
 
 
 def kernel(function: F) -> F:
     """Mark a function that Python calls: compiled on first use, cached on disk, and run without the GIL."""
+    if not COMPILING:
+        return cast(F, np.errstate(all="ignore")(function))  # compiled arithmetic wraps and divides by 0 in silence
     root = _cache_root()
     users_choice = _CONFIG.CACHE_DIR
     _CONFIG.CACHE_DIR = str(root / _fingerprint(function.__module__)) if root else users_choice

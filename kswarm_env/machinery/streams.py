@@ -13,7 +13,7 @@ from kswarm_env.machinery.arrays import Array, Record
 from kswarm_env.machinery.jit import inline, subroutine
 
 # What a key derived from an episode seed is for.
-LAYOUT, NOISE, POLICY, NEXT_EPISODE = 1, 2, 3, 4
+LAYOUT, NOISE, POLICY, NEXT_EPISODE, WIND, LINK, WALLS, LIDAR = 1, 2, 3, 4, 5, 6, 7, 8
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _LAYERS = 256

@@ -46,6 +46,16 @@ class Policy(ABC):
     def act(self, view: View) -> Array:
         """Return actions (W, N). Those of UAVs that are not `view.active` must be valid, but are not flown."""
 
+    def message(self, world: int, uav: int) -> Array:
+        """Return the numbers (m,) that a UAV sends along with its state after the last `act`, such as its plan.
+
+        This and `hear` are for UAVs that each run an instance of their own, as in `Onboard`.
+        """
+        return np.zeros(0)
+
+    def hear(self, world: int, uav: int, step: int, message: Array) -> None:  # noqa: B027
+        """Take in what another instance's `message` gave for a UAV at a step. It is called before `act`."""
+
     def intentions(self, world: int) -> Intentions | None:
         """Return the plans and forecasts behind the last `act`, if there are any."""
         return None

@@ -85,6 +85,8 @@ def _overlay(values: dict[str, Any], changes: dict[str, Any], folder: Path) -> d
     if new_starts and "num_uavs" not in changes and isinstance(starts, dict):
         positions = starts.get("positions")
         values |= {"num_uavs": len(positions)} if isinstance(positions, list) else {}
+    if "num_uavs" not in changes and any(str(key).partition(".")[0] == "uavs" for key in changes):
+        _count_uavs(values)
     if isinstance(tracks, dict) and isinstance(tracks.get("file"), str | os.PathLike):
         tracks["file"] = os.path.abspath(folder / os.path.expanduser(tracks["file"]))
     if "num_obstacles" in changes:
@@ -108,6 +110,13 @@ def _assign(table: Any, path: list[str], value: Any, whole_key: str) -> None:
         present.update(value)
     else:
         table[key] = value
+
+
+def _count_uavs(values: dict[str, Any]) -> None:
+    groups = values["uavs"] if isinstance(values["uavs"], list) else []
+    counts = [group.get("count", 1) if isinstance(group, dict) else None for group in groups]
+    if counts and all(type(count) is int and count > 0 for count in counts):  # else validation names the fault
+        values["num_uavs"] = sum(filter(None, counts))
 
 
 def _set_obstacle_count(values: dict[str, Any], count: Any) -> None:

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kswarm_baselines.modes import modes_of
 from kswarm_baselines.smpc.risk import HAZARD, Caution, list_hazards, stage_risk
 from kswarm_baselines.smpc.surroundings import Surroundings
 from kswarm_baselines.smpc.team import Team, stage_airframe
 from kswarm_baselines.time_to_go import after_turn, time_to_go
-from kswarm_env.core.state import VECTOR, record
+from kswarm_env.core.vehicles.inertia import resting_point
 from kswarm_env.core.vehicles.kinematics import (
     HOVER,
     NUM_ACTIONS,
@@ -23,13 +24,15 @@ from kswarm_env.core.vehicles.kinematics import (
     advance,
     body_at,
     in_body_frame,
+    in_world_frame,
     load_axes,
     mode_input,
     store_axes,
 )
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, subroutine
-from kswarm_env.machinery.vectors import add_scaled, distance_squared, load, scale, store, subtract
+from kswarm_env.machinery.records import VECTOR, record
+from kswarm_env.machinery.vectors import add_scaled, distance_squared, load, store, subtract
 
 LAST_PLAN = NUM_ACTIONS  # the lane after those of the first actions
 OPEN = LAST_PLAN + 1  # the first open place
@@ -40,6 +43,8 @@ NODE = record(
     position=VECTOR,
     attitude=VECTOR,
     axes=("f8", (3, 3)),
+    velocity=VECTOR,
+    spot=VECTOR,  # see `_spot`
     cost="f8",  # of the stages so far
     violation="f8",
     parent="i8",
@@ -51,7 +56,6 @@ NODE = record(
 class Search(NamedTuple):
     """What is the same for every solve."""
 
-    modes: Array  # the actions to choose from
     normals: Array  # (γ, 3) η, in the body frame
     caution: Caution
     slack: float  # m from the goal that count as being there
@@ -73,6 +77,7 @@ class _Stage(NamedTuple):
 
     number: int
     airframe: Airframe  # whose dt is the stage's length
+    modes: Array  # the actions to choose from
     turn: tuple[float, float]  # sine and cosine of a stage of turning
     goal: Vector
     hazards: Array
@@ -93,6 +98,7 @@ def _put(node: Record, body: Body, cost: float, violation: float, parent: int, a
     store(node.position, body.position)
     store(node.attitude, body.attitude)
     store_axes(node.axes, body.axes)
+    store(node.velocity, body.velocity)
     node.cost, node.violation, node.parent, node.action, node.first = cost, violation, parent, action, first
 
 
@@ -105,12 +111,18 @@ def _worst_open(scores: Array) -> int:
 
 
 @inline
-def _open_place(nodes: Array, scores: Array, position: Vector, worst: int, stage: _Stage) -> int:
+def _spot(body: Body, resting: Vector, airframe: Airframe) -> Vector:
+    """Return what tells nodes apart: where they would come to rest, and on wheels also which way they face."""
+    return add_scaled(resting, body.axes[0], airframe.speed / airframe.turn_rate) if airframe.ground else resting
+
+
+@inline
+def _open_place(nodes: Array, scores: Array, spot: Vector, worst: int, stage: _Stage) -> int:
     """Return the open place that a new node competes for: one in the same spot, or else the worst."""
     for place in range(OPEN, len(scores)):
         if scores[place] == math.inf:
             break
-        if distance_squared(load(nodes[place].position), position) < stage.merge_squared:
+        if distance_squared(load(nodes[place].spot), spot) < stage.merge_squared:
             return place
     return worst
 
@@ -118,9 +130,11 @@ def _open_place(nodes: Array, scores: Array, position: Vector, worst: int, stage
 @inline
 def _best_way_to_stay(node: Record, body: Body, search: Search, stage: _Stage) -> int:
     """Return the best of hovering and turning. They all end in the same spot, so only one could keep a place."""
-    to_goal = in_body_frame(body.axes, subtract(stage.goal, body.position))
+    to_goal = in_body_frame(
+        body.axes, subtract(stage.goal, resting_point(body.position, body.velocity, stage.airframe))
+    )
     best, least = HOVER, math.inf
-    for action in search.modes:
+    for action in stage.modes:
         axis, sign = mode_input(action)
         if action == HOVER or axis >= 3:
             seen = to_goal if action == HOVER else after_turn(to_goal, axis, sign * stage.turn[0], stage.turn[1])
@@ -143,7 +157,8 @@ def _try(beam: Beam, search: Search, stage: _Stage, parent: int, body: Body, act
     first = action if stage.number == 0 else node.first
     follows_plan = parent == LAST_PLAN and action == stage.planned
     child = advance(body, action, stage.airframe)
-    seconds = time_to_go(in_body_frame(child.axes, subtract(stage.goal, child.position)), search.slack, stage.airframe)
+    resting = resting_point(child.position, child.velocity, stage.airframe)
+    seconds = time_to_go(in_body_frame(child.axes, subtract(stage.goal, resting)), search.slack, stage.airframe)
     cost, rest = (
         node.cost + _action_cost(node, action, search) + stage.running_weight * seconds,
         stage.remaining_weight * seconds,
@@ -152,11 +167,13 @@ def _try(beam: Beam, search: Search, stage: _Stage, parent: int, body: Body, act
         return worst
     violation, discomfort = stage_risk(stage.hazards, beam.normals, body.position, child.position)
     cost += stage.risk_weight * (search.caution.violation_cost * violation + search.caution.comfort_cost * discomfort)
-    place = _open_place(nodes, scores, child.position, worst, stage) if cost + rest < scores[worst] else worst
+    spot = _spot(child, resting, stage.airframe)
+    place = _open_place(nodes, scores, spot, worst, stage) if cost + rest < scores[worst] else worst
     for lane in (first, place, LAST_PLAN if follows_plan else first):
         if cost + rest < scores[lane]:
             scores[lane] = cost + rest
             _put(nodes[lane], child, cost, node.violation + violation, parent, action, first)
+            store(nodes[lane].spot, spot)
     return _worst_open(scores) if place == worst and scores[place] == cost + rest else worst
 
 
@@ -174,10 +191,10 @@ def _expand(beam: Beam, search: Search, stage: _Stage) -> None:
         if scores[parent] == math.inf or _is_copy(nodes, scores, parent):
             continue
         node = nodes[parent]
-        body = Body(load(node.position), load(node.attitude), load_axes(node.axes))
+        body = Body(load(node.position), load(node.attitude), load_axes(node.axes), load(node.velocity))
         stay = _best_way_to_stay(node, body, search, stage)
-        for action in search.modes:
-            flies = action != HOVER and mode_input(action)[0] < 3
+        for action in stage.modes:
+            flies = stage.airframe.ground or (action != HOVER and mode_input(action)[0] < 3)
             if flies or action == stay or stage.number == 0 or (parent == LAST_PLAN and action == stage.planned):
                 worst = _try(beam, search, stage, parent, body, action, worst)
 
@@ -194,10 +211,9 @@ def _spread(nodes: Array, scores: Array, middle: Vector) -> float:
 @inline
 def _plant_root(beam: Beam, search: Search, team: Team, row: int) -> None:
     """Start the search at the UAV's pose, with the polytopes turned to its body frame."""
-    root = body_at(team.poses[row])
+    root = body_at(team.poses[row], load(team.velocities[row]))
     for facet in range(len(search.normals)):
-        x, y, z = load(search.normals[facet])
-        store(beam.normals[facet], add_scaled(add_scaled(scale(root.axes[0], x), root.axes[1], y), root.axes[2], z))
+        store(beam.normals[facet], in_world_frame(root.axes, load(search.normals[facet])))
     beam.scores[0] = math.inf
     beam.scores[0, LAST_PLAN] = 0.0
     _put(beam.nodes[0, LAST_PLAN], root, 0.0, 0.0, 0, team.last_actions[row], HOVER)
@@ -225,7 +241,8 @@ def search_beam(
     """Replace a UAV's plan, given `count` bodies around it, and write `costs` (13,). Return the plan's violation."""
     _plant_root(beam, search, team, row)
     plan, here, horizon = team.plans[row], load(team.poses[row]), around.times[-1]
-    merge = _MERGE * team.airframe.speed * team.airframe.dt * team.stage_steps
+    own, modes = team.airframes[row % team.size], modes_of(team.modes, row % team.size)
+    merge = _MERGE * own.speed * own.dt * team.stage_steps
     for index in range(len(plan)):
         airframe, elapsed = stage_airframe(team, row, index), around.times[index + 1]
         reach = _spread(beam.nodes[index], beam.scores[index], here) + airframe.speed * airframe.dt
@@ -234,6 +251,7 @@ def search_beam(
         stage = _Stage(
             index,
             airframe,
+            modes,
             (math.sin(angle), math.cos(angle)),
             goal,
             beam.hazards[:listed],

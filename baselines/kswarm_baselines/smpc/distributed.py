@@ -5,14 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from kswarm_baselines.modes import Modes
 from kswarm_baselines.smpc.surroundings import Surroundings, empty_surroundings, roll_out
 from kswarm_baselines.smpc.team import Team, Turns, take_turns
 from kswarm_baselines.smpc.tracker import TRUE_FUTURE, Tracker
+from kswarm_env.core.perception.link import LINK_MEMORY
 from kswarm_env.core.perception.view import Briefing, View
-from kswarm_env.core.vehicles.kinematics import HOVER, action_mask
+from kswarm_env.core.state import NEVER
+from kswarm_env.core.vehicles.airframes import without_inertia
+from kswarm_env.core.vehicles.kinematics import HOVER, NUM_ACTIONS, body_at
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import kernel
 from kswarm_env.machinery.threads import run_split
+from kswarm_env.machinery.vectors import load
 from kswarm_env.policies.base import Intentions, Policy
 
 
@@ -20,20 +25,28 @@ class DistributedMPC(Policy):
     """UAVs solve in the order of their indices, each against the latest input sequences of its cluster.
 
     A plan has `stages` modes, each held for `stage_steps`. UAVs solve every `stride` steps, and whenever the action
-    flown was not the one planned; so the controller can label states that another policy led to.
+    flown was not the one planned; so the controller can label states that another policy led to. Without `lag` it
+    plans as if velocities changed at once.
     """
 
     groups_per_thread = 2  # the fewest that repay waking a thread
 
-    def __init__(self, briefing: Briefing, predictor: Any, stages: int, stage_steps: int, stride: int) -> None:
+    def __init__(
+        self, briefing: Briefing, predictor: Any, stages: int, stage_steps: int, stride: int, lag: bool = True
+    ) -> None:
         super().__init__(briefing)
         self.upper_bound = predictor == TRUE_FUTURE
         self.tracker = Tracker(briefing, predictor, stages * stage_steps * briefing.airframe.dt, stride)
-        self.modes = np.flatnonzero(action_mask(briefing.airframe.planar))
+        self.modes = np.flatnonzero(briefing.action_masks.any(axis=0))
+        self._own_modes = Modes.allowed_by(briefing.action_masks)
+        self._airframes = briefing.airframes if lag else without_inertia(briefing.airframes)
         self._shape, self._stage_steps = (briefing.num_worlds, briefing.num_uavs), stage_steps
         self._plans = np.zeros((*self._shape, stages), np.int64)
         self._on_plan, self._infeasible = np.zeros(self._shape, bool), np.zeros(self._shape, bool)
         self.infeasible = self._infeasible
+        kept = round((briefing.link.delay + LINK_MEMORY) / briefing.airframe.dt) + 3
+        self._sent_plans = np.zeros((*self._shape, kept, stages), np.int8)
+        self._sent_steps = np.full((*self._shape, kept), NEVER, np.int32)
         self._steps = np.full(briefing.num_worlds, -2)
         self._team: Team | None = None
 
@@ -47,7 +60,22 @@ class DistributedMPC(Policy):
         turns = take_turns(team.neighbours, team.size, view.active & (due[:, None] | ~self._on_plan))
         if len(turns.order):
             run_split(self._solve_groups, len(turns.edges) - 1, self.groups_per_thread, turns, team)
+        for world in np.flatnonzero(~due & view.active.any(axis=1)).tolist():  # between solves, old plans are sent
+            self._file(world, self._on_plan[world], view.steps[world], self._plans[world, self._on_plan[world]])
         return self._plans[..., 0].copy()
+
+    def message(self, world: int, uav: int) -> Array:
+        """Return the UAV's input sequence."""
+        return self._plans[world, uav].astype(float) if self._on_plan[world, uav] else np.zeros(0)
+
+    def hear(self, world: int, uav: int, step: int, message: Array) -> None:
+        """Take in the input sequence of a UAV that another instance flies."""
+        if message.shape == self._plans.shape[2:] and np.isin(message, range(NUM_ACTIONS)).all():
+            self._file(world, uav, step, message)
+
+    def _file(self, world: int, uavs: Any, step: int, plans: Array) -> None:
+        slot = step % self._sent_steps.shape[2]
+        self._sent_plans[world, uavs, slot], self._sent_steps[world, uavs, slot] = plans, step
 
     def prepare(self, view: View, fresh: Array) -> None:
         """Do what must come before the solves of a step. `fresh` (W,) marks worlds that have no past."""
@@ -65,16 +93,16 @@ class DistributedMPC(Policy):
 
     def _carry_plans_over(self, view: View, fresh: Array) -> None:
         self._on_plan &= (view.last_actions == self._plans[..., 0]) & ~fresh[:, None] & view.active
+        self._sent_steps[fresh[:, None] & view.active] = NEVER
         next_stage = view.steps % self._stage_steps == 0
         self._plans[next_stage, :, :-1] = self._plans[next_stage, :, 1:]
         self._plans[next_stage, :, -1] = HOVER
 
     def _team_of(self, view: View) -> Team:
-        briefing = self.briefing
-        known = (view.poses, view.velocities, view.goals, view.last_actions, view.neighbours)
-        arrays = (*known, self._plans, self._on_plan, self._infeasible)
+        known = (view.poses, view.velocities, view.goals, view.last_actions, view.neighbours, view.news)
+        arrays = (*known, self._plans, self._on_plan, self._infeasible, self._sent_plans, self._sent_steps)
         rows = (array.reshape(self._on_plan.size, *array.shape[2:]) for array in arrays)
-        return Team(briefing.airframe, briefing.uav_radius, briefing.num_uavs, self._stage_steps, view.steps, *rows)
+        return Team(self._airframes, self._own_modes, self.briefing.num_uavs, self._stage_steps, view.steps, *rows)
 
     def intentions(self, world: int) -> Intentions | None:
         if self._team is None:
@@ -88,4 +116,5 @@ class DistributedMPC(Policy):
 @kernel
 def _roll_out_world(team: Team, world: int, paths: Array) -> None:
     for uav in range(team.size):
-        roll_out(team, world * team.size + uav, paths[uav])
+        row = world * team.size + uav
+        roll_out(team, row, body_at(team.poses[row], load(team.velocities[row])), team.plans[row], 0, paths[uav])

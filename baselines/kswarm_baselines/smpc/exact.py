@@ -11,7 +11,6 @@ import numpy as np
 
 from kswarm_baselines.smpc.polytope import most_restrictive_plane
 from kswarm_baselines.smpc.surroundings import Surroundings
-from kswarm_env.core.state import VECTOR, record
 from kswarm_env.core.vehicles.kinematics import (
     HOVER,
     NUM_ACTIONS,
@@ -24,7 +23,8 @@ from kswarm_env.core.vehicles.kinematics import (
 )
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, subroutine
-from kswarm_env.machinery.vectors import distance, dot, load, store, subtract
+from kswarm_env.machinery.records import VECTOR, record
+from kswarm_env.machinery.vectors import ZERO, distance, dot, load, store, subtract
 
 # Depths count in whole units of about 1 nm. Their sums are then exact, and rounding cannot outrank the cost.
 DEPTH_UNIT = 2.0**-30
@@ -36,7 +36,7 @@ BRANCH = record(action="i8", violation="f8", cost="f8", violation_bound="f8", co
 
 
 class Problem(NamedTuple):
-    """What is the same for every solve."""
+    """What holds for all of a UAV's solves."""
 
     airframe: Airframe
     modes: Array  # the actions to choose from
@@ -120,7 +120,7 @@ def _stays(action: int) -> bool:
 
 @inline
 def _body_of(level: Record) -> Body:
-    return Body(load(level.position), load(level.attitude), load_axes(level.axes))
+    return Body(load(level.position), load(level.attitude), load_axes(level.axes), ZERO)
 
 
 @inline

@@ -11,7 +11,7 @@ from kswarm_baselines.smpc.jams import Headway, way_round
 from kswarm_baselines.smpc.polytope import facet_normals
 from kswarm_baselines.smpc.risk import Caution
 from kswarm_baselines.smpc.surroundings import Surroundings, survey
-from kswarm_baselines.smpc.team import Team
+from kswarm_baselines.smpc.team import Team, send_plan
 from kswarm_baselines.smpc.tracker import Forecasts
 from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
@@ -43,6 +43,7 @@ class ExpertSettings(Settings):
     switch_cost: float = Field(0.02, ge=0, le=1e9)
     running_share: float = Field(0.3, ge=0, le=1)  # of the cost that is the mean time to go, not the final one
     patience: float = Field(6.0, gt=0, le=1e9)  # s of being held up before a detour
+    lag: bool = True  # plan with the vehicle's inertia, if it has any
 
 
 class SMPC(DistributedMPC):
@@ -51,15 +52,14 @@ class SMPC(DistributedMPC):
     def __init__(self, briefing: Briefing, **settings: Any) -> None:
         self.settings = chosen = validate(ExpertSettings, settings, "smpc")
         airframe = briefing.airframe
-        stage_time = min(chosen.stage_time, 1.5 * briefing.goal_tolerance / airframe.speed)
+        stage_time = min(chosen.stage_time, 1.5 * briefing.goal_tolerance / briefing.airframes["speed"].max())
         # Solve twice a stage, or at every step if steps are longer than that.
         stride = max(1, round(stage_time / 2 / airframe.dt))
         stage_steps = stride * max(1, int(stage_time / airframe.dt / stride + 0.25))
-        super().__init__(briefing, chosen.predictor, chosen.stages, stage_steps, stride)
+        super().__init__(briefing, chosen.predictor, chosen.stages, stage_steps, stride, chosen.lag)
         self._search = Search(
-            modes=self.modes,
             normals=facet_normals(chosen.facets, airframe.planar),
-            caution=_caution(chosen, briefing.uav_radius),
+            caution=_caution(chosen, float(np.median(briefing.airframes["radius"]))),
             slack=_SLACK * briefing.goal_tolerance,
             switch_cost=chosen.switch_cost,
             running_share=chosen.running_share,
@@ -98,6 +98,6 @@ def _solve_rows(
     for row in rows:
         count, aim = survey(around, team, forecasts, row), load(team.goals[row])
         if held_up[row]:
-            aim = way_round(around, count, load(team.poses[row]), aim, team.airframe)
+            aim = way_round(around, count, load(team.poses[row]), aim, team.airframes[row % team.size])
         violation = search_beam(beam, search, team, row, around, count, aim, costs[row])
-        team.on_plan[row], team.infeasible[row] = True, violation > 0.0
+        send_plan(team, row, violation)

@@ -24,7 +24,7 @@ class Headway:
     """Notices which UAVs have gone `patience` seconds without getting clearly nearer to their goals."""
 
     def __init__(self, briefing: Briefing, patience: float) -> None:
-        self._gain = _HEADWAY * briefing.uav_radius
+        self._gain = _HEADWAY * briefing.airframes["radius"]
         self._patience = patience / briefing.airframe.dt
         self._mark = np.zeros((briefing.num_worlds, briefing.num_uavs))  # m from the goal at the last headway
         self._waited = np.zeros(self._mark.shape, np.int64)  # steps since then

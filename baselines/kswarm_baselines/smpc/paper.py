@@ -4,11 +4,12 @@ from typing import Any
 
 from pydantic import Field
 
+from kswarm_baselines.modes import modes_of
 from kswarm_baselines.smpc.distributed import DistributedMPC
 from kswarm_baselines.smpc.exact import Problem, Tree, empty_tree, solve_exactly
 from kswarm_baselines.smpc.polytope import corner_ratio, facet_normals
 from kswarm_baselines.smpc.surroundings import Surroundings, survey
-from kswarm_baselines.smpc.team import Team
+from kswarm_baselines.smpc.team import Team, send_plan, stage_airframe
 from kswarm_baselines.smpc.tracker import Forecasts
 from kswarm_env.core.perception.view import Briefing
 from kswarm_env.core.vehicles.kinematics import body_at
@@ -34,7 +35,7 @@ class PaperSMPC(DistributedMPC):
 
     def __init__(self, briefing: Briefing, **settings: Any) -> None:
         self.settings = chosen = validate(PaperSettings, settings, "smpc-paper")
-        super().__init__(briefing, chosen.predictor, stages=chosen.horizon, stage_steps=1, stride=1)
+        super().__init__(briefing, chosen.predictor, stages=chosen.horizon, stage_steps=1, stride=1, lag=False)
         airframe = briefing.airframe
         normals = facet_normals(chosen.facets, airframe.planar)
         self._problem = Problem(airframe, self.modes, normals, corner_ratio(normals, airframe.planar), chosen.margin)
@@ -58,5 +59,7 @@ def _solve_rows(
 ) -> None:
     for row in rows:
         count, here, goal = survey(around, team, forecasts, row), body_at(team.poses[row]), load(team.goals[row])
-        violation, _ = solve_exactly(tree, problem, around, count, here, goal, team.plans[row])
-        team.on_plan[row], team.infeasible[row] = True, violation > 0.0
+        airframe, modes = stage_airframe(team, row, 0), modes_of(team.modes, row % team.size)
+        own = Problem(airframe, modes, problem.normals, problem.corner_ratio, problem.margin)
+        violation, _ = solve_exactly(tree, own, around, count, here, goal, team.plans[row])
+        send_plan(team, row, violation)

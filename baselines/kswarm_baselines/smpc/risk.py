@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from kswarm_baselines.smpc.polytope import most_restrictive_plane
 from kswarm_baselines.smpc.surroundings import Surroundings
-from kswarm_env.core.state import VECTOR, record
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline
+from kswarm_env.machinery.records import VECTOR, record
 from kswarm_env.machinery.vectors import closest_approach, distance, dot, load, store, subtract
 
 # A body during one stage. `plane` is the distance d of its polytope's facets; beyond `comfort` it costs nothing.

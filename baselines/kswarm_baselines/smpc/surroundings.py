@@ -6,14 +6,16 @@ import numpy as np
 
 from kswarm_baselines.smpc.team import Team, stage_airframe
 from kswarm_baselines.smpc.tracker import Forecasts
-from kswarm_env.core.state import NOBODY
-from kswarm_env.core.vehicles.kinematics import advance, body_at
-from kswarm_env.machinery.arrays import Array
+from kswarm_env.core.state import NEVER, NOBODY
+from kswarm_env.core.vehicles.airframes import with_step
+from kswarm_env.core.vehicles.kinematics import HOVER, Body, advance, body_at
+from kswarm_env.machinery.arrays import Array, Record
 from kswarm_env.machinery.jit import inline, subroutine
 from kswarm_env.machinery.vectors import add_scaled, load, store, subtract
 
 # A neighbour that shares no plan is taken to fly straight on, and to stray from that at this share of v̄.
 _STRAYING = 0.5
+_CHANGE_OF_MIND = 1.0  # likewise for one that has shared a plan, over the time since it did
 
 
 class Surroundings(NamedTuple):
@@ -43,31 +45,57 @@ def _add_obstacle(around: Surroundings, body: int, path: Array, errors: Array, l
         around.errors[body, point] = errors[tick] + share * (errors[tick + 1] - errors[tick])
 
 
+@inline
+def _planned(plan: Array, stage: int) -> int:
+    return plan[stage] if stage < len(plan) else HOVER
+
+
 @subroutine
-def roll_out(team: Team, row: int, path: Array) -> None:
-    """Write where a UAV's input sequence takes it, (S + 1, 3). Only inputs are shared, never trajectories."""
-    body = body_at(team.poses[row])
+def roll_out(team: Team, row: int, body: Body, plan: Array, passed: int, path: Array) -> None:
+    """Write where a UAV goes by an input sequence whose first stages have `passed`, (S + 1, 3).
+
+    Only inputs are shared, never trajectories.
+    """
     store(path[0], body.position)
-    for stage in range(team.plans.shape[1]):
-        body = advance(body, team.plans[row, stage], stage_airframe(team, row, stage))
+    for stage in range(len(plan)):
+        body = advance(body, _planned(plan, passed + stage), stage_airframe(team, row, stage))
         store(path[stage + 1], body.position)
 
 
 @inline
-def _add_neighbour(around: Surroundings, body: int, team: Team, row: int) -> None:
-    if team.on_plan[row]:
-        roll_out(team, row, around.paths[body])
-        around.errors[body] = 0.0
+def _step_of_plan(team: Team, row: int, sent: int, last_action: int) -> int:
+    """Return the step of the plan that came with a message `sent` then, or NEVER if there was none.
+
+    A UAV whose turn to solve has not come yet stands by the plan of the step before, if it flew that.
+    """
+    steps, before = team.sent_steps[row], (sent - 1) % team.sent_steps.shape[1]
+    if steps[sent % len(steps)] == sent:
+        return sent
+    return sent - 1 if steps[before] == sent - 1 and team.sent_plans[row, before, 0] == last_action else NEVER
+
+
+@inline
+def _add_neighbour(around: Surroundings, body: int, team: Team, row: int, news: Record) -> None:
+    """Carry a neighbour's news forward to now, by its plan or else its velocity, and then on."""
+    now, own = team.steps[row // team.size], team.airframes[row % team.size]
+    made, stale = _step_of_plan(team, row, now - news.age, news.action), news.age * own.dt
+    if made == NEVER:
+        for point, time in enumerate(around.times):
+            store(around.paths[body, point], add_scaled(load(news.pose), load(news.velocity), stale + time))
+            around.errors[body, point] = _STRAYING * own.speed * (stale + time)
         return
-    for point, time in enumerate(around.times):
-        store(around.paths[body, point], add_scaled(load(team.poses[row]), load(team.velocities[row]), time))
-        around.errors[body, point] = _STRAYING * team.airframe.speed * time
+    plan, first = team.sent_plans[row, made % team.sent_steps.shape[1]], made // team.stage_steps
+    present = body_at(news.pose, load(news.velocity))
+    for step in range(now - news.age, now):
+        present = advance(present, _planned(plan, step // team.stage_steps - first), with_step(own, own.dt))
+    roll_out(team, row, present, plan, now // team.stage_steps - first, around.paths[body])
+    around.errors[body] = _CHANGE_OF_MIND * own.speed * stale
 
 
 @subroutine
 def survey(around: Surroundings, team: Team, forecasts: Forecasts, row: int) -> int:
     """Fill `around` with the obstacles that a UAV follows and with its cluster. Return the number of bodies."""
-    world, count = row // team.size, 0
+    world, radius, count = row // team.size, team.airframes[row % team.size].radius, 0
     sensor = row % team.size if forecasts.live.shape[1] > 1 else 0
     for stage in range(len(around.times) - 1):
         around.times[stage + 1] = around.times[stage] + stage_airframe(team, row, stage).dt
@@ -75,12 +103,12 @@ def survey(around: Surroundings, team: Team, forecasts: Forecasts, row: int) -> 
         if forecasts.live[world, sensor, slot]:
             path, errors = forecasts.paths[world, sensor, slot], forecasts.errors[world, sensor, slot]
             _add_obstacle(around, count, path, errors, forecasts.lags[world], forecasts.period)
-            around.contact[count] = team.radius + forecasts.radii[world, sensor, slot]
+            around.contact[count] = radius + forecasts.radii[world, sensor, slot]
             count += 1
-    for member in team.neighbours[row]:
+    for place, member in enumerate(team.neighbours[row]):
         if member == NOBODY:
             break
-        _add_neighbour(around, count, team, world * team.size + member)
-        around.contact[count] = 2.0 * team.radius
+        _add_neighbour(around, count, team, world * team.size + member, team.news[row, place])
+        around.contact[count] = radius + team.airframes[member].radius
         count += 1
     return count

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kswarm_baselines.modes import Modes
 from kswarm_env.core.state import NOBODY
+from kswarm_env.core.vehicles.airframes import with_step
 from kswarm_env.core.vehicles.kinematics import Airframe
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import inline, kernel
@@ -13,8 +15,8 @@ from kswarm_env.machinery.jit import inline, kernel
 class Team(NamedTuple):
     """What solvers read and write. UAV i of world w is row w · N + i."""
 
-    airframe: Airframe
-    radius: float
+    airframes: Array  # (N,) as the planner takes them to be
+    modes: Modes
     size: int  # N
     stage_steps: int  # how long a plan holds each mode
     steps: Array  # (W,) flown so far
@@ -23,9 +25,12 @@ class Team(NamedTuple):
     goals: Array  # (R, 3)
     last_actions: Array  # (R,)
     neighbours: Array  # (R, C) the cluster, as indices within the world
-    plans: Array  # (R, stages) the input sequences that clusters share
+    news: Array  # (R, C) what last arrived from each of them
+    plans: Array  # (R, stages) the input sequences
     on_plan: Array  # (R,) bool: the UAV has a plan and has been following it
     infeasible: Array  # (R,) bool: its plan breaks a constraint
+    sent_plans: Array  # (R, H, stages) int8: the plans of the last H steps, that of step k in row k % H
+    sent_steps: Array  # (R, H) which step each is of, or NEVER
 
 
 class Turns(NamedTuple):
@@ -39,8 +44,18 @@ class Turns(NamedTuple):
 def stage_airframe(team: Team, row: int, stage: int) -> Airframe:
     """Return the airframe whose one step is a whole stage. Stages end on the clock, so the first may be short."""
     steps = team.stage_steps - (team.steps[row // team.size] % team.stage_steps if stage == 0 else 0)
-    own = team.airframe
-    return Airframe(steps * own.dt, own.speed, own.turn_rate, own.max_tilt, own.planar, own.low, own.high)
+    own = team.airframes[row % team.size]
+    return with_step(own, steps * own.dt)
+
+
+@inline
+def send_plan(team: Team, row: int, violation: float) -> None:
+    """Note that a UAV has solved, so that those whose turn comes later find its new plan."""
+    step = team.steps[row // team.size]
+    slot = step % team.sent_steps.shape[1]
+    team.on_plan[row], team.infeasible[row], team.sent_steps[row, slot] = True, violation > 0.0, step
+    for stage in range(team.plans.shape[1]):
+        team.sent_plans[row, slot, stage] = team.plans[row, stage]
 
 
 def take_turns(neighbours: Array, size: int, solving: Array) -> Turns:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kswarm_baselines.predictors import make_predictor
-from kswarm_env.core.blueprint import CONTACT_MEMORY
 from kswarm_env.core.perception.view import Briefing, View
+from kswarm_env.core.rules import CONTACT_MEMORY
 from kswarm_env.inputs.limits import check_memory
 from kswarm_env.machinery.arrays import Array
 

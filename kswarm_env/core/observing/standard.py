@@ -1,6 +1,7 @@
 """The observation: what one UAV knows, in its body frame, with every entry in [-1, 1].
 
-Lengths are in units of the sensing range and velocities in units of 2 v̄, so the layout means the same everywhere.
+Lengths are in units of the sensing range and velocities in units of the UAV's own 2 v̄, so the layout means the same
+everywhere.
 """
 
 import math
@@ -53,6 +54,7 @@ class _Body(NamedTuple):
     velocity: Lanes
     radius: float
     distance: float  # from the UAV's centre to its surface
+    presence: float  # 1, or less for old news of a neighbour
 
 
 @inline
@@ -64,13 +66,13 @@ def _write_vector(row: Array, start: int, uav: Record, vector: Lanes, factor: fl
 
 
 @inline
-def _write_walls(row: Array, uav: Record, rules: Record) -> None:
+def _write_walls(row: Array, uav: Record, airframe: Record, rules: Record) -> None:
     """Write the share of the sensing range that can be flown along each body axis, each way."""
     here = load_lanes(uav.pose)
     above, below = load_lanes(rules.high) - here, here - load_lanes(rules.low)
-    ahead = behind = lanes(1.0, 1.0, 0.0 if rules.planar else 1.0)  # there is no room up or down in a plane
+    ahead = behind = lanes(1.0, 1.0, 0.0 if airframe.planar else 1.0)  # there is no room up or down in a plane
     for across in range(3):
-        if (across < 2 or not rules.planar) and min(above[across], below[across]) < rules.range:
+        if (across < 2 or not airframe.planar) and min(above[across], below[across]) < rules.range:
             closing = load_lanes(uav.rotation[across])
             up, down = max(above[across], 1e-9) * rules.per_range, max(below[across], 1e-9) * rules.per_range
             ahead = least(ahead, where_less(closing, 0.0, down, up) / magnitudes(closing))
@@ -80,44 +82,54 @@ def _write_walls(row: Array, uav: Record, rules: Record) -> None:
 
 
 @inline
-def _write_own(row: Array, uav: Record, rules: Record) -> None:
+def _write_own(row: Array, uav: Record, airframe: Record, rules: Record) -> None:
     pose, per_range = uav.pose, rules.per_range
     _write_vector(row, GOAL_DIRECTION, uav, load_lanes(uav.goal) - load_lanes(pose), 1.0 / max(uav.goal_distance, 1e-9))
     row[GOAL_DISTANCE] = min(uav.goal_distance * per_range, 1.0)
     row[GOAL_DISTANCE + 1] = min(uav.goal_distance * per_range / FAR_RANGES, 1.0)
     row[TILT], row[TILT + 1] = pose[3] * rules.per_max_tilt, pose[4] * rules.per_max_tilt
-    _write_walls(row, uav, rules)
+    _write_walls(row, uav, airframe, rules)
     axis, sign = mode_input(uav.action)
     row[unsigned(LAST_INPUT + axis)] = sign
-    row[PLANAR] = rules.planar
+    row[PLANAR] = airframe.planar
 
 
 @inline
-def _write_body(row: Array, start: int, uav: Record, body: _Body, rules: Record) -> None:
+def _write_body(row: Array, start: int, uav: Record, airframe: Record, body: _Body, rules: Record) -> None:
     """Write the `BODY_FEATURES` of a neighbour or an obstacle."""
-    diameter = 2.0 * rules.uav_radius
-    row[start] = 1.0
+    diameter = 2.0 * airframe.radius
+    row[start] = body.presence
     _write_vector(row, start + 1, uav, body.offset, rules.per_range)
-    row[start + 4] = diameter / (diameter + max(body.distance - rules.uav_radius, 0.0))
+    row[start + 4] = diameter / (diameter + max(body.distance - airframe.radius, 0.0))
     row[start + 5] = min(body.radius * rules.per_range, 1.0)
-    _write_vector(row, start + 6, uav, body.velocity, 0.5 * rules.per_speed)
+    _write_vector(row, start + 6, uav, body.velocity, 0.5 * airframe.per_speed)
+
+
+@inline
+def _neighbour(uav: Record, known: Record, radius: float, presence: float) -> _Body:
+    offset = load_lanes(known.pose) - load_lanes(uav.pose)
+    return _Body(offset, load_lanes(known.velocity), radius, math.sqrt(norm_squared(offset)) - radius, presence)
 
 
 @inline
 def _write_neighbours(row: Array, world: State, index: int) -> None:
-    uav, radius = world.uavs[index], world.rules.uav_radius
+    uav, rules = world.uavs[index], world.rules
     for place in range(min(OBSERVED_NEIGHBOURS, uav.cluster_size)):
-        other = world.uavs[unsigned(world.neighbours[index, place])]
-        offset = load_lanes(other.pose) - load_lanes(uav.pose)
-        body = _Body(offset, load_lanes(other.velocity), radius, math.sqrt(norm_squared(offset)) - radius)
-        _write_body(row, NEIGHBOURS + place * BODY_SIZE, uav, body, world.rules)
+        other = unsigned(world.neighbours[index, place])
+        if rules.poor_link:
+            news = world.news[index, place]
+            body = _neighbour(uav, news, world.airframes[other].radius, 1.0 / (1.0 + news.age * rules.dt))
+        else:
+            body = _neighbour(uav, world.uavs[other], world.airframes[other].radius, 1.0)
+        _write_body(row, NEIGHBOURS + place * BODY_SIZE, uav, world.airframes[index], body, rules)
 
 
 @inline
 def _write_obstacle(rows: Array, world: State, estimate: Record) -> None:
     uav, contact = world.uavs[estimate.uav], world.contacts[estimate.uav, estimate.slot]
-    body = _Body(load_lanes(estimate.offset), load_lanes(contact.velocity), contact.radius, estimate.distance)
-    _write_body(rows[estimate.uav], OBSTACLES + estimate.place * BODY_SIZE, uav, body, world.rules)
+    body = _Body(load_lanes(estimate.offset), load_lanes(contact.velocity), contact.radius, estimate.distance, 1.0)
+    start = OBSTACLES + estimate.place * BODY_SIZE
+    _write_body(rows[estimate.uav], start, uav, world.airframes[estimate.uav], body, world.rules)
 
 
 @inline
@@ -128,7 +140,7 @@ def observe(world: State, first: int, stop: int, rows: Array) -> None:
         row = rows[index]
         for entry in range(OBSERVATION_SIZE):
             row[entry] = 0.0
-        _write_own(row, world.uavs[index], world.rules)
+        _write_own(row, world.uavs[index], world.airframes[index], world.rules)
         _write_neighbours(row, world, index)
     for number in range(count):
         if world.estimates[number].place < OBSERVED_OBSTACLES:

@@ -1,4 +1,4 @@
-"""What each UAV learns of the world: noisy obstacle positions, and the members of its cluster."""
+"""What each UAV measures: noisy obstacle positions."""
 
 import math
 
@@ -6,9 +6,8 @@ import numpy as np
 
 from kswarm_env.core.perception.contacts import keep_slot, take_in
 from kswarm_env.core.scene.obstacles import delayed_position
-from kswarm_env.core.search.grid import rank
-from kswarm_env.core.search.nearby import OBSTACLE_LIST, UAV_LIST, nearby
-from kswarm_env.core.state import NOBODY, State
+from kswarm_env.core.search.nearby import OBSTACLE_LIST, nearby
+from kswarm_env.core.state import State
 from kswarm_env.machinery.arrays import Array, Record
 from kswarm_env.machinery.jit import inline, subroutine, unsigned
 from kswarm_env.machinery.lanes import Lanes, lanes, load_lanes, norm_squared, store_lanes
@@ -89,17 +88,3 @@ def sense_obstacles(world: State, first: int, stop: int) -> None:
     for row in range(count):  # only now is it known which slots are free for new obstacles
         if world.sightings[row].received:
             take_in(world, world.sightings[row])
-
-
-@inline
-def find_cluster(world: State, index: int) -> None:
-    """List a UAV's cluster C_k: the others that are closer than the cluster radius."""
-    uav, count = world.uavs[index], 0
-    for entry in nearby(uav, UAV_LIST):
-        other = world.lists[entry]
-        apart = norm_squared(load_lanes(world.uavs[other].pose) - load_lanes(uav.pose))
-        if apart < world.rules.cluster_radius**2 and other != index:
-            count = rank(world.neighbours[index], world.ranking, count, other, apart)
-    for place in range(count, uav.cluster_size):
-        world.neighbours[index, place] = NOBODY
-    uav.cluster_size = count

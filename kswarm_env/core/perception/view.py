@@ -1,17 +1,18 @@
 """All that a policy or a block is shown."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from kswarm_env.core.blueprint import airframe_of
+from kswarm_env.core.state import NEWS
+from kswarm_env.core.vehicles.airframes import action_masks_of, airframe_of
 from kswarm_env.core.vehicles.kinematics import Airframe
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.streams import POLICY, derive
-from kswarm_env.scenario.schema import Sensing
+from kswarm_env.scenario.tables import Link, Sensing
 
 if TYPE_CHECKING:
     from kswarm_env.core.worlds import Worlds
@@ -24,11 +25,14 @@ class Briefing:
     num_worlds: int  # W
     num_uavs: int  # N
     num_slots: int  # K, the obstacles that one UAV can follow at once
-    airframe: Airframe  # dt, v̄, w̄, the tilt limit, whether it is planar, the walls
+    airframe: Airframe  # dt, v̄, w̄, the tilt limit, whether it is planar, the walls; groups of UAVs may differ
     uav_radius: float
     cluster_radius: float
     goal_tolerance: float
     sensing: Sensing  # with the scenario's noise_scale applied, and the delay in whole steps · dt
+    link: Link  # its delay likewise
+    airframes: Array = field(compare=False)  # (N,) records with the fields of `Airframe`: each UAV's own
+    action_masks: Array = field(compare=False)  # (N, 13) int8, 1 for each action that does something of its own
 
     @classmethod
     def of(cls, worlds: "Worlds") -> Self:
@@ -43,14 +47,18 @@ class Briefing:
             cluster_radius=scenario.cluster_radius,
             goal_tolerance=scenario.goal_tolerance,
             sensing=scenario.sensing.model_copy(update=actual | {"delay": int(rules["delay"]) * scenario.dt}),
+            link=scenario.link.model_copy(update={"delay": int(rules["link_delay"]) * scenario.dt}),
+            airframes=worlds.state.airframes.copy(),
+            action_masks=action_masks_of(worlds.state.airframes),
         )
 
 
 class View:
     """What the UAVs of W worlds know at one step, in the world frame. Each array is a copy, made when first read.
 
-    Entry [w, i] is what UAV i of world w knows. It may also read the entries of its cluster, `neighbours[w, i]`, in
-    `poses`, `velocities` and `last_actions`. A view is good until the next step.
+    Entry [w, i] is what UAV i of world w knows; what it knows of its cluster is `news[w, i]`. Only on a perfect
+    link is that the same as their own entries in `poses`, `velocities` and `last_actions`.
+    A view is good until the next step.
 
     Attributes:
         briefing: What holds for the whole batch.
@@ -65,13 +73,18 @@ class View:
         state = worlds.state
         self._observations = worlds.observations if observations is None else observations
         self._poses, self._neighbours = state.poses, state.neighbours
-        self._uavs = state.uavs[["goal", "velocity", "action"]]
+        self._uavs = state.uavs[["goal", "velocity", "action", "rotation"]]
         self._contacts, self._ids, self._measured_at = state.contacts, state.contact_ids, state.contact_steps
-        self._rules = state.rules[0]
+        self._rules, self._news = state.rules[0], state.news
         self.briefing, self.active = worlds.briefing, active
         self.steps: Array = state.clock["step"].copy()  # (W,) steps flown; 0 means that a new episode begins
         self._seeds = state.clock["seed"].copy()
         self.true_future: Callable[[Array, Array, Array], Array] | None = worlds.true_future if upper_bound else None
+
+    def in_body_frame(self, vectors: Array) -> Array:
+        """Return world-frame vectors (W, N, ..., 3) in the body frame of the UAV that each belongs to."""
+        rotations = self._uavs["rotation"][..., :3].reshape(*self.active.shape, *[1] * (vectors.ndim - 3), 3, 3)
+        return (rotations * vectors[..., None]).sum(axis=-2)
 
     @cached_property
     def random_keys(self) -> Array:
@@ -95,7 +108,7 @@ class View:
 
     @cached_property
     def velocities(self) -> Array:
-        """(W, N, 3) over the last step."""
+        """(W, N, 3) at the end of the last step, wind included."""
         return self._uavs["velocity"][..., :3].copy()
 
     @cached_property
@@ -107,6 +120,22 @@ class View:
     def neighbours(self) -> Array:
         """(W, N, C) int32, the UAVs within the cluster radius, nearest first, then -1."""
         return self._neighbours.copy()
+
+    @cached_property
+    def news(self) -> Array:
+        """(W, N, C) records of what last arrived from each of `neighbours`; all 0 where there is none.
+
+        Their fields are `pose` (6,), `velocity` (4,; the first three count), the last `action`, and the `age` in steps.
+        """
+        news, heard = np.zeros(self._neighbours.shape, NEWS), (self._neighbours >= 0).nonzero()
+        if self._rules["poor_link"]:
+            news[heard] = self._news[heard]
+        else:
+            senders = heard[0], self._neighbours[heard]
+            news["pose"][heard] = self._poses[senders]
+            for name in ("velocity", "action"):
+                news[name][heard] = self._uavs[name][senders]
+        return news
 
     @cached_property
     def obstacle_ids(self) -> Array:

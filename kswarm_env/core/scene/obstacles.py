@@ -38,9 +38,9 @@ def position_at(obstacle: Record, time: float, rules: Record, samples: Array) ->
 
 
 @subroutine
-def _on_a_uav(position: Vector, reach: float, uavs: Array) -> bool:
-    for uav in uavs:  # noqa: SIM110 (compiled code has no generators)
-        if distance(position, load(uav.pose)) < reach:
+def _on_a_uav(position: Vector, radius: float, world: State) -> bool:
+    for index, uav in enumerate(world.uavs):
+        if distance(position, load(uav.pose)) < radius + world.airframes[index].radius + world.rules.spawn_gap:
             return True
     return False
 
@@ -53,9 +53,7 @@ def move_obstacles(world: State) -> None:
         obstacle = world.obstacles[index]
         position = position_at(obstacle, time, rules, world.samples)
         appearing = obstacle.motion == RECORDED and np.isnan(obstacle.position[0]) and not np.isnan(position[0])
-        if appearing and _on_a_uav(
-            as_vector(position), obstacle.radius + rules.uav_radius + rules.spawn_gap, world.uavs
-        ):
+        if appearing and _on_a_uav(as_vector(position), obstacle.radius, world):
             position = lanes(*NOWHERE)
         store_lanes(obstacle.previous, load_lanes(obstacle.position))
         store_lanes(obstacle.position, position)

@@ -7,11 +7,12 @@ import numpy as np
 
 from kswarm_env.core.scene.obstacles import position_at
 from kswarm_env.core.search.grid import Grid, empty_grid, insert, within
-from kswarm_env.core.state import RECORDED, VECTOR, record
+from kswarm_env.core.state import RECORDED
 from kswarm_env.core.vehicles.kinematics import body_to_world, wrap_angle
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, kernel, subroutine
 from kswarm_env.machinery.lanes import as_vector
+from kswarm_env.machinery.records import VECTOR, record
 from kswarm_env.machinery.streams import uniform
 from kswarm_env.machinery.vectors import clamp, distance, load, store
 from kswarm_env.motions.registry import MOTIONS
@@ -43,6 +44,7 @@ ATTEMPT = record(stream="u8", outcome="i8", index="i8")  # `index` is what could
 class Recipe(NamedTuple):
     rules: Array  # (1,) RULES
     samples: Array
+    airframes: Array  # (N,) AIRFRAME
     uavs: Array  # (N,) UAV_RECIPE
     obstacles: Array  # (M,) OBSTACLE_RECIPE
 
@@ -150,7 +152,7 @@ def _place_obstacle(obstacle: Record, index: int, recipe: Recipe, source: Record
         _draw_path(obstacle, own, source, rules)
         point = as_vector(position_at(obstacle, 0.0, rules, recipe.samples))
         if (
-            _clear_of_all(crowd.grid.points[count:], point, crowd.radii[index] + rules.uav_radius)
+            _clear_of_uavs(crowd, count, point, crowd.radii[index])
             if pinned
             else _is_clear(crowd, point, crowd.radii[index] + rules.spawn_gap)
         ):
@@ -160,24 +162,26 @@ def _place_obstacle(obstacle: Record, index: int, recipe: Recipe, source: Record
 
 
 @subroutine
-def _clear_of_all(points: Array, point: Vector, reach: float) -> bool:
+def _clear_of_uavs(crowd: _Crowd, first_uav: int, point: Vector, radius: float) -> bool:
     clear = True
-    for other in points:
-        clear &= not distance(point, load(other)) < reach
+    for other in range(first_uav, len(crowd.radii)):
+        clear &= not distance(point, load(crowd.grid.points[other])) < radius + crowd.radii[other]
     return clear
 
 
 @subroutine
 def _place_point(
-    index: int, given: Vector, start: Vector, span: Array, rules: Record, source: Record, crowd: _Crowd
+    uav: int, given: Vector, start: Vector, span: Array, recipe: Recipe, source: Record, crowd: _Crowd
 ) -> bool:
-    """Add a given point, or else one drawn at a distance within `span` from `start`."""
+    """Add a UAV's given point, or else one drawn at a distance within `span` from `start`."""
+    rules, airframe, index = recipe.rules[0], recipe.airframes[uav], len(recipe.obstacles) + uav
     if not np.isnan(given[0]):
         _join(crowd, index, given)
         return True
     for _ in range(MAX_TRIES):
-        point = _draw_near(source, rules, start, span[1])
-        if span[0] <= distance(point, start) <= span[1] and _is_clear(crowd, point, rules.uav_radius + rules.spawn_gap):
+        x, y, z = _draw_near(source, rules, start, span[1])
+        point = x, y, 0.0 if airframe.ground else z
+        if span[0] <= distance(point, start) <= span[1] and _is_clear(crowd, point, airframe.radius + rules.spawn_gap):
             _join(crowd, index, point)
             return True
     return False
@@ -185,7 +189,9 @@ def _place_point(
 
 @inline
 def _empty_crowd(recipe: Recipe, cells: Array, points: Array, radii: Array) -> _Crowd:
-    largest = recipe.rules[0].uav_radius
+    largest = 0.0
+    for airframe in recipe.airframes:
+        largest = max(largest, airframe.radius)
     for obstacle in recipe.obstacles:
         largest = max(largest, obstacle.radius[1])
     points[:] = math.nan
@@ -200,18 +206,18 @@ def _place_bodies(recipe: Recipe, layouts: Layouts, episode: int) -> tuple[int, 
     """Place what has no choice first: given starts, then obstacles, then drawn starts."""
     rules, source, count = recipe.rules[0], layouts.attempts[episode], len(recipe.obstacles)
     crowd = _empty_crowd(recipe, layouts.cells, layouts.positions[episode], layouts.radii[episode])
-    crowd.radii[count:] = rules.uav_radius
-    given = not np.isnan(recipe.uavs[0].start[0])
-    for index in range(len(recipe.uavs) if given else 0):
-        if not _is_clear(crowd, load(recipe.uavs[index].start), rules.uav_radius):
-            return NO_START, index
-        _join(crowd, count + index, load(recipe.uavs[index].start))
+    for index, own in enumerate(recipe.uavs):
+        crowd.radii[count + index] = recipe.airframes[index].radius
+        if not np.isnan(own.start[0]):
+            if not _is_clear(crowd, load(own.start), crowd.radii[count + index]):
+                return NO_START, index
+            _join(crowd, count + index, load(own.start))
     for index in range(count):
         if not _place_obstacle(layouts.obstacles[episode, index], index, recipe, source, crowd):
             return NO_OBSTACLE, index
-    for index in range(0 if given else len(recipe.uavs)):
-        start = load(recipe.uavs[index].start)
-        if not _place_point(count + index, start, load(rules.low), _ANY_DISTANCE, rules, source, crowd):
+    for index, own in enumerate(recipe.uavs):
+        drawn = np.isnan(own.start[0])
+        if drawn and not _place_point(index, load(own.start), load(rules.low), _ANY_DISTANCE, recipe, source, crowd):
             return NO_START, index
     return PLACED, 0
 
@@ -219,7 +225,7 @@ def _place_bodies(recipe: Recipe, layouts: Layouts, episode: int) -> tuple[int, 
 @inline
 def _place_goals(recipe: Recipe, layouts: Layouts, episode: int) -> tuple[int, int]:
     """Keep drawn goals clear of each other and of obstacles that never move away."""
-    rules, source, count = recipe.rules[0], layouts.attempts[episode], len(recipe.obstacles)
+    source, count = layouts.attempts[episode], len(recipe.obstacles)
     crowd = _empty_crowd(recipe, layouts.cells, layouts.goals[episode], layouts.radii[episode])
     positions = layouts.positions[episode]
     for index, obstacle in enumerate(layouts.obstacles[episode]):
@@ -228,7 +234,7 @@ def _place_goals(recipe: Recipe, layouts: Layouts, episode: int) -> tuple[int, i
     for index, own in enumerate(recipe.uavs):
         layouts.yaws[episode, index] = wrap_angle(_or_drawn(own.yaw, source, -math.pi, math.pi))
         start = load(positions[count + index])
-        if not _place_point(count + index, load(own.goal), start, own.goal_distance, rules, source, crowd):
+        if not _place_point(index, load(own.goal), start, own.goal_distance, recipe, source, crowd):
             return NO_GOAL, index
     return PLACED, 0
 

@@ -19,30 +19,30 @@ def _approach(uav: Record, before: Vector, after: Vector) -> float:
 
 
 @inline
-def _sweep_obstacles(world: State, uav: Record, listed: range, reach: float) -> float:
+def _sweep_obstacles(world: State, index: int, listed: range, reach: float) -> float:
     """Return the least gap to the listed obstacles that came within `reach`, and tally their least distance."""
-    rules, gap, limit = world.rules, math.inf, (reach + world.rules.closing[OBSTACLE_LIST]) ** 2
+    uav, gap, limit = world.uavs[index], math.inf, (reach + world.rules.closing[OBSTACLE_LIST]) ** 2
     for entry in listed:
         obstacle = world.obstacles[world.lists[entry]]
         if norm_squared(load_lanes(obstacle.position) - load_lanes(uav.pose)) <= limit:
             approach = _approach(uav, load(obstacle.previous), load(obstacle.position))
             uav.min_obstacle_distance = min(uav.min_obstacle_distance, approach)
-            gap = min(gap, approach - (rules.uav_radius + obstacle.radius))
+            gap = min(gap, approach - (world.airframes[index].radius + obstacle.radius))
     return gap
 
 
 @inline
 def _sweep_uavs(world: State, index: int, listed: range, reach: float) -> float:
     """Do the same for the listed UAVs."""
-    rules, uav, least = world.rules, world.uavs[index], math.inf
-    limit = (reach + rules.closing[UAV_LIST]) ** 2
+    uav, gap, limit = world.uavs[index], math.inf, (reach + world.rules.closing[UAV_LIST]) ** 2
     for entry in listed:
         member = world.lists[entry]
         other = world.uavs[member]
         if norm_squared(load_lanes(other.pose) - load_lanes(uav.pose)) <= limit and member != index:
-            least = min(least, _approach(uav, load(other.previous), load(other.pose)))
-    uav.min_uav_distance = min(uav.min_uav_distance, least)
-    return least - 2.0 * rules.uav_radius
+            approach = _approach(uav, load(other.previous), load(other.pose))
+            uav.min_uav_distance = min(uav.min_uav_distance, approach)
+            gap = min(gap, approach - (world.airframes[index].radius + world.airframes[member].radius))
+    return gap
 
 
 @subroutine
@@ -54,9 +54,9 @@ def tally_distances(world: State) -> None:
     rules, obstacles, uavs = world.rules, range(len(world.obstacles)), range(len(world.uavs))
     for index, uav in enumerate(world.uavs):
         uav.path_length += distance(load(uav.pose), load(uav.previous))
-        _sweep_obstacles(world, uav, nearby(uav, OBSTACLE_LIST), uav.min_obstacle_distance)
+        _sweep_obstacles(world, index, nearby(uav, OBSTACLE_LIST), uav.min_obstacle_distance)
         if uav.min_obstacle_distance > rules.reach[OBSTACLE_LIST]:
-            _sweep_obstacles(world, uav, obstacles, uav.min_obstacle_distance)
+            _sweep_obstacles(world, index, obstacles, uav.min_obstacle_distance)
         _sweep_uavs(world, index, nearby(uav, UAV_LIST), uav.min_uav_distance)
         if uav.min_uav_distance > rules.reach[UAV_LIST]:
             _sweep_uavs(world, index, uavs, uav.min_uav_distance)
@@ -66,9 +66,9 @@ def tally_distances(world: State) -> None:
 def detect_collisions(world: State, index: int) -> None:
     """Set a UAV's `gap`, which is negative in a collision, and its tallies of hits."""
     rules, uav = world.rules, world.uavs[index]
-    to_obstacles = _sweep_obstacles(world, uav, nearby(uav, OBSTACLE_LIST), rules.near_miss[OBSTACLE_LIST])
+    to_obstacles = _sweep_obstacles(world, index, nearby(uav, OBSTACLE_LIST), rules.near_miss[OBSTACLE_LIST])
     to_uavs = _sweep_uavs(world, index, nearby(uav, UAV_LIST), rules.near_miss[UAV_LIST])
-    uav.gap = min(to_obstacles, to_uavs, rules.uav_radius)
+    uav.gap = min(to_obstacles, to_uavs, world.airframes[index].radius)
     if uav.gap < 0.0:
         uav.hit_obstacle |= to_obstacles < 0.0
         uav.hit_uav |= to_uavs < 0.0

@@ -14,15 +14,15 @@ _AS_FLOAT = np.array([0.0, 1.0])  # converting a bool compiles to a branch, whic
 
 
 @inline
-def _write_reward(uav: Record, goal_distance: float, rules: Record) -> None:
+def _write_reward(uav: Record, airframe: Record, goal_distance: float, rules: Record) -> None:
     """Write the sum and the weighted `REWARD_TERMS`. `uav` still holds the last step's distance and contact."""
     terms, weights = uav.terms, rules.weights
-    progress = terms[_PROGRESS] = weights[_PROGRESS] * ((uav.goal_distance - goal_distance) * rules.per_speed)
+    progress = terms[_PROGRESS] = weights[_PROGRESS] * ((uav.goal_distance - goal_distance) * airframe.per_speed)
     time = terms[_TIME] = weights[_TIME] * rules.dt if goal_distance > rules.goal_tolerance else 0.0
     total = progress + time
     terms[_COLLISION] = terms[_CONTACT] = terms[_PROXIMITY] = 0.0
-    if uav.gap < rules.uav_radius:  # seldom
-        touching, nearness = uav.gap < 0.0, min((rules.uav_radius - uav.gap) * rules.per_uav_radius, 1.0)
+    if uav.gap < airframe.radius:  # seldom
+        touching, nearness = uav.gap < 0.0, min((airframe.radius - uav.gap) * airframe.per_radius, 1.0)
         terms[_COLLISION] = weights[_COLLISION] * (touching and not uav.touching)
         terms[_CONTACT] = weights[_CONTACT] * (rules.dt * touching)
         terms[_PROXIMITY] = weights[_PROXIMITY] * (rules.dt * nearness)
@@ -33,19 +33,19 @@ def _write_reward(uav: Record, goal_distance: float, rules: Record) -> None:
 
 @inline
 def tally_progress(uav: Record, goal_distance: float, step: int, rules: Record) -> None:
-    uav.goal_distance = goal_distance
+    uav.goal_distance, unharmed = goal_distance, not (uav.hit_obstacle or uav.hit_uav or uav.hit_wall)
     if goal_distance <= rules.goal_tolerance and uav.arrival_step == NEVER:
-        uav.arrival_step, uav.clean_arrival = step, not (uav.hit_obstacle or uav.hit_uav)
+        uav.arrival_step, uav.clean_arrival = step, unharmed
     if goal_distance < uav.best_distance - rules.goal_tolerance:
         uav.best_distance, uav.headway_step = goal_distance, step
-    uav.success = uav.arrival_step != NEVER and not (uav.hit_obstacle or uav.hit_uav)
+    uav.success = uav.arrival_step != NEVER and unharmed
 
 
 @inline
-def score(uav: Record, step: int, rules: Record) -> None:
+def score(uav: Record, airframe: Record, step: int, rules: Record) -> None:
     """Write a UAV's reward for the step just flown."""
     goal_distance = math.sqrt(norm_squared(load_lanes(uav.pose) - load_lanes(uav.goal)))
-    _write_reward(uav, goal_distance, rules)
+    _write_reward(uav, airframe, goal_distance, rules)
     tally_progress(uav, goal_distance, step, rules)
     uav.touching = uav.gap < 0.0
 

@@ -1,49 +1,55 @@
-"""The switched quadrotor: 13 modes, one Euler step each. The environment and the planners share these functions."""
+"""The switched quadrotor: 13 modes, one Euler step each. The world and the planners all move it by `advance`."""
 
 import math
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from kswarm_env.core.vehicles.inertia import has_inertia, respond
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline
 from kswarm_env.machinery.trigonometry import sine_cosine
-from kswarm_env.machinery.vectors import add_scaled, clamp, dot, load, store
+from kswarm_env.machinery.vectors import ZERO, add, add_scaled, clamp, dot, load, scale, store, subtract
 
 NUM_ACTIONS = 13
 HOVER = 0
 ACTION_NAMES = ("hover", "+u", "+v", "+w", "+p", "+q", "+r", "-u", "-v", "-w", "-p", "-q", "-r")
 OUT_OF_PLANE = (3, 4, 5, 9, 10, 11)
+ON_WHEELS = (HOVER, 1, 7, 6, 12)  # all that a ground robot can do
 _IN_PLANE = np.array([HOVER if action in OUT_OF_PLANE else action for action in range(NUM_ACTIONS)])
+_ON_GROUND = np.array([action if action in ON_WHEELS else HOVER for action in range(NUM_ACTIONS)])
 _AXIS = np.array([0, *range(6), *range(6)])
 _SIGN = np.array([0.0] + 6 * [1.0] + 6 * [-1.0])
+_THRUST = (_SIGN[:, None] * (_AXIS[:, None] == np.arange(3))).copy()  # (u, v, w) of each mode
 
 Axes: TypeAlias = tuple[Vector, Vector, Vector]  # the body's x, y and z axis in the world: the columns of R_v
 
 
 class Airframe(NamedTuple):
-    """What the kinematics need to know."""
+    """What the kinematics need to know of one vehicle. An `airframes.AIRFRAME` record serves as well."""
 
     dt: float  # s
     speed: float  # v̄, m/s
     turn_rate: float  # w̄, rad/s
     max_tilt: float  # rad
-    planar: bool
+    planar: bool  # it keeps to a plane, as a ground robot does in any scenario
     low: Vector  # the walls, m
     high: Vector
+    radius: float = 0.0  # m
+    ground: bool = False
+    response_time: float = 0.0  # τ, s
+    max_acceleration: float = math.inf  # m/s²
 
 
-def action_mask(planar: bool) -> Array:
+def action_mask(planar: bool, ground: bool = False) -> Array:
     """Return 1 for each action that does something of its own, shape (13,)."""
-    mask = np.ones(NUM_ACTIONS, dtype=np.int8)
-    mask[list(OUT_OF_PLANE)] = not planar
-    return mask
+    return np.array([effective_action(each, planar, ground) == each for each in range(NUM_ACTIONS)], np.int8)
 
 
 @inline
-def effective_action(action: int, planar: bool) -> int:
-    """Return the action that is flown: in a planar scenario, hover in place of one that leaves the plane."""
-    return _IN_PLANE[action] if planar else action
+def effective_action(action: int, planar: bool, ground: bool = False) -> int:
+    """Return the action that is flown: hover in place of one that leaves the plane, or that wheels cannot do."""
+    return _ON_GROUND[action] if ground else _IN_PLANE[action] if planar else action
 
 
 @inline
@@ -74,6 +80,12 @@ def body_to_world(attitude: Vector) -> Axes:
 def in_body_frame(axes: Axes, vector: Vector) -> Vector:
     """Return R_vᵀ · vector."""
     return dot(axes[0], vector), dot(axes[1], vector), dot(axes[2], vector)
+
+
+@inline
+def in_world_frame(axes: Axes, vector: Vector) -> Vector:
+    """Return R_v · vector."""
+    return add_scaled(add_scaled(scale(axes[0], vector[0]), axes[1], vector[1]), axes[2], vector[2])
 
 
 @inline
@@ -125,21 +137,33 @@ class Body(NamedTuple):
     position: Vector
     attitude: Vector
     axes: Axes
+    velocity: Vector = ZERO  # in the world frame; compiled code must give it, as Numba fills in no defaults
 
 
 @inline
-def body_at(pose: Array) -> Body:
+def body_at(pose: Array, velocity: Vector = ZERO) -> Body:
     attitude = pose[3], pose[4], pose[5]
-    return Body(load(pose), attitude, body_to_world(attitude))
+    return Body(load(pose), attitude, body_to_world(attitude), velocity)
 
 
 @inline
-def advance(body: Body, action: int, airframe: Record) -> Body:
-    """Return x + T · f_σ(x): the body one step later. `airframe` is anything with the fields of `Airframe`."""
+def _translated(body: Body, direction: Vector, airframe: Record, wind: Vector) -> tuple[Vector, Vector]:
+    """Return the position and the velocity after a step in which the mode commands v̄ · direction."""
+    if not has_inertia(airframe):
+        blown = add_scaled(body.position, wind, airframe.dt)
+        position = moved(blown, direction, airframe.speed * airframe.dt, airframe)
+        return position, scale(subtract(position, body.position), 1.0 / airframe.dt)
+    way, (vx, vy, vz) = respond(body.velocity, add_scaled(wind, direction, airframe.speed), airframe)
+    free, held = add(body.position, way), moved(body.position, way, 1.0, airframe)
+    return held, (vx * (free[0] == held[0]), vy * (free[1] == held[1]), vz * (free[2] == held[2]))  # walls stop it
+
+
+@inline
+def advance(body: Body, action: int, airframe: Record, wind: Vector = ZERO) -> Body:
+    """Return x + T · f_σ(x): the body one step later. Turning is instant, and commands no velocity."""
+    position, velocity = _translated(body, in_world_frame(body.axes, load(_THRUST[action])), airframe, wind)
     axis, sign = mode_input(action)
     if axis < 3:
-        direction = body.axes[0] if axis == 0 else body.axes[1] if axis == 1 else body.axes[2]
-        position = moved(body.position, direction, sign * airframe.speed * airframe.dt, airframe)
-        return Body(position, body.attitude, body.axes)
+        return Body(position, body.attitude, body.axes, velocity)
     attitude = turned(body.attitude, axis, sign * airframe.turn_rate * airframe.dt, airframe.max_tilt)
-    return Body(body.position, attitude, body_to_world(attitude))
+    return Body(position, attitude, body_to_world(attitude), velocity)

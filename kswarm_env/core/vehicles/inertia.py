@@ -1,0 +1,47 @@
+"""How a velocity follows its command: dv/dt = (c − v) / τ, capped in length, solved exactly.
+
+The error c − v never changes direction. Its length falls at the cap until that no longer binds, and then decays.
+"""
+
+import math
+
+from kswarm_env.machinery.arrays import Record, Vector
+from kswarm_env.machinery.jit import inline
+from kswarm_env.machinery.vectors import add_scaled, length, scale, subtract
+
+
+@inline
+def has_inertia(airframe: Record) -> bool:
+    return airframe.response_time > 0.0 or airframe.max_acceleration < math.inf
+
+
+@inline
+def _capped_phase(error: float, airframe: Record) -> float:
+    """Return for how many seconds the cap binds, from an error of this many m/s."""
+    return max(error / airframe.max_acceleration - airframe.response_time, 0.0)
+
+
+@inline
+def respond(velocity: Vector, command: Vector, airframe: Record) -> tuple[Vector, Vector]:
+    """Return the way flown in one step, and the velocity at its end."""
+    error, lag = subtract(command, velocity), airframe.response_time
+    size = length(error)
+    capped = min(_capped_phase(size, airframe), airframe.dt)
+    # Both are shares of the first error: what is left of it, and its integral over time.
+    left = 1.0 - airframe.max_acceleration * capped / size if capped > 0.0 else 1.0
+    summed = 0.5 * (1.0 + left) * capped
+    if capped < airframe.dt:
+        decay = math.exp((capped - airframe.dt) / lag) if lag > 0.0 else 0.0
+        left, summed = left * decay, summed + left * lag * (1.0 - decay)
+    return add_scaled(scale(command, airframe.dt), error, -summed), add_scaled(command, error, -left)
+
+
+@inline
+def resting_point(position: Vector, velocity: Vector, airframe: Record) -> Vector:
+    """Return where a UAV would come to rest if it hovered from now on."""
+    if not has_inertia(airframe):
+        return position
+    speed = length(velocity)
+    capped = _capped_phase(speed, airframe)
+    left = 1.0 - airframe.max_acceleration * capped / speed if capped > 0.0 else 1.0
+    return add_scaled(position, velocity, 0.5 * (1.0 + left) * capped + left * airframe.response_time)

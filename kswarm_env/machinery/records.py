@@ -1,0 +1,39 @@
+"""Records: elements of structured arrays, whose fields kernels read as attributes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import COMPILING
+
+VECTOR = ("f8", (3,))
+PAIR = ("f8", (2,))
+
+
+class _PlainRecord(np.void):  # type: ignore[misc]
+    """What Numba makes of a record, for plain Python. Small integers widen, as they do in compiled arithmetic."""
+
+    def __getattribute__(self, name: str) -> Any:
+        if name not in (super().__getattribute__("dtype").fields or ()):
+            return super().__getattribute__(name)
+        value = self[name]
+        return value.item() if isinstance(value, np.bool_ | np.signedinteger | np.uint32) else value
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
+
+
+def record(**fields: Any) -> np.dtype[Any]:
+    """Return the dtype of a record with these fields."""
+    dtype = np.dtype(list(fields.items()), align=True)
+    return dtype if COMPILING else np.dtype((_PlainRecord, dtype))
+
+
+def filled(dtype: np.dtype[Any], count: int, values: Mapping[str, Any]) -> Array:
+    """Return `count` records with these values; None becomes NaN."""
+    records = np.zeros(count, dtype)
+    for name, value in values.items():
+        records[name] = np.nan if value is None else value
+    return records

@@ -1,0 +1,44 @@
+"""The kinds of value that a scenario's keys take."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer
+
+from kswarm_env.inputs.plugins import name_of_code
+
+
+def _as_span(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value, value)
+
+
+def _in_order(span: tuple[float, float]) -> tuple[float, float]:
+    if span[0] > span[1]:
+        raise ValueError(f"a range is [low, high], not {list(span)}")
+    return span
+
+
+def with_height(value: Any) -> Any:
+    return (*value, 0.0) if isinstance(value, list | tuple) and len(value) == 2 else value
+
+
+def as_list(value: Any) -> Any:
+    return value if value is None or isinstance(value, list | tuple) else [value]
+
+
+def _usable_code(code: Any) -> Any:
+    if not (callable(code) or isinstance(code, str)):
+        raise ValueError(f"must be a name, 'module:attr' or a function, not {code!r:.60}")
+    return code
+
+
+Code = Annotated[Any, AfterValidator(_usable_code), PlainSerializer(name_of_code, when_used="json")]
+Extensions = Annotated[tuple[Code, ...], BeforeValidator(as_list)]
+Number = Annotated[float, Field(strict=True, ge=-1e7, le=1e7)]
+NonNegative = Annotated[float, Field(strict=True, ge=0, le=1e6)]
+Positive = Annotated[float, Field(strict=True, ge=1e-4, le=1e6)]
+Point = Annotated[tuple[Number, Number, Number], BeforeValidator(with_height)]
+# One value, or [low, high] to draw from uniformly.
+Span = Annotated[tuple[NonNegative, NonNegative], BeforeValidator(_as_span), AfterValidator(_in_order)]
+PositiveSpan = Annotated[tuple[Positive, Positive], BeforeValidator(_as_span), AfterValidator(_in_order)]
+Chance = Annotated[float, Field(strict=True, ge=0, le=1)]
+Flag = Annotated[bool, Field(strict=True)]
