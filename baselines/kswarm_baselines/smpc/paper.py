@@ -46,11 +46,21 @@ class PaperSMPC(DistributedMPC):
         _solve_rows(rows, team, self.tracker.forecasts, self._problem, around, tree)
 
 
+class TunedSettings(PaperSettings):
+    """The defaults come from a random search. `margin`, in metres, overrides `margin_radii` if it is given."""
+
+    horizon: int = Field(5, ge=1, le=8)
+    margin_radii: float = Field(0.4, ge=0, le=100)  # δ, in UAV radii
+
+
 class TunedPaperSMPC(PaperSMPC):
     """The published controller with settings searched for kswarm's scenarios, as rvo's were."""
 
     def __init__(self, briefing: Briefing, **settings: Any) -> None:
-        super().__init__(briefing, **{"margin": 0.06} | settings)
+        chosen = validate(TunedSettings, settings, "smpc-paper-tuned")
+        margin = chosen.margin if "margin" in settings else chosen.margin_radii * briefing.uav_radius
+        shared = {key: getattr(chosen, key) for key in PaperSettings.model_fields}
+        super().__init__(briefing, **shared | {"margin": margin})
 
 
 @kernel
