@@ -1,7 +1,8 @@
 """`kswarm bench`."""
 
 import itertools
-from collections.abc import Callable
+import textwrap
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,10 @@ import click
 
 from kswarm_cli.printing import print_table, progress_bar
 from kswarm_env.benchmark import make_plan, run_benchmark, tables
-from kswarm_env.benchmark.plan import DEFAULT_POLICIES, EPISODES, FIRST_SEED, SUITE, SUITE_NAME
+from kswarm_env.benchmark.plan import EPISODES, FIRST_SEED, SUITE_NAME, SUITES
+from kswarm_env.benchmark.typesetting import Table
+
+_WIDTH = 118
 
 
 def shard_options(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -32,23 +36,29 @@ def shard_options(function: Callable[..., Any]) -> Callable[..., Any]:
 
 @click.command("bench")
 @click.option(
+    "--suite",
+    default=SUITE_NAME,
+    metavar=f"[{'|'.join(SUITES)}]",
+    help="Gives the default scenarios, episodes, policies and reference.",
+)
+@click.option(
     "--scenario",
     "scenarios",
     multiple=True,
-    show_default=f"the suite {SUITE_NAME}",
+    show_default="the suite's",
     help="A name or a TOML file, then any ,key=value overrides. Repeat it for more.",
 )
 @click.option(
     "--policy",
     "policies",
     multiple=True,
-    show_default=", ".join(DEFAULT_POLICIES),
+    show_default="; ".join(f"{name}: {', '.join(suite.policies)}" for name, suite in SUITES.items()),
     help="A name, a checkpoint or module:attr, then any ,key=value settings. Repeat it for more.",
 )
-@click.option("--episodes", type=int, show_default=f"{EPISODES}; fleet {SUITE['fleet']}", help="Of each scenario.")
+@click.option("--episodes", type=int, show_default=f"the suite's, or {EPISODES}", help="Of each scenario.")
 @click.option("--seed", default=FIRST_SEED, help="Episode i uses this seed + i.")
 @click.option("--out", type=click.Path(file_okay=False, path_type=Path), required=True, help="The folder to write.")
-@click.option("--reference", show_default="smpc, or else the first", help="The policy that others are compared with.")
+@click.option("--reference", show_default="the suite's, or the first", help="The policy that others are compared with.")
 @click.option("--sweep", "sweeps", multiple=True, metavar="KEY=A,B,C", help="Vary a key, such as noise_scale=1,2,4.")
 @click.option("--max-flights", type=int, help="Fly fewer episodes where episodes × UAVs would exceed this.")
 @click.option("--report/--no-report", default=True, help="Write report.html.")
@@ -68,12 +78,27 @@ def command(out: Path, workers: int | None, ray: str | None, report: bool, **opt
 
 
 def _print_results(results: dict[str, Any]) -> None:
-    """Print a table for each scenario, with what its lines share in a heading, to keep it narrow."""
-    shown = [index for index, title in enumerate(tables.HEADER) if title not in ("scenario", "episodes")]
-    for label, lines in itertools.groupby(tables.cells(results), key=lambda line: line[0]):
+    """Print the scores and how to read them, and last what they show."""
+    if not results["rows"]:
+        return
+    for label, lines in _by_first_column(scores := tables.score_table(results)):
         first, count = (results["scenarios"][label][key] for key in ("first_seed", "episodes"))
-        click.echo(f"{label}: {count:,} episode{'s' * (count > 1)} from seed {first}")
-        print_table([tables.HEADER[index] for index in shown], ([line[index] for index in shown] for line in lines))
-        click.echo()
-    if results["rows"]:
-        click.echo("\n".join(tables.notes(results)) + "\n")
+        _print_part(f"{label}: {count:,} episode{'s' * (count > 1)} from seed {first}", scores, lines)
+    findings = [table for table in (tables.comparison_table(results), *tables.further_tables(results)) if table.lines]
+    for note in (*tables.notes(results), *(table.legend for table in findings if table.legend)):
+        click.echo(textwrap.fill(note, _WIDTH))
+    click.echo()
+    for table in findings:
+        for label, lines in _by_first_column(table):
+            _print_part(f"{table.title}, in {label}", table, lines)
+
+
+def _by_first_column(table: Table) -> Iterator[tuple[str, Iterator[list[str]]]]:
+    """Split a table, so that what its lines share can go in a heading, which keeps it narrow."""
+    return itertools.groupby(table.lines, key=lambda line: line[0])
+
+
+def _print_part(heading: str, table: Table, lines: Iterator[list[str]]) -> None:
+    click.echo(heading)
+    print_table(table.header[1:], (line[1:] for line in lines), table.labels - 1)
+    click.echo()

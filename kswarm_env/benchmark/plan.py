@@ -14,11 +14,25 @@ from kswarm_env.shards.jobs import MAX_EPISODES, split_seeds
 SEED_LIMIT = 2**60  # the seeds from here up belong to validation and training
 EPISODES = 200
 FIRST_SEED = 1_000_000  # clear of the low seeds, on which policies get tuned
-# Any change to that seed, to these episodes, or to one of these scenarios, needs a new version.
-SUITE_NAME = "standard-v1"
-SUITE = {"paper": 200, "rings": 200, "clutter": 200, "clutter3d": 200, "swap": 200, "fleet": 3}
-DEFAULT_POLICIES = ("smpc", "smpc-paper", "rvo", "dagger", "greedy")
-REFERENCE = "smpc"
+
+
+class Suite(NamedTuple):
+    """A named benchmark. Any change to `FIRST_SEED`, to its episodes or to one of its scenarios needs a new version."""
+
+    episodes: dict[str, int]  # by scenario
+    policies: tuple[str, ...]  # those that fly unless others are named
+    reference: str
+
+
+SUITES = {
+    "standard-v1": Suite(
+        episodes={"paper": 200, "rings": 200, "clutter": 200, "clutter3d": 200, "swap": 200, "fleet": 3},
+        policies=("smpc", "smpc-paper", "smpc-paper-tuned", "rvo", "dagger", "greedy"),
+        reference="smpc",
+    ),
+}
+SUITE_NAME = "standard-v1"  # the default
+SUITE, DEFAULT_POLICIES, REFERENCE = SUITES[SUITE_NAME]
 
 
 class Course(NamedTuple):
@@ -35,7 +49,7 @@ class Course(NamedTuple):
 class Plan(NamedTuple):
     """A whole benchmark."""
 
-    suite: str | None  # its name, if the scenarios and their seeds are the standard ones
+    suite: str | None  # its name, if the scenarios and their seeds are a suite's
     courses: list[Course]
     policies: list[str]
     reference: str
@@ -48,6 +62,7 @@ def make_plan(
     episodes: int | None = None,
     seed: int = FIRST_SEED,
     *,
+    suite: str = SUITE_NAME,
     reference: str | None = None,
     sweeps: Sequence[str] = (),
     max_flights: int | None = None,
@@ -55,22 +70,25 @@ def make_plan(
     include: Sequence[str] = (),
 ) -> Plan:
     """Return a checked plan. The arguments are the options of `kswarm bench`."""
-    courses = []
-    for base in _labels(scenarios) or SUITE:
+    if suite not in SUITES:
+        raise unknown("suite", suite, SUITES)
+    defaults, courses = SUITES[suite], []
+    for base in _labels(scenarios) or defaults.episodes:
         for label, sweep in _variants(base, sweeps):
             scenario = load_scenario(label)
-            count = SUITE.get(base, EPISODES) if episodes is None else episodes
+            count = defaults.episodes.get(base, EPISODES) if episodes is None else episodes
             seeds = _seeds(scenario, seed, count, max_flights)
             courses.append(Course(label, scenario, base, sweep, seeds, split_seeds(scenario, seeds, shard_size)))
     if len({course.label for course in courses}) < len(courses):
         raise KSwarmError("the sweeps name the same scenario twice")
-    chosen = _labels(policies) or [name for name in DEFAULT_POLICIES if name in registered_policies()]
+    chosen = _labels(policies) or [name for name in defaults.policies if name in registered_policies()]
     if reference is None:
-        reference = REFERENCE if REFERENCE in chosen else chosen[0]
+        reference = defaults.reference if defaults.reference in chosen else chosen[0]
     if reference not in chosen:
         raise unknown("reference (it must be one of the policies)", reference, chosen)
-    standard = {course.label: len(course.seeds) for course in courses} == SUITE and seed == FIRST_SEED and not scenarios
-    return Plan(SUITE_NAME if standard else None, courses, chosen, reference, list(include))
+    flown = {course.label: len(course.seeds) for course in courses}
+    whole = flown == defaults.episodes and seed == FIRST_SEED and not scenarios
+    return Plan(suite if whole else None, courses, chosen, reference, list(include))
 
 
 def _labels(given: Sequence[str]) -> list[str]:

@@ -1,12 +1,16 @@
 """results.json and episodes.csv. Lengths are in m, times in s, rates are shares of UAVs, and null is "there is none".
 
 results.json has `format`, `suite` (a name or null), `versions`, `machine`, `confidence`, `threads` (behind a decision),
-`reference`, `policies`, and three more.
+`reference`, `policies`, and four more.
 
 `scenarios`, by label: `base_scenario`, `sweep` ({key, value} or null), `first_seed`, `episodes`, `safety_distance`
 ({uav: d, obstacle: [least, greatest] or null}, centre to centre) and `definition`, the full scenario.
 
 `failures`, for the pairs that have no row: `scenario`, `policy`, `seed` (or null), `message`, `traceback`.
+
+`breaking_points`, one for each swept scenario, key and policy: `base_scenario`, `key`, `policy`, `upper_bound`,
+`threshold`, `episodes`, `values` (as they were read), `status` ("falls", "never falls", "already below" or "not
+numeric"), `value` (null unless it falls), `interval` (an end is null where the sweep sets no limit) and `recovers`.
 
 `rows`, one for each scenario and policy:
     scenario, policy       labels that work as they are in `kswarm run`
@@ -18,10 +22,16 @@ results.json has `format`, `suite` (a name or null), `versions`, `machine`, `con
     min_obstacle_distance, min_uav_distance    the least in any episode
     decision_time          for one UAV and one step
     paired                 this row less the reference's, or null: success_rate, success_interval, collision_rate,
-                           collision_interval; time_to_goal and its interval over the `both_succeeded` UAVs
+                           collision_interval; time_to_goal and its interval over the `both_succeeded` UAVs;
+                           episodes_better and episodes_worse, by success; unseen_bound, on the share of episodes
+                           that differ in a way not seen; and for Y in success, collision and time_to_goal: Y_p
+                           (two-sided), Y_p_holm, and Y_verdict ("better", "worse", "no clear difference" or "too few
+                           episodes")
     per_episode            lists: seed, steps, successes, collisions, min_obstacle_distance, min_uav_distance
     histograms             edges, and counts of UAVs by min_obstacle_distance and by min_uav_distance; the last bin
                            also holds all that is beyond it
+
+Keys are only ever added to a format, so a stored file may lack some of these.
 """
 
 import csv
@@ -33,12 +43,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from kswarm_env.benchmark.paired import compare
 from kswarm_env.benchmark.plan import Course
-from kswarm_env.benchmark.statistics import difference_interval, mean_with_interval, rate_interval, unseen_bound
+from kswarm_env.benchmark.statistics import mean_with_interval, rate_interval, unseen_bound
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.shards.folder import read_versioned
 
 FORMAT = 1
+_LATER_RATES = {"clean_arrival": "clean_arrival"}  # last in episodes.csv, whose other columns keep their places
 RATES = {  # and the metric that each counts
     "success": "success",
     "collision": "collided",
@@ -46,6 +58,7 @@ RATES = {  # and the metric that each counts
     "uav_collision": "hit_uav",
     "reached": "reached",
     "stuck": "stuck",
+    **_LATER_RATES,
 }
 _MEANS = ("time_to_goal", "path_length", "formation_error", "mode_switches", "infeasible_steps")
 _DISTANCES = ("min_obstacle_distance", "min_uav_distance")
@@ -89,7 +102,7 @@ def make_row(course: Course, policy: str, sources: str, scores: Scores, referenc
         (row[name],) = _listed(_least(scores[name].reshape(1, -1)))
     return row | {
         "decision_time": float(np.average(scores["decision_time"], weights=scores["steps"])),
-        "paired": None if reference is None else _paired(scores, reference),
+        "paired": None if reference is None else _paired(scores, reference, course.scenario.dt),
         "per_episode": _per_episode(scores),
         "histograms": _histograms(scores, course.scenario.uav_radius),
     }
@@ -112,17 +125,25 @@ def _listed(values: Array) -> list[Any]:
     return [None if value != value else value for value in values.tolist()]
 
 
-def _paired(scores: Scores, reference: Scores) -> dict[str, Any]:
+def _paired(scores: Scores, reference: Scores, dt: float) -> dict[str, Any]:
     paired: dict[str, Any] = {}
-    for name in ("success", "collision"):
-        own, other = _shares(scores, RATES[name]), _shares(reference, RATES[name])
-        paired[f"{name}_rate"], paired[f"{name}_interval"] = (
-            float((own - other).mean()),
-            difference_interval(own, other),
-        )
-    delays = _counted(scores, "time_to_goal") - _counted(reference, "time_to_goal")
-    paired["time_to_goal"], paired["time_to_goal_interval"] = mean_with_interval(delays)
-    return paired | {"both_succeeded": int((~np.isnan(delays)).sum())}
+    episodes, uavs = scores["success"].shape
+    gains = {name: scores[RATES[name]].sum(1) - reference[RATES[name]].sum(1) for name in ("success", "collision")}
+    for name, gain in gains.items():
+        rate = compare(gain, np.full(episodes, uavs), limit=1.0)
+        paired |= {f"{name}_rate": rate.mean, f"{name}_interval": rate.interval, f"{name}_p": rate.p}
+    delays = np.rint((_counted(scores, "time_to_goal") - _counted(reference, "time_to_goal")) / dt)  # steps
+    both = (~np.isnan(delays)).sum(axis=1)
+    delay = compare(np.nansum(delays, axis=1), both)
+    return paired | {
+        "episodes_better": int((gains["success"] > 0).sum()),
+        "episodes_worse": int((gains["success"] < 0).sum()),
+        "unseen_bound": unseen_bound(episodes),
+        "time_to_goal": delay.mean and dt * delay.mean,
+        "time_to_goal_interval": delay.interval and [dt * limit for limit in delay.interval],
+        "time_to_goal_p": delay.p,
+        "both_succeeded": int(both.sum()),
+    }
 
 
 def _per_episode(scores: Scores) -> dict[str, list[Any]]:
@@ -142,15 +163,15 @@ def episodes_csv(all_scores: Mapping[tuple[str, str], Scores]) -> str:
     """Return a line for each scenario, policy and episode."""
     text = io.StringIO()
     writer = csv.writer(text)
-    rates = [f"{name}_rate" for name in RATES]
-    writer.writerow(
-        ["scenario", "policy", "upper_bound", "seed", "steps", *rates, *_MEANS, *_DISTANCES, "decision_time"]
-    )
+    first = {name: metric for name, metric in RATES.items() if name not in _LATER_RATES}
+    titles = ["scenario", "policy", "upper_bound", "seed", "steps", *(f"{name}_rate" for name in first)]
+    writer.writerow([*titles, *_MEANS, *_DISTANCES, "decision_time", *(f"{name}_rate" for name in _LATER_RATES)])
     for labels, scores in all_scores.items():
         columns = [scores["upper_bound"], scores["seed"], scores["steps"]]
-        columns += [_shares(scores, metric) for metric in RATES.values()]
+        columns += [_shares(scores, metric) for metric in first.values()]
         columns += [np.ma.masked_invalid(_counted(scores, name)).mean(axis=1).filled(np.nan) for name in _MEANS]
         columns += [*(_least(scores[name]) for name in _DISTANCES), scores["decision_time"]]
+        columns += [_shares(scores, metric) for metric in _LATER_RATES.values()]
         writer.writerows([*map(_no_formula, labels), *line] for line in zip(*map(_listed, columns), strict=True))
     return text.getvalue()
 

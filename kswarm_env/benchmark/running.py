@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from kswarm_env.benchmark import tables
+from kswarm_env.benchmark.findings import with_findings
 from kswarm_env.benchmark.plan import Plan
 from kswarm_env.benchmark.results import FORMAT, Scores, describe_course, episodes_csv, make_row
 from kswarm_env.benchmark.statistics import CONFIDENCE
@@ -50,7 +51,7 @@ def run_benchmark(
             rehearse(scenario, policy, plan.courses[0].seeds[0])
         with runner, holding(out, plan, sources):
             scores, failures = _fly(plan, out, sources, runner, on_progress or (lambda done, total: None))
-            results = _results(plan, sources, scores, failures)
+            results = with_findings(_results(plan, sources, scores, failures))
             _write_files(out, results, scores)
             if report and not (out / "report.html").exists():
                 _write_report(plan, results, sources, runner, out / "report.html")

@@ -23,7 +23,10 @@ def rate_interval(shares: Array) -> list[float]:
 
 
 def difference_interval(shares: Array, reference: Array) -> list[float]:
-    """Return the interval of the difference of two rates, given their shares (E,) in the same episodes."""
+    """Return the interval of the difference of two rates, given their shares (E,) in the same episodes.
+
+    It leaves room for unseen events, so it is too wide to call a difference by. `paired.compare` is for that.
+    """
     return [2 * limit - 1 for limit in rate_interval((shares - reference + 1) / 2)]
 
 

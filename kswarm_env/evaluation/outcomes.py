@@ -9,6 +9,7 @@ from kswarm_env.core.worlds import Worlds
 from kswarm_env.machinery.arrays import Array
 
 STUCK_AFTER = 10.0  # s without headway
+_NOT_GIVEN = np.empty(0, bool)
 
 
 class UavMetrics(NamedTuple):
@@ -27,6 +28,7 @@ class UavMetrics(NamedTuple):
     formation_error: Array  # m from the goal at the end
     mode_switches: Array
     infeasible_steps: Array  # steps at which the policy found no plan that met its constraints
+    clean_arrival: Array = _NOT_GIVEN  # reached, and had not collided by then, whatever came after
 
 
 class Outcome(NamedTuple):
@@ -64,6 +66,7 @@ def read_outcome(worlds: Worlds, world: int, infeasible_steps: Array, decision_t
         formation_error=uavs["goal_distance"],
         mode_switches=uavs["switches"],
         infeasible_steps=infeasible_steps,
+        clean_arrival=uavs["clean_arrival"],
     )
     return Outcome(int(clock["seed"]), int(clock["step"]), UavMetrics(*map(np.array, metrics)), decision_time)
 

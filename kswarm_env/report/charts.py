@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
+from kswarm_env.benchmark.breaking import THRESHOLD
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.rendering import style
 from kswarm_env.rendering.figures import LOOK
@@ -119,6 +120,10 @@ def _draw_sweep(axes: Axes, looks: dict[str, Any], series: str, scores: list[Sco
         group.sort(key=lambda score: places[score.scenario])
         estimates = _whiskers([getattr(score, rate) for score in group])
         axes.errorbar([places[score.scenario] for score in group], *estimates, capsize=3, ms=5, **looks[policy])
+        if rate == "success" and (sweep := group[0].sweep) and sweep.breaking_point is not None:
+            axes.vlines(sweep.breaking_point, -4, 100 * THRESHOLD, color=looks[policy]["color"], ls=":", lw=1)
+    if numeric and rate == "success":
+        axes.axhline(100 * THRESHOLD, color="grey", ls=":", lw=1)
     if numeric:
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=all(type(each) is int for each in values.values())))
     else:

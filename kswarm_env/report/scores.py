@@ -11,6 +11,7 @@ class Sweep(NamedTuple):
     series: str  # the scenario without the swept setting
     key: str
     value: Any
+    breaking_point: float | None = None  # of this policy's curve
 
 
 class Score(NamedTuple):
