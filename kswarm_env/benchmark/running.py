@@ -68,7 +68,7 @@ def score_shard(scenario: Scenario, policy: str, seeds: range) -> Scores:
     scores |= {
         name: np.array([getattr(each, name) for each in outcomes]) for name in ("seed", "steps", "decision_time")
     }
-    return scores | {"upper_bound": np.full(len(seeds), bool(flight.pilot.policy.upper_bound))}
+    return scores | {"upper_bound": np.full(len(seeds), flight.pilot.upper_bound)}
 
 
 def _jobs(plan: Plan, out: Path, sources: dict[Pair, Fingerprint]) -> Iterator[Job]:

@@ -87,7 +87,7 @@ def record_episode(
         obstacles=np.array(obstacles),
         **{name: getattr(loaded, name) for name in shared},
     )
-    return Recording(episode, flight.outcomes()[0], flight.pilot.policy.upper_bound, plans)
+    return Recording(episode, flight.outcomes()[0], flight.pilot.upper_bound, plans)
 
 
 def save_recording(recording: Recording, folder: Path) -> None:

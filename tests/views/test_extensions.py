@@ -14,6 +14,7 @@ from support import staged, started
 
 import kswarm_env
 from kswarm_env import Block, ExtensionError, KSwarmError, Pilot, Policy, PolicyError, View
+from kswarm_env.evaluation.episode import record_episode
 from kswarm_env.evaluation.flight import Flight, evaluate
 from kswarm_env.inputs.plugins import registered
 
@@ -233,4 +234,5 @@ def test_a_policy_that_was_shown_the_truth_keeps_the_label(shown_at):
     while not flight.over:
         flight.step()
     assert (flight.pilot.upper_bound, flight.pilot.policy.upper_bound) == (True, False)
+    assert record_episode(PAIR, Sly, 0).upper_bound
     assert not Flight(PAIR, "greedy", [0]).pilot.upper_bound

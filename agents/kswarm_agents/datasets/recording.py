@@ -39,7 +39,7 @@ def record_shard(scenario: Scenario, policy: str, seeds: range, random_actions: 
         raise PolicyError(f"action_costs must have the shape {(*worlds.shape, NUM_ACTIONS)} at every step, or be None")
     ends = {name: worlds.state.clock[name].copy() for name in ("seed", "step", "terminated", "truncated")}
     ends["success"] = worlds.state.uavs["success"].copy()
-    ends["upper_bound"] = np.array(bool(flight.pilot.policy.upper_bound))
+    ends["upper_bound"] = np.array(flight.pilot.upper_bound)
     return {name: np.stack(steps.pop(name)) for name in list(steps)} | ends
 
 
