@@ -17,7 +17,6 @@ from kswarm_env.core.scene.obstacles import true_future
 from kswarm_env.core.scoring.extra_terms import ExtraTerms
 from kswarm_env.core.state import REWARD_TERMS
 from kswarm_env.core.step import BEGIN, SKIP, step_worlds
-from kswarm_env.core.vehicles.kinematics import action_mask
 from kswarm_env.errors import ExtensionError, KSwarmError
 from kswarm_env.inputs.limits import MAX_SEED, MAX_STEPS, MAX_WORLDS, check_memory, check_whole
 from kswarm_env.inputs.plugins import by_name
@@ -35,7 +34,8 @@ class Worlds:
     Attributes:
         state: The arrays of `core.state.State`, the true obstacle state among them.
         successor: The batch whose scenario, state and briefing this one takes over at its next full reset, or None.
-        action_masks: (N, 13) int8, by UAV. `action_mask` is their one row (13,) if they are all equal.
+        action_masks: (N, 13) int8, by UAV. `action_mask` (13,) has what any of them can do, and `compact_masks` is
+            that if they are all equal, and otherwise all of them.
         layout: Where the observations keep what.
         observations: (W, N, size) float32, a new array after each `step` and each full `reset`.
         signals: (2, W, N) float32, the last step's rewards and costs; a new array after each `step`.
@@ -60,8 +60,9 @@ class Worlds:
         self.num_uavs, self.num_obstacles = self.scenario.num_uavs, self.blueprint.num_obstacles
         self.shape = (self.num_worlds, self.num_uavs)
         self.briefing = Briefing.of(self)
-        self.action_masks = masks = np.tile(action_mask(self.scenario.planar), (self.num_uavs, 1))
-        self.action_mask = masks[0] if (masks == masks[0]).all() else masks
+        self.action_masks = self.briefing.action_masks.copy()
+        self.action_mask = self.action_masks.max(axis=0)
+        self.compact_masks = self.action_mask if (self.action_masks == self.action_mask).all() else self.action_masks
         self._observer, self._extra_terms = self.observer(self.scenario.observe), ExtraTerms(self.scenario, self.shape)
         self.layout = self._observer.layout
         check_memory("the observations", 4 * self.num_worlds * self.num_uavs * self.layout.size)

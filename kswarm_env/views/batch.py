@@ -28,7 +28,7 @@ class BatchEnv(WorldsView):
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Array]]:
         """Return observations (W, N, size) and an info. World w flies the episode of `seed` + w."""
         self._reset_worlds(seed, options)
-        masks = {"action_mask": self.worlds.action_mask.copy(), "action_masks": self.worlds.action_masks.copy()}
+        masks = {"action_mask": self.worlds.compact_masks.copy(), "action_masks": self.worlds.action_masks.copy()}
         return self.worlds.observations_to_hand_out(), masks
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Array]]:
@@ -48,7 +48,7 @@ class BatchEnv(WorldsView):
         else:
             info = self._no_ends.copy()
         info["cost"] = signals[1]
-        info["action_mask"], info["action_masks"] = worlds.action_mask.copy(), worlds.action_masks.copy()
+        info["action_mask"], info["action_masks"] = worlds.compact_masks.copy(), worlds.action_masks.copy()
         return worlds.observations_to_hand_out(), signals[0], terminated, truncated, info
 
     def _describe_ends(self, ended: Array) -> dict[str, Array]:
@@ -58,7 +58,7 @@ class BatchEnv(WorldsView):
             "final_observation": self.worlds.observations.take(ended, axis=0),
             "is_success": uavs["success"][ended],
             "clean_arrival": uavs["clean_arrival"][ended],
-            "collided": uavs["hit_obstacle"][ended] | uavs["hit_uav"][ended],
+            "collided": uavs["hit_obstacle"][ended] | uavs["hit_uav"][ended] | uavs["hit_wall"][ended],
             "cut": self.worlds.cut()[ended],
         }
 

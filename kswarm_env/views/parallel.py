@@ -28,6 +28,7 @@ class KSwarmParallelEnv(WorldsView, ParallelEnv):
     ## Actions
     `Discrete(13)`: 0 hover; 1-3 +u, +v, +w; 4-6 +p, +q, +r; 7-9 −u, −v, −w; 10-12 −p, −q, −r, held for one step.
     In a planar scenario 3, 4, 5, 9, 10 and 11 act as hover, and `info["action_mask"]` is 0 for them.
+    A ground robot has only hover, ±u and ±r.
 
     ## Observations
     110 float32 values in [-1, 1], in the body frame: the goal, the tilt, the walls, the last input, and the 4 nearest

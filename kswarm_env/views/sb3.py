@@ -107,7 +107,7 @@ class KSwarmVecEnv(WorldsView, VecEnv):
 
     def action_masks(self) -> Array:
         """Return the bool mask (13,) that all rows share, or (rows, 13) if they differ."""
-        mask = self.worlds.action_mask.astype(bool)
+        mask = self.worlds.compact_masks.astype(bool)
         return mask if mask.ndim == 1 else np.tile(mask, (self.batch.num_worlds, 1))
 
     def reward_terms(self) -> dict[str, Array]:
