@@ -1,28 +1,38 @@
 """`kswarm list`."""
 
 import inspect
+from collections.abc import Callable
 
 import click
 
 from kswarm_baselines.predictors import PREDICTORS
 from kswarm_cli.printing import print_table
+from kswarm_env.core.observing.registry import block_names, find_block
 from kswarm_env.policies.registry import registered_policies
 from kswarm_env.scenario import builtin_scenarios, load_scenario
 
 
 @click.command("list")
 def command() -> None:
-    """Show the scenarios, policies and predictors that have names."""
+    """Show the scenarios, policies, predictors and observation blocks that have names."""
     print_table(["scenario", ""], [(name, load_scenario(name).description) for name in builtin_scenarios()], labels=2)
     click.echo()
-    print_table(["policy", ""], [(name, _describe_policy(name)) for name in sorted(registered_policies())], labels=2)
+    print_table(
+        ["policy", ""], [(name, _describe(name, _find_policy)) for name in sorted(registered_policies())], labels=2
+    )
     click.echo()
     print_table(["predictor", ""], [(name, _summary(kind)) for name, kind in PREDICTORS.items()], labels=2)
+    click.echo()
+    print_table(["block", ""], [(name, _describe(name, find_block)) for name in block_names()], labels=2)
 
 
-def _describe_policy(name: str) -> str:
+def _find_policy(name: str) -> object:
+    return registered_policies()[name].load()
+
+
+def _describe(name: str, find: Callable[[str], object]) -> str:
     try:
-        return _summary(registered_policies()[name].load())
+        return _summary(find(name))
     except Exception as error:  # someone else's broken package must not hide the rest
         return f"cannot be loaded: {type(error).__name__}: {error}"
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from support import ROOT, metric
 
+from kswarm_agents.checkpoints import read_checkpoint
 from kswarm_env.benchmark import load_results
 from kswarm_env.evaluation.flight import evaluate
 
@@ -39,6 +40,14 @@ def test_benchmark_own_policy_scores_both(tmp_path):
     assert "dodge" in run(tmp_path, "benchmark_own_policy.py", 3)
     expert, own = load_results(tmp_path / "runs" / "dodge")["rows"]
     assert expert["success_rate"] >= own["success_rate"] > 0.5
+
+
+def test_own_ideas_trains_and_is_scored_beside_the_expert(tmp_path):
+    assert len((ROOT / "examples" / "own_ideas.py").read_text().splitlines()) < 40
+    run(tmp_path, "own_ideas.py", 1, 1, needs="stable_baselines3")
+    assert read_checkpoint(tmp_path / "runs/ideas/best.npz").layout.blocks == ("own_ideas:clearance",)
+    rows = load_results(tmp_path / "runs/ideas/bench")["rows"]
+    assert [row["policy"] for row in rows] == ["smpc", "runs/ideas/best.npz"]
 
 
 def test_make_crowd_writes_the_shipped_file(tmp_path):

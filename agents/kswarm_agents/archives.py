@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.observing.standard import OBSERVATION_LAYOUT, OBSERVATION_VERSION
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.files import check_size, replacing
 from kswarm_env.machinery.arrays import Array
 
-FORMAT = 1  # of these files, and of the features and the network that their weights are for
+FORMAT = 2  # of these files, and of the features and the network that their weights are for
+WITHOUT_BLOCKS = 1  # the format of a file that needs nothing newer
 MAX_BYTES = 2**30  # unpacked
 
 _LAYOUT = {
@@ -50,15 +52,17 @@ def open_zip(path: Path) -> Iterator[zipfile.ZipFile]:
         raise KSwarmError(f"{path} is truncated, damaged or not a checkpoint ({error!s:.80})") from None
 
 
-def write_archive(path: Path, arrays: Mapping[str, Array]) -> None:
+def write_archive(path: Path, arrays: Mapping[str, Array], layout: Layout | None = None) -> None:
     """Write the arrays, whole or not at all."""
-    header: dict[str, Any] = {"format": FORMAT, "observation_layout": json.dumps(_LAYOUT)}
+    header: dict[str, Any] = {"format": WITHOUT_BLOCKS, "observation_layout": json.dumps(_LAYOUT)}
+    if layout and layout.parts:
+        header |= {"format": FORMAT, "blocks": json.dumps(layout.as_json())}
     with replacing(path) as draft, draft.open("wb") as file:
         np.savez_compressed(file, **header | dict(arrays))
 
 
 def read_archive(path: Path) -> dict[str, Array]:
-    """Return the arrays that `write_archive` was given. Nothing is unpickled."""
+    """Return the arrays that `write_archive` was given, and any `blocks`. Nothing is unpickled."""
     with open_zip(path) as archive:
         if not {"format.npy", "observation_layout.npy"} <= set(archive.namelist()):
             raise KSwarmError(f"{path} is not a kswarm checkpoint")
@@ -70,6 +74,20 @@ def read_archive(path: Path) -> dict[str, Array]:
             )
     del arrays["format"]
     return arrays
+
+
+def take_layout(arrays: dict[str, Array], path: Path) -> Layout:
+    """Remove the list of blocks from what `read_archive` returned, and return their layout."""
+    return parse_layout(str(arrays.pop("blocks", "[]")), path)
+
+
+def parse_layout(text: str, source: object) -> Layout:
+    """Return the layout whose blocks are listed in JSON."""
+    try:
+        listed = json.loads(text)
+    except (ValueError, RecursionError):
+        listed = None
+    return Layout.from_json(listed, source)
 
 
 def _read_array(archive: zipfile.ZipFile, name: str) -> Array:

@@ -1,7 +1,8 @@
 """What the network is fed: a function of the observation alone, shared by training and by the torch-free pass.
 
 All is in the goal frame (see `symmetry`), and in the observation's units: lengths in sensing ranges, velocities in
-2 v̄. Changing anything here changes what saved weights mean, so it needs a new `archives.FORMAT`.
+2 v̄. Only blocks are left in their own frame, which is not known here, so the goal frame is described beside them.
+Changing anything here changes what saved weights mean, so it needs a new `archives.FORMAT`.
 """
 
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kswarm_agents.symmetry import Frame, Triple, axis_in_frame, goal_frame, in_frame, write_action_order
+from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.observing.standard import (
     BODY_SIZE,
     GOAL_DISTANCE,
@@ -44,6 +46,7 @@ NUM_PROBES = len(PROBES)
 NUM_BODIES = OBSERVED_NEIGHBOURS + OBSERVED_OBSTACLES
 OWN_FEATURES = NUM_PROBES + 24
 BODY_FEATURES = 16
+FRAME_FEATURES = 5
 
 
 class Features(NamedTuple):
@@ -52,13 +55,28 @@ class Features(NamedTuple):
     own: Array  # (rows, OWN_FEATURES) float32: the probes, then the UAV's own state
     bodies: Array  # (rows, NUM_BODIES, BODY_FEATURES) float32; all 0 for one that is absent
     order: Array  # (rows, 13) int64: which of the network's outputs belongs to each action
+    blocks: Array  # (rows, block_features) float32: the goal frame, then the blocks' values; empty without blocks
 
 
-def checked_observations(observations: Any) -> Array:
+def block_features(layout: Layout) -> int:
+    """Return how many features a layout's blocks give."""
+    return FRAME_FEATURES + layout.size - OBSERVATION_SIZE if layout.parts else 0
+
+
+def block_columns(layout: Layout, name: str) -> slice:
+    """Return where one block lies among those features."""
+    shift = FRAME_FEATURES - OBSERVATION_SIZE
+    return slice(layout[name].start + shift, layout[name].stop + shift)
+
+
+def checked_observations(observations: Any, layout: Layout | None = None) -> Array:
     """Return observations (..., size) as contiguous float32 rows."""
-    if np.shape(observations)[-1:] != (OBSERVATION_SIZE,):
-        raise KSwarmError(f"observations must have shape (..., {OBSERVATION_SIZE}), not {np.shape(observations)}")
-    return np.ascontiguousarray(observations, np.float32).reshape(-1, OBSERVATION_SIZE)
+    layout = layout or Layout()
+    if np.shape(observations)[-1:] != (layout.size,):
+        raise KSwarmError(
+            f"observations must have shape (..., {layout.size}) for {layout}, not {np.shape(observations)}"
+        )
+    return np.ascontiguousarray(observations, np.float32).reshape(-1, layout.size)
 
 
 @inline
@@ -123,11 +141,23 @@ def _write_body(row: Array, dangers: Array, body: Array, frame: Frame, goal: Tri
 
 
 @inline
-def write_features(seen: Array, own: Array, bodies: Array, order: Array) -> None:
+def _write_blocks(row: Array, seen: Array, frame: Frame) -> None:
+    row[0], row[1] = f32(frame.swap), frame.handedness
+    _put(row, 2, frame.signs, f32(1))
+    for entry in range(len(seen) - OBSERVATION_SIZE):
+        value = seen[OBSERVATION_SIZE + entry]
+        # Beyond ±1 it grows as a logarithm, so that a block in large units does not drown the rest.
+        row[FRAME_FEATURES + entry] = value if abs(value) <= 1 else np.sign(value) * (f32(1) + np.log(abs(value)))
+
+
+@inline
+def write_features(seen: Array, own: Array, bodies: Array, order: Array, blocks: Array) -> None:
     """Write one row of each of the `Features` of one observation."""
     frame = goal_frame(seen)
     goal = in_frame(frame, seen[0], seen[1], seen[2])
     write_action_order(frame, order)
+    if len(blocks):
+        _write_blocks(blocks, seen, frame)
     _write_state(own[NUM_PROBES:], seen, frame, goal)
     for probe in range(NUM_PROBES):
         own[probe] = 0.0
@@ -143,13 +173,15 @@ def write_features(seen: Array, own: Array, bodies: Array, order: Array) -> None
 @kernel
 def _write_rows(observations: Array, features: Features) -> None:
     for row in range(len(observations)):
-        write_features(observations[row], features.own[row], features.bodies[row], features.order[row])
+        seen = observations[row]
+        write_features(seen, features.own[row], features.bodies[row], features.order[row], features.blocks[row])
 
 
-def features_of(observations: Array) -> Features:
+def features_of(observations: Array, layout: Layout | None = None) -> Features:
     """Return the features of observations (rows, size)."""
-    rows = checked_observations(observations)
+    rows = checked_observations(observations, layout)
     own, bodies = np.empty((len(rows), OWN_FEATURES), f32), np.empty((len(rows), NUM_BODIES, BODY_FEATURES), f32)
-    features = Features(own, bodies, np.empty((len(rows), NUM_ACTIONS), np.int64))
+    blocks = np.empty((len(rows), block_features(layout or Layout())), f32)
+    features = Features(own, bodies, np.empty((len(rows), NUM_ACTIONS), np.int64), blocks)
     _write_rows(rows, features)
     return features

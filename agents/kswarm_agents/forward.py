@@ -9,9 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kswarm_agents.features import BODY_FEATURES, NUM_BODIES, OWN_FEATURES, checked_observations, write_features
-from kswarm_env.core.observing.standard import PLANAR
-from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS, effective_action
+from kswarm_agents.features import (
+    BODY_FEATURES,
+    NUM_BODIES,
+    OWN_FEATURES,
+    block_features,
+    checked_observations,
+    write_features,
+)
+from kswarm_agents.masks import allowed_actions
+from kswarm_env.core.observing.layout import Layout
+from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.errors import KSwarmError
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import inline, kernel, subroutine
@@ -46,7 +54,7 @@ class _Layers(NamedTuple):
 class _Scratch(NamedTuple):
     """Room for one row on its way through the network."""
 
-    inputs: Array  # the UAV's own features, then the sum of the bodies' codes
+    inputs: Array  # the UAV's own features, the sum of the bodies' codes, then the blocks' features
     code: Array
     trunk: Array
     hidden: Array
@@ -56,13 +64,13 @@ class _Scratch(NamedTuple):
     used: Array  # indices of a layer's inputs that are not 0
 
 
-def weight_shapes(width: int) -> dict[str, tuple[int, ...]]:
+def weight_shapes(width: int, layout: Layout | None = None) -> dict[str, tuple[int, ...]]:
     """Return the shape of each entry in the state dict of a `SwarmPolicy`."""
-    code, hidden = width // 4, width // 2
+    code, hidden, blocks = width // 4, width // 2, block_features(layout or Layout())
     layers = {
-        "trunk": (width, OWN_FEATURES + code),
+        "trunk": (width, OWN_FEATURES + code + blocks),
         "actor": (hidden, width),
-        "action_net": (NUM_ACTIONS, hidden),
+        "action_net": (NUM_ACTIONS * (2 if blocks else 1), hidden),  # in the goal frame, then in the body frame
         "critic": (hidden, width),
         "value_net": (1, hidden),
     }
@@ -77,9 +85,9 @@ def width_of(weights: Mapping[str, Array]) -> int:
     return int(np.size(weights.get("trunk.bias", ())))
 
 
-def check_weights(weights: Mapping[str, Array], source: object) -> None:
+def check_weights(weights: Mapping[str, Array], source: object, layout: Layout | None = None) -> None:
     """Refuse a state dict that is not a `SwarmPolicy`'s; the kernels trust its shapes."""
-    if {name: np.shape(array) for name, array in weights.items()} != weight_shapes(width_of(weights)):
+    if {name: np.shape(array) for name, array in weights.items()} != weight_shapes(width_of(weights), layout):
         raise KSwarmError(f"{source}: the weights do not have the names and shapes of kswarm's network")
     check_finite(weights, source)
 
@@ -92,25 +100,33 @@ def check_finite(weights: Mapping[str, Array], source: object) -> None:
 
 
 class Network:
-    """A trained `SwarmPolicy` as a function from observations (..., size) to its most likely actions (...)."""
+    """A trained `SwarmPolicy` as a function from observations (..., size) to its most likely actions (...).
 
-    def __init__(self, weights: Mapping[str, Array], source: object = "the network") -> None:
-        check_weights(weights, source)
+    Attributes:
+        observe: The layout of those observations.
+    """
+
+    def __init__(
+        self, weights: Mapping[str, Array], source: object = "the network", layout: Layout | None = None
+    ) -> None:
+        self.observe = layout or Layout()
+        check_weights(weights, source, layout)
         self._layers = _Layers(*(Layer.named(name, weights) for name in _Layers._fields))
 
-    def __call__(self, observations: Array) -> Array:
-        return self.logits(observations).argmax(axis=-1)
+    def __call__(self, observations: Array, action_masks: Array | None = None) -> Array:
+        return self.logits(observations, action_masks).argmax(axis=-1)
 
-    def logits(self, observations: Array) -> Array:
-        """Return the actions' logits (..., 13); -inf for those that leave the plane of a planar scenario."""
-        rows = checked_observations(observations)
+    def logits(self, observations: Array, action_masks: Array | None = None) -> Array:
+        """Return the actions' logits (..., 13); -inf for those that leave a UAV's plane, or that are masked."""
+        rows = checked_observations(observations, self.observe)
         sizes = [len(self._layers.trunk.weights), *(len(layer.bias) for layer in self._layers)]
         inputs, code, trunk, hidden, outputs = (np.empty(size, np.float32) for size in sizes)
         bodies, order = np.empty((NUM_BODIES, BODY_FEATURES), np.float32), np.empty(NUM_ACTIONS, np.int64)
         scratch = _Scratch(inputs, code, trunk, hidden, outputs, bodies, order, np.empty(max(sizes), np.uint32))
         logits = np.empty((len(rows), NUM_ACTIONS), np.float32)
         _write_logits(self._layers, rows, scratch, logits)
-        return logits.reshape(*np.shape(observations)[:-1], NUM_ACTIONS)
+        logits = logits.reshape(*np.shape(observations)[:-1], NUM_ACTIONS)
+        return np.where(allowed_actions(observations, action_masks), logits, -np.inf)
 
 
 @subroutine
@@ -144,7 +160,7 @@ def _rectified(layer: Layer, inputs: Array, outputs: Array, used: Array) -> None
 
 @inline
 def _pool_bodies(encoder: Layer, scratch: _Scratch) -> None:
-    pooled = scratch.inputs[OWN_FEATURES:]
+    pooled = scratch.inputs[OWN_FEATURES : OWN_FEATURES + len(scratch.code)]
     for unit in range(len(pooled)):
         pooled[unit] = 0.0
     for slot in range(NUM_BODIES):
@@ -156,15 +172,17 @@ def _pool_bodies(encoder: Layer, scratch: _Scratch) -> None:
 
 @kernel
 def _write_logits(layers: _Layers, observations: Array, scratch: _Scratch, logits: Array) -> None:
+    blocks = scratch.inputs[OWN_FEATURES + len(scratch.code) :]
     for row in range(len(observations)):
-        write_features(observations[row], scratch.inputs, scratch.bodies, scratch.order)
+        write_features(observations[row], scratch.inputs, scratch.bodies, scratch.order, blocks)
         _pool_bodies(layers.encoder, scratch)
         _rectified(layers.trunk, scratch.inputs, scratch.trunk, scratch.used)
         _rectified(layers.actor, scratch.trunk, scratch.hidden, scratch.used)
         _affine(layers.action_net, scratch.hidden, scratch.outputs, scratch.used)
         for action in range(NUM_ACTIONS):
-            allowed = effective_action(action, observations[row, PLANAR] > 0) == action
-            logits[row, action] = scratch.outputs[scratch.order[action]] if allowed else -np.inf
+            logits[row, action] = scratch.outputs[scratch.order[action]]
+            if len(blocks):
+                logits[row, action] += scratch.outputs[NUM_ACTIONS + action]
 
 
 @kernel

@@ -5,28 +5,33 @@
 """
 
 import base64
+import functools
 import io
 import json
 import pickletools
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kswarm_agents.archives import check_format, open_zip
+from kswarm_agents.archives import check_format, open_zip, parse_layout
 from kswarm_agents.features import checked_observations
 from kswarm_agents.forward import Layer, Network, check_finite
-from kswarm_env.core.observing.standard import BODY_SIZE, NEIGHBOURS, OBSERVATION_SIZE
+from kswarm_agents.masks import allowed_actions
+from kswarm_agents.sb3_traces import may_be_normalised
+from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.errors import KSwarmError, import_extra
 from kswarm_env.machinery.arrays import Array
 
 _OWN_MODULE = "kswarm_agents.training.network"
+_MASKABLE = "sb3_contrib.common.maskable.policies"
 # By the module of the policy's class: its default activation, and the names of the layers that choose the action.
 _MLPS = {
     "stable_baselines3.common.policies": ("Tanh", r"mlp_extractor\.policy_net\.\d+|action_net"),
+    _MASKABLE: ("Tanh", r"mlp_extractor\.policy_net\.\d+|action_net"),
     "stable_baselines3.dqn.policies": ("ReLU", r"q_net\.q_net\.\d+"),
 }
 _UNUSED_LAYERS = r"mlp_extractor\.value_net\.\d+|value_net|q_net_target\.q_net\.\d+"
@@ -41,28 +46,42 @@ _ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
     "Softplus": lambda x: np.logaddexp(x, 0),
     "Mish": lambda x: x * np.tanh(np.logaddexp(x, 0)),
 }
-_WAY_OUT = "load it yourself in a function from observations to actions, and pass that as module:attr"
+_WAY_OUT = "load it yourself, wrap it in kswarm_agents.adapter.as_policy, and pass that as module:attr"
+
+
+class _Saved(NamedTuple):
+    data: dict[str, Any]  # SB3's JSON
+    weights: dict[str, Array]
+    layout: Layout
 
 
 class Perceptron:
-    """An SB3 `MlpPolicy` as a function from observations (..., size) to its most likely actions (...)."""
+    """An SB3 `MlpPolicy` as a function from observations (..., size) to its most likely actions (...).
 
-    def __init__(self, layers: list[Layer], activation: str) -> None:
-        self._layers, self._activation = layers, activation
+    It heeds action masks only if it was trained with them. Any other has learnt that a masked action hovers.
+    """
 
-    def __call__(self, observations: Array) -> Array:
-        values = checked_observations(observations)
+    def __init__(
+        self, layers: list[Layer], activation: str, layout: Layout | None = None, masked: bool = False
+    ) -> None:
+        self._layers, self._activation, self.observe, self._masked = layers, activation, layout or Layout(), masked
+
+    def __call__(self, observations: Array, action_masks: Array | None = None) -> Array:
+        values = checked_observations(observations, self.observe)
         for layer in self._layers[:-1]:
             values = _ACTIVATIONS[self._activation](layer.apply(values))
-        return self._layers[-1].apply(values).argmax(axis=1).reshape(np.shape(observations)[:-1])
+        logits = self._layers[-1].apply(values).reshape(*np.shape(observations)[:-1], NUM_ACTIONS)
+        if self._masked:
+            logits = np.where(allowed_actions(observations, action_masks), logits, -np.inf)
+        return logits.argmax(axis=-1)
 
 
-def load_policy(path: Path) -> Callable[[Array], Array]:
-    """Return the `MlpPolicy` (PPO, A2C, DQN) or the `SwarmPolicy` in an SB3 file."""
-    data, weights = _read(path)
+def load_policy(path: Path) -> Callable[..., Array]:
+    """Return the `MlpPolicy` (PPO, MaskablePPO, A2C, DQN) or the `SwarmPolicy` in an SB3 file."""
+    data, weights, layout = _read(path)
     module = _table(data, "policy_class").get("__module__")
     if module == _OWN_MODULE:
-        return Network(weights, path)
+        return Network(weights, path, layout)
     if not isinstance(module, str) or module not in _MLPS:
         raise KSwarmError(f"{path}: its policy class, from {module}, is not SB3's MlpPolicy; {_WAY_OUT}")
     if "discrete.Discrete" not in str(_table(data, "action_space").get(":type:")):
@@ -72,51 +91,55 @@ def load_policy(path: Path) -> Callable[[Array], Array]:
         options.get("features_extractor_class", "torch_layers.FlattenExtractor")
     ):
         raise KSwarmError(f"{path} has a features extractor of its own; {_WAY_OUT}")
-    return Perceptron(_layers(weights, pattern, path), _activation(options, default_activation, path))
+    layers, activation = _layers(weights, pattern, layout, path), _activation(options, default_activation, path)
+    return Perceptron(layers, activation, layout, masked=module == _MASKABLE)
+
+
+def read_network(path: Path) -> tuple[dict[str, Array], Layout]:
+    """Return the state dict of the policy in an SB3 file, and the layout that it was trained on."""
+    return _read(path)[1:]
 
 
 def read_weights(path: Path) -> dict[str, Array]:
-    """Return the state dict of the policy in an SB3 file."""
-    return _read(path)[1]
+    """Return that state dict alone."""
+    return _read(path).weights
 
 
-def _read(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
+def _read(path: Path) -> _Saved:
     with open_zip(path) as archive:
         if not {"data", "policy.pth"} <= set(archive.namelist()):
             raise KSwarmError(f"{path} is not a model saved by Stable-Baselines3")
         data, tensors = json.loads(archive.read("data")), archive.read("policy.pth")
+        moments = archive.read("policy.optimizer.pth") if "policy.optimizer.pth" in archive.namelist() else None
         if _table(data, "policy_class").get("__module__") == _OWN_MODULE:
             check_format(data["policy_class"].get("checkpoint_format"), path)
-        if _saw_altered_observations(data):
-            raise KSwarmError(f"{path} was trained on normalised or otherwise altered observations; {_WAY_OUT}")
+        space = _table(data, "observation_space")
+        layout = parse_layout(str(space.get("kswarm_blocks", "[]")), path)
+        last = _last_observations(data, layout.size) if space.get("_shape") == [layout.size] else None
     torch = import_extra("torch", "train")
+    load = functools.partial(torch.load, map_location="cpu", weights_only=True)
     try:
-        state = torch.load(io.BytesIO(tensors), map_location="cpu", weights_only=True)
-        weights = {str(name): tensor.float().numpy() for name, tensor in state.items()}
+        weights = {str(name): tensor.float().numpy() for name, tensor in load(io.BytesIO(tensors)).items()}
+        optimizer = load(io.BytesIO(moments)) if moments else {}
+        altered = may_be_normalised(last, bool(_table(data, "_last_original_obs")), optimizer, layout.size)
     except Exception:  # torch raises many kinds, with advice to unpickle after all
-        raise KSwarmError(f"{path}: policy.pth is damaged, or holds more than weights") from None
+        raise KSwarmError(f"{path}: policy.pth or its optimiser is damaged, or holds more than weights") from None
+    if altered:
+        raise KSwarmError(f"{path} seems to be trained on normalised or otherwise altered observations; {_WAY_OUT}")
     check_finite(weights, path)
-    return data, weights
+    return _Saved(data, weights, layout)
 
 
 def _table(data: Any, key: str) -> dict[str, Any]:
     return data[key] if isinstance(data, dict) and isinstance(data.get(key), dict) else {}
 
 
-def _saw_altered_observations(data: Any) -> bool:
-    """Say whether the model's last observations cannot be kswarm's, as under `VecNormalize`, whose means are not saved.
-
-    Their pickle is only scanned for the array's bytes, never run.
-    """
+def _last_observations(data: Any, size: int) -> Array | None:
+    """Return the model's `_last_obs`. Its pickle is only scanned for the array's bytes, never run."""
     pickled = base64.b64decode(str(_table(data, "_last_obs").get(":serialized:", "")))
-    blocks = (
-        [part for _, part, _ in pickletools.genops(pickled) if isinstance(part, bytes | bytearray)] if pickled else []
-    )
-    block = max(blocks, key=len, default=b"")
-    if len(block) % (4 * OBSERVATION_SIZE) or _table(data, "observation_space").get("_shape") != [OBSERVATION_SIZE]:
-        return False
-    rows = np.frombuffer(block, np.float32).reshape(-1, OBSERVATION_SIZE)
-    return not ((np.abs(rows) <= 1).all() and np.isin(rows[:, NEIGHBOURS::BODY_SIZE], (0, 1)).all())
+    parts = [part for _, part, _ in pickletools.genops(pickled)] if pickled else []
+    block = max((part for part in parts if isinstance(part, bytes | bytearray)), key=len, default=b"")
+    return np.frombuffer(block, np.float32).reshape(-1, size) if block and len(block) % (4 * size) == 0 else None
 
 
 def _activation(options: dict[str, Any], default: str, path: Path) -> str:
@@ -130,7 +153,7 @@ def _activation(options: dict[str, Any], default: str, path: Path) -> str:
     )
 
 
-def _layers(weights: dict[str, Array], pattern: str, path: Path) -> list[Layer]:
+def _layers(weights: dict[str, Array], pattern: str, layout: Layout, path: Path) -> list[Layer]:
     """Return the layers that choose the action. A state dict lists them in the order in which they run."""
     names = list(dict.fromkeys(key.rpartition(".")[0] for key in weights))
     for name in names:
@@ -142,10 +165,10 @@ def _layers(weights: dict[str, Array], pattern: str, path: Path) -> list[Layer]:
     takes, gives = [len(layer.weights) for layer in layers], [len(layer.bias) for layer in layers]
     if not layers or takes[1:] != gives[:-1]:
         raise KSwarmError(f"{path}: its layers do not fit together")
-    if (takes[0], gives[-1]) != (OBSERVATION_SIZE, NUM_ACTIONS):
+    if (takes[0], gives[-1]) != (layout.size, NUM_ACTIONS):
         raise KSwarmError(
-            f"{path} maps {takes[0]} inputs to {gives[-1]} actions, but kswarm's observation layout has "
-            f"{OBSERVATION_SIZE} entries and there are {NUM_ACTIONS} actions"
+            f"{path} maps {takes[0]} inputs to {gives[-1]} actions, but its observation layout is {layout} and there "
+            f"are {NUM_ACTIONS} actions; if it stacks frames, or a wrapper hid its blocks, {_WAY_OUT}"
         )
     return layers
 

@@ -1,7 +1,9 @@
 """What a policy is."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,15 +64,23 @@ class Policy(ABC):
 
 
 class ObservationPolicy(Policy):
-    """A function from observations (rows, size) to actions (rows,). It may carry an attribute `observe`."""
+    """A function from observations (rows, size) to actions (rows,).
 
-    def __init__(self, briefing: Briefing, function: Callable[[Array], Any]) -> None:
+    It may carry an attribute `observe`. If it has a parameter `action_masks`, that gets (rows, 13) bool.
+    """
+
+    def __init__(self, briefing: Briefing, function: Callable[..., Any]) -> None:
         super().__init__(briefing)
         self.function, self.observe = function, getattr(function, "observe", None)
+        self._masks: Array | None = None
+        with suppress(TypeError, ValueError):  # a compiled function may have no signature
+            if "action_masks" in inspect.signature(function).parameters:
+                self._masks = briefing.action_masks.astype(bool)
 
     def act(self, view: View) -> Array:
         rows = view.observations[view.active]
-        returned = self.function(rows)
+        options = {} if self._masks is None else {"action_masks": self._masks[view.active.nonzero()[1]]}
+        returned = self.function(rows, **options)
         actions = np.zeros(view.active.shape, np.int64)
         actions[view.active] = checked_choice(returned, (len(rows),))
         return actions

@@ -1,5 +1,6 @@
 """Finds a policy by name, file or `module:attr`."""
 
+import functools
 import os
 from collections.abc import Callable
 from importlib.metadata import EntryPoint
@@ -24,8 +25,9 @@ def make_policy(policy: PolicyLike, briefing: Briefing, /, **settings: Any) -> P
     """Return a policy ready to fly a batch.
 
     Args:
-        policy: A registered name, a checkpoint file, a `module:attr`, or such an attribute itself: a `Policy` subclass,
-            or a function from observations to actions. Text may end in settings, as in `"smpc,predictor=static"`.
+        policy: A registered name, a checkpoint file, a `module:attr`, or such an attribute itself: a `Policy` subclass
+            or a `functools.partial` of one, or a function from observations to actions. Text may end in settings, as
+            in `"smpc,predictor=static"`.
         briefing: The batch that it is to fly.
         settings: Passed on to a `Policy` subclass.
     """
@@ -34,8 +36,11 @@ def make_policy(policy: PolicyLike, briefing: Briefing, /, **settings: Any) -> P
     if isinstance(policy, str | os.PathLike):
         name, in_text = split_policy(policy)
         found, settings = _find(name), in_text | settings
-    if isinstance(found, type) and issubclass(found, Policy):
+    kind = found.func if isinstance(found, functools.partial) else found
+    if isinstance(kind, type) and issubclass(kind, Policy):
         return construct(found, name, briefing, settings, PolicyError)
+    if hasattr(found, "predict") and not callable(found):
+        raise KSwarmError(f"{name} is a model, not a policy; wrap it in kswarm_agents.adapter.as_policy")
     if isinstance(found, type) or not callable(found):
         raise KSwarmError(f"{name} is neither a kswarm_env.Policy subclass nor a function from observations to actions")
     if settings:

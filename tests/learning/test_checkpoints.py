@@ -35,7 +35,7 @@ def test_a_checkpoint_survives_saving(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format": 2}, "has format 2.*upgrade"),
+        ({"format": 3}, "has format 3.*upgrade"),
         ({"format": "one"}, "not a kswarm checkpoint"),
         ({"about": "[1"}, "not a kswarm checkpoint"),
         ({"observation_layout": json.dumps({"version": 0})}, "another observation layout"),

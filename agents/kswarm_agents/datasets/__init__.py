@@ -1,6 +1,6 @@
 """Expert data as Minari datasets: `collect` writes one, and `read_demonstrations` reads it for imitation."""
 
 from kswarm_agents.datasets.collecting import Collected, collect
-from kswarm_agents.datasets.reading import Demonstrations, read_demonstrations
+from kswarm_agents.datasets.reading import Demonstrations, dataset_layout, read_action_masks, read_demonstrations
 
-__all__ = ["Collected", "Demonstrations", "collect", "read_demonstrations"]
+__all__ = ["Collected", "Demonstrations", "collect", "dataset_layout", "read_action_masks", "read_demonstrations"]

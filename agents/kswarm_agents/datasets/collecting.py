@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from kswarm_agents.datasets.recording import check_shard_size, record_shard
-from kswarm_agents.datasets.writing import FORMAT, FORMAT_KEY, write_dataset
+from kswarm_agents.datasets.writing import FORMAT, FORMAT_KEY, PLAIN_FORMAT, write_dataset
+from kswarm_agents.masks import needs_masks
 from kswarm_env import KSwarmError, PolicyError, ScenarioLike, load_scenario
-from kswarm_env.core.worlds import DERIVED_SEEDS
+from kswarm_env.core.worlds import DERIVED_SEEDS, Worlds
 from kswarm_env.errors import import_extra
 from kswarm_env.inputs.files import check_writable
 from kswarm_env.inputs.limits import MAX_SEED, check_whole
@@ -76,12 +77,16 @@ def collect(
         raise KSwarmError(f"the chance of a random action must be from 0 to 1, not {random_actions!r}")
     policy, seeds = os.fspath(policy), _training_seeds(seed, episodes)
     shards = split_seeds(loaded, seeds, shard_size)
-    check_shard_size(loaded, max(map(len, shards)))
     folder = _dataset_folder(out, name, loaded.name, policy)
     work, stored = out / f".{folder.name}{_UNFINISHED}", folder.exists()
-    run = {"format": FORMAT, "scenario": loaded.model_dump(mode="json"), "policy": policy, "first_seed": seeds[0]}
+    run: dict[str, Any] = {"scenario": loaded.model_dump(mode="json"), "policy": policy, "first_seed": seeds[0]}
     run |= {"episodes": len(seeds), "successes_only": bool(successes_only), "random_actions": float(random_actions)}
     with fingerprinted([(loaded, policy)], include) as (sources,):
+        world = Worlds(loaded, 1)
+        check_shard_size(loaded, max(map(len, shards)), world.layout)
+        run = {
+            "format": FORMAT if world.layout.parts or needs_masks(world.briefing.action_masks) else PLAIN_FORMAT
+        } | run
         rehearse(loaded, policy, seeds[0])
         run |= {"shards": len(shards), "versions": versions(), "sources": sources.text}
         if not stored:
@@ -91,7 +96,7 @@ def collect(
             with runner, claimed(work, work, run):
                 _fly(jobs, out, sources, runner, on_progress or (lambda done, total: None))
                 label = os.fspath(scenario) if isinstance(scenario, str | os.PathLike) else loaded.name
-                write_dataset(list(files), work / "dataset", folder.name, run | {"scenario_label": label})
+                write_dataset(list(files), work / "dataset", folder.name, run | {"scenario_label": label}, world.layout)
                 (work / "dataset").rename(folder)
     collected = _finished(folder, run)
     tell_reused(out, stored * len(seeds), len(seeds))

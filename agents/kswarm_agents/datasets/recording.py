@@ -4,7 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from kswarm_env import NUM_ACTIONS, OBSERVATION_SIZE, PolicyError, Scenario
+from kswarm_agents.masks import needs_masks
+from kswarm_env import NUM_ACTIONS, Layout, PolicyError, Scenario
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.evaluation.flight import Flight
 from kswarm_env.inputs.limits import check_memory
@@ -14,10 +15,10 @@ from kswarm_env.machinery.streams import derive, unit_interval
 _EXPLORATION = 101  # labels a stream apart from those of `core.streams`
 
 
-def check_shard_size(scenario: Scenario, episodes: int) -> None:
+def check_shard_size(scenario: Scenario, episodes: int, layout: Layout) -> None:
     """Refuse a shard that would not fit in memory."""
     steps = episodes * scenario.num_uavs * scenario.max_steps
-    check_memory("recording one shard", 2 * 4 * (OBSERVATION_SIZE + NUM_ACTIONS) * steps)
+    check_memory("recording one shard", 2 * 4 * (layout.size + NUM_ACTIONS) * steps)
 
 
 def record_shard(scenario: Scenario, policy: str, seeds: range, random_actions: float) -> dict[str, Array]:
@@ -40,12 +41,15 @@ def record_shard(scenario: Scenario, policy: str, seeds: range, random_actions: 
     ends = {name: worlds.state.clock[name].copy() for name in ("seed", "step", "terminated", "truncated")}
     ends["success"] = worlds.state.uavs["success"].copy()
     ends["upper_bound"] = np.array(flight.pilot.upper_bound)
+    if needs_masks(worlds.briefing.action_masks):
+        ends["action_masks"] = worlds.briefing.action_masks
     return {name: np.stack(steps.pop(name)) for name in list(steps)} | ends
 
 
 def _disturb(worlds: Worlds, actions: Array, chance: float) -> Array:
     """Replace some actions by random ones. The draws depend only on the seed, the step and the UAV."""
-    clock, allowed = worlds.state.clock, np.flatnonzero(worlds.action_mask)
+    clock, masks = worlds.state.clock, worlds.briefing.action_masks
+    allowed_first = np.argsort(masks == 0, axis=1, kind="stable")
     keys = derive(derive(derive(clock["seed"], _EXPLORATION), clock["step"])[:, None], np.arange(worlds.num_uavs))
-    drawn = allowed[(unit_interval(derive(keys, 0)) * len(allowed)).astype(int)]
+    drawn = allowed_first[np.arange(len(masks)), (unit_interval(derive(keys, 0)) * masks.sum(axis=1)).astype(int)]
     return np.where(unit_interval(keys) < chance, drawn, actions)

@@ -8,25 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from kswarm_env import OBSERVATION_LAYOUT, KSwarmError
+from kswarm_env import OBSERVATION_LAYOUT, KSwarmError, Layout
 from kswarm_env.core.observing.standard import OBSERVATION_VERSION
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.shards.folder import read_shard
 from kswarm_env.views.spaces import action_space, observation_space
 
-FORMAT = 1
+FORMAT = 2
+PLAIN_FORMAT = 1  # of a dataset with neither blocks nor action masks
 FORMAT_KEY = "kswarm_format"
 NO_ACTION = -1  # the label of an episode's last observation
 _BYTES_PER_EPISODE = 100_000  # HDF5's indexes and half-filled chunks, generously
 
 
-def observation_layout() -> dict[str, Any]:
+def observation_layout(layout: Layout) -> dict[str, Any]:
     """Return what a dataset says of its observations."""
     parts = {name: [part.start, part.stop] for name, part in OBSERVATION_LAYOUT.items()}
-    return {"version": OBSERVATION_VERSION, "parts": parts}
+    return {"version": OBSERVATION_VERSION, "parts": parts} | ({"blocks": layout.as_json()} if layout.parts else {})
 
 
-def write_dataset(shards: Sequence[Path], draft: Path, name: str, run: Mapping[str, Any]) -> None:
+def write_dataset(shards: Sequence[Path], draft: Path, name: str, run: Mapping[str, Any], layout: Layout) -> None:
     """Write the dataset's folder at `draft`, holding one shard in memory at a time."""
     import minari
     from minari.dataset.minari_storage import MinariStorage
@@ -34,12 +35,12 @@ def write_dataset(shards: Sequence[Path], draft: Path, name: str, run: Mapping[s
     shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir()
     try:
-        storage = MinariStorage.new((draft / "data").absolute(), observation_space(), action_space())
+        storage = MinariStorage.new((draft / "data").absolute(), observation_space(layout), action_space())
         upper_bound = [_add_shard(storage, path, run["successes_only"]) for path in shards]
         about = {"dataset_id": name, "minari_version": minari.__version__, "algorithm_name": run["policy"]}
         about["description"] = f"kswarm: {run['policy']} on {run['scenario']['name']}, an episode for each UAV's flight"
-        own = {**run, "upper_bound": any(upper_bound), "observation_layout": observation_layout()}
-        storage.update_metadata(about | {FORMAT_KEY: FORMAT, "kswarm": own})
+        own = {**run, "upper_bound": any(upper_bound), "observation_layout": observation_layout(layout)}
+        storage.update_metadata(about | {FORMAT_KEY: run["format"], "kswarm": own})
         for path in (draft / "data").iterdir():
             with path.open("r+b") as written:
                 os.fsync(written.fileno())
@@ -71,6 +72,8 @@ def _episodes(shard: Mapping[str, Array], successes_only: bool) -> Iterator[Any]
         infos["expert_action"] = np.append(shard["expert_action"][steps], NO_ACTION)
         if "action_costs" in shard:
             infos["action_costs"] = np.pad(shard["action_costs"][steps], ((0, 1), (0, 0)))
+        if "action_masks" in shard:
+            infos["action_mask"] = np.tile(shard["action_masks"][uav], (count + 1, 1))
         infos["success"] = np.append(False, last & shard["success"][world, uav])
         arrays: dict[str, Any] = {
             "observations": shard["observations"][: count + 1, world, uav],

@@ -4,35 +4,36 @@ docs/training.md gives the command that made each.
 """
 
 import functools
-from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from kswarm_agents.checkpoints import load_policy
+from kswarm_env.core.observing.layout import Layout
 from kswarm_env.machinery.arrays import Array
 
 SHIPPED = {name: Path(__file__).with_name(f"{name}.npz") for name in ("ppo", "bc", "dagger", "dagger-ppo")}
 
 
 @functools.cache
-def _network(name: str) -> Callable[[Array], Array]:
+def _network(name: str) -> Any:
     return load_policy(SHIPPED[name])
 
 
-def ppo(observations: Array) -> Array:
-    """A network trained from scratch by PPO."""
-    return _network("ppo")(observations)
+class _Shipped:
+    """A checkpoint that is read when it is first needed."""
+
+    def __init__(self, name: str, description: str) -> None:
+        self._name, self.__name__, self.__doc__ = name, name.replace("-", "_"), description
+
+    @property
+    def observe(self) -> Layout:
+        return _network(self._name).observe
+
+    def __call__(self, observations: Array, action_masks: Array | None = None) -> Array:
+        return _network(self._name)(observations, action_masks)
 
 
-def bc(observations: Array) -> Array:
-    """A network cloned from smpc's own flights."""
-    return _network("bc")(observations)
-
-
-def dagger(observations: Array) -> Array:
-    """A network taught by smpc on the network's own flights (DAgger)."""
-    return _network("dagger")(observations)
-
-
-def dagger_ppo(observations: Array) -> Array:
-    """The dagger network, fine-tuned by PPO."""
-    return _network("dagger-ppo")(observations)
+ppo = _Shipped("ppo", "A network trained from scratch by PPO.")
+bc = _Shipped("bc", "A network cloned from smpc's own flights.")
+dagger = _Shipped("dagger", "A network taught by smpc on the network's own flights (DAgger).")
+dagger_ppo = _Shipped("dagger-ppo", "The dagger network, fine-tuned by PPO.")

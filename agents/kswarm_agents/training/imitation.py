@@ -11,7 +11,7 @@ from kswarm_agents.training.labels import Labels, LabelStore, Teacher, join, loa
 from kswarm_agents.training.learner import Learner, Start
 from kswarm_agents.training.network import SwarmPolicy
 from kswarm_agents.training.settings import CloningSettings, DaggerSettings
-from kswarm_env import OBSERVATION_LAYOUT, OBSERVATION_SIZE
+from kswarm_env import OBSERVATION_LAYOUT
 from kswarm_env.inputs.limits import MAX_WORLDS, check_memory
 from kswarm_env.views.spaces import action_space, observation_space
 
@@ -35,12 +35,12 @@ class Imitator(Learner):
     def __init__(self, start: Start) -> None:
         super().__init__(start)
         self._settings: CloningSettings = start.settings
-        self._folder, self._store = start.out / LABELS, LabelStore()
+        self._folder, self._layout, self._store = start.out / LABELS, start.layout, LabelStore(start.layout)
         self._generator = np.random.default_rng(start.seed)
         self._is_dagger = isinstance(start.settings, DaggerSettings)
-        self.policy = SwarmPolicy(observation_space(), action_space(), lambda _: 0.0, width=start.width)
+        self.policy = SwarmPolicy(observation_space(start.layout), action_space(), lambda _: 0.0, width=start.width)
         if self._settings.data:
-            self._store.add(read_dataset(self._settings.data))
+            self._store.add(read_dataset(self._settings.data, start.layout))
         self._teachers: list[Teacher] = []
         self._round_steps = self._settings.rows * self._settings.rollout
         if self._settings.data and not self._is_dagger:
@@ -52,9 +52,9 @@ class Imitator(Learner):
         for index, (scenario, count) in enumerate(start.worlds()):
             self._teachers.append(Teacher(start.settings.expert, scenario, count, start.seed + index * MAX_WORLDS))
         self._round_steps = sum(teacher.rows for teacher in self._teachers) * self._settings.rollout
-        check_memory("a rollout", 4 * OBSERVATION_SIZE * self._round_steps)
+        check_memory("a rollout", 4 * start.layout.size * self._round_steps)
         for steps in range(0, start.steps, self._round_steps):
-            self._store.add(load_labels(self._path(steps)))
+            self._store.add(load_labels(self._path(steps), start.layout))
 
     def _path(self, steps: int) -> Path:
         return self._folder / f"{steps:012d}.npz"
@@ -72,10 +72,10 @@ class Imitator(Learner):
 
     def _gather(self, steps: int) -> None:
         can_fly = self._settings.init or steps >= _EXPERT_ROUNDS * self._round_steps
-        student = Network(self.policy.weights()) if self._is_dagger and can_fly else None
+        student = Network(self.policy.weights(), layout=self._layout) if self._is_dagger and can_fly else None
         labels = join([teacher.gather(self._settings.rollout, student) for teacher in self._teachers])
         self._folder.mkdir(exist_ok=True)
-        save_labels(self._path(steps), labels)
+        save_labels(self._path(steps), labels, self._layout)
         self._store.add(labels)
 
     def _update(self, batch: Labels) -> tuple[float, float]:
@@ -85,10 +85,8 @@ class Imitator(Learner):
             # Each step gets another's, so the network learns to ignore it.
             last_inputs = batch.observations[:, OBSERVATION_LAYOUT["last_input"]]
             last_inputs[:] = np.roll(last_inputs, 1, axis=0)
-        logs, regrets = (
-            self.policy.log_probabilities(torch.from_numpy(batch.observations)),
-            torch.from_numpy(batch.regrets),
-        )
+        observations, regrets, masks = map(torch.from_numpy, batch)
+        logs = self.policy.log_probabilities(observations, masks)
         loss = imitation_loss(logs, regrets, self._settings)
         self.policy.optimizer.zero_grad()
         loss.backward()

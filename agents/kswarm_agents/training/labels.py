@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kswarm_agents.archives import read_archive, write_archive
-from kswarm_env import NUM_ACTIONS, OBSERVATION_SIZE, BatchEnv, KSwarmError, Pilot, Scenario
-from kswarm_env.core.observing.standard import PLANAR
-from kswarm_env.core.vehicles.kinematics import HOVER, OUT_OF_PLANE
+from kswarm_agents.archives import read_archive, take_layout, write_archive
+from kswarm_agents.masks import allowed_actions, needs_masks
+from kswarm_env import NUM_ACTIONS, BatchEnv, KSwarmError, Layout, Pilot, Scenario
+from kswarm_env.core.vehicles.kinematics import HOVER
 from kswarm_env.inputs.limits import check_memory
 from kswarm_env.machinery.arrays import Array
 
@@ -21,17 +21,18 @@ class Labels(NamedTuple):
 
     observations: Array  # (n, size) float32
     regrets: Array  # (n, 13) float32, from 0 to MAX_REGRET
+    masks: Array  # (n, 13) bool, the actions that may be chosen
 
 
-def label(observations: Array, actions: Array, costs: Array | None) -> Labels:
+def label(observations: Array, actions: Array, costs: Array | None, masks: Array | None = None) -> Labels:
     """Return the labels for an expert's actions (n,) and costs (n, 13). Without costs, all other actions are bad."""
-    masked = (observations[:, PLANAR, None] > 0) & np.isin(np.arange(NUM_ACTIONS), OUT_OF_PLANE)
+    masked = ~allowed_actions(observations, masks)
     if costs is None:
         flown = np.where(masked[np.arange(len(actions)), actions], HOVER, actions)
         costs = MAX_REGRET * (np.arange(NUM_ACTIONS) != flown[:, None])
     costs = np.where(masked, np.finfo(np.float32).max, np.nan_to_num(np.asarray(costs, np.float32), nan=np.inf))
     regrets = np.where(masked, MAX_REGRET, np.minimum(costs - costs.min(axis=1, keepdims=True), MAX_REGRET))
-    return Labels(observations.astype(np.float32, copy=False), regrets.astype(np.float32))
+    return Labels(observations.astype(np.float32, copy=False), regrets.astype(np.float32), ~masked)
 
 
 def join(parts: Sequence[Labels]) -> Labels:
@@ -39,29 +40,35 @@ def join(parts: Sequence[Labels]) -> Labels:
     return Labels(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def read_dataset(folder: str) -> Labels:
+def read_dataset(folder: str, layout: Layout) -> Labels:
     """Return the labels in a dataset from `kswarm collect`."""
-    from kswarm_agents.datasets import read_demonstrations
+    from kswarm_agents.datasets import dataset_layout, read_action_masks, read_demonstrations
 
+    layout.require(dataset_layout(folder), folder)
     found = read_demonstrations(folder)
     if not len(found.observations):
         raise KSwarmError(f"{folder} holds no steps to learn from")
-    return label(found.observations, found.expert_actions, found.action_costs)
+    return label(found.observations, found.expert_actions, found.action_costs, read_action_masks(folder)[found.episode])
 
 
-def save_labels(path: Path, labels: Labels) -> None:
-    """Write labels, whole or not at all."""
-    write_archive(path, labels._asdict())
+def save_labels(path: Path, labels: Labels, layout: Layout) -> None:
+    """Write labels, whole or not at all. Masks are left out where the observations tell them."""
+    arrays = labels._asdict()
+    if not needs_masks(labels.masks):
+        del arrays["masks"]
+    write_archive(path, arrays, layout)
 
 
-def load_labels(path: Path) -> Labels:
+def load_labels(path: Path, layout: Layout) -> Labels:
     """Return what `save_labels` wrote."""
     arrays = read_archive(path)
+    layout.require(take_layout(arrays, path), path)
     count = arrays.get("regrets", np.zeros(0)).size // NUM_ACTIONS
-    shapes = {"observations": (count, OBSERVATION_SIZE), "regrets": (count, NUM_ACTIONS)}
+    arrays.setdefault("masks", np.ones((count, NUM_ACTIONS), bool))
+    shapes = {"observations": (count, layout.size), "regrets": (count, NUM_ACTIONS), "masks": (count, NUM_ACTIONS)}
     if {name: array.shape for name, array in arrays.items()} != shapes:
         raise KSwarmError(f"{path} does not hold labelled steps")
-    return Labels(**arrays)
+    return Labels(arrays["observations"], arrays["regrets"], allowed_actions(arrays["observations"], arrays["masks"]))
 
 
 class Teacher:
@@ -73,30 +80,32 @@ class Teacher:
         self._expert = Pilot(expert, self._env)
         self.rows = num_worlds * scenario.num_uavs
 
-    def gather(self, steps: int, student: Callable[[Array], Array] | None) -> Labels:
+    def gather(self, steps: int, student: Callable[[Array, Array], Array] | None) -> Labels:
         """Fly on for some steps, by the student's actions if there is one."""
-        parts = []
+        parts, masks = [], self._env.worlds.briefing.action_masks
+        by_row = np.tile(masks, (self._env.num_worlds, 1))
         for _ in range(steps):
             actions, costs = self._expert.actions(), self._expert.policy.action_costs
             rows = self._observations.reshape(self.rows, -1)
-            parts.append(label(rows, actions.ravel(), None if costs is None else costs.reshape(self.rows, -1)))
-            self._observations, *_ = self._env.step(student(self._observations) if student else actions)
+            parts.append(label(rows, actions.ravel(), None if costs is None else costs.reshape(self.rows, -1), by_row))
+            self._observations, *_ = self._env.step(student(self._observations, masks) if student else actions)
         return join(parts)
 
 
 class LabelStore:
     """All labels so far, in arrays that grow."""
 
-    def __init__(self) -> None:
-        self._room = Labels(np.empty((0, OBSERVATION_SIZE), np.float32), np.empty((0, NUM_ACTIONS), np.float32))
+    def __init__(self, layout: Layout) -> None:
+        none = np.empty((0, NUM_ACTIONS), np.float32)
+        self._room = Labels(np.empty((0, layout.size), np.float32), none, none.astype(bool))
         self.count = 0
 
     def add(self, labels: Labels) -> None:
         """Append some labels."""
         end = self.count + len(labels.regrets)
         if end > len(self._room.regrets):
-            check_memory("the labelled steps", 4 * (OBSERVATION_SIZE + NUM_ACTIONS) * end)
-            grown = Labels(*(np.empty((end * 3 // 2, array.shape[1]), np.float32) for array in self._room))
+            check_memory("the labelled steps", sum(array.itemsize * array.shape[1] for array in self._room) * end)
+            grown = Labels(*(np.empty((end * 3 // 2, array.shape[1]), array.dtype) for array in self._room))
             for new, old in zip(grown, self._room, strict=True):
                 new[: self.count] = old[: self.count]
             self._room = grown
@@ -107,4 +116,4 @@ class LabelStore:
     def sample(self, size: int, generator: np.random.Generator) -> Labels:
         """Draw steps at random."""
         rows = generator.integers(self.count, size=size)
-        return Labels(self._room.observations[rows], self._room.regrets[rows])
+        return Labels(*(array[rows] for array in self._room))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from kswarm_agents.training.network import SwarmPolicy
+from kswarm_env.core.observing.layout import Layout
 from kswarm_env.scenario import Scenario
 
 
@@ -18,6 +19,7 @@ class Start(NamedTuple):
     steps: int  # done before; 0 unless the run is resumed
     seed: int  # of its first episode, and of its other random choices
     out: Path
+    layout: Layout  # of all the scenarios
 
     def worlds(self) -> list[tuple[Scenario, int]]:
         """Return each scenario with the number of worlds that gives it an even share of the rows."""

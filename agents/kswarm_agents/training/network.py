@@ -2,21 +2,31 @@
 
 from typing import Any
 
+import numpy as np
 import torch
 from stable_baselines3.common.distributions import Distribution
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from kswarm_agents.archives import FORMAT
+from kswarm_agents.archives import WITHOUT_BLOCKS, parse_layout
 from kswarm_agents.checkpoints import Checkpoint
-from kswarm_agents.features import BODY_FEATURES, OWN_FEATURES, features_of
+from kswarm_agents.features import (
+    BODY_FEATURES,
+    FRAME_FEATURES,
+    OWN_FEATURES,
+    block_columns,
+    block_features,
+    features_of,
+)
+from kswarm_agents.forward import weight_shapes, width_of
+from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.observing.standard import PLANAR
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS, action_mask
 from kswarm_env.machinery.arrays import Array
 
 DEFAULT_WIDTH = 128
-MASKED = -1e9  # added to the logit of a mode that leaves the plane
+MASKED = -1e9  # added to the logit of a mode that may not be chosen
 _VALUE_SCALE = 5.0  # returns are of this size, and a layer learns outputs near 1 soonest
 
 
@@ -25,9 +35,12 @@ class SwarmPolicy(ActorCriticPolicy):
 
     One layer encodes each body, and the codes are summed. That and the UAV's own features feed a trunk of `width`
     units, on which the actor and the critic each have a hidden layer of half as many.
+
+    The observation's blocks feed the trunk too. They are not turned into the goal frame, so a network with blocks has
+    a second set of logits, in the body frame, which is added to the first.
     """
 
-    checkpoint_format = FORMAT  # SB3 copies this into a saved model's JSON
+    checkpoint_format = WITHOUT_BLOCKS  # SB3 copies this into a saved model's JSON, beside the space's blocks
     planar_mask: Tensor
 
     def __init__(self, *args: Any, width: int = DEFAULT_WIDTH, **kwargs: Any) -> None:
@@ -35,14 +48,19 @@ class SwarmPolicy(ActorCriticPolicy):
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        code, hidden = self.width // 4, self.width // 2
+        self.layout = parse_layout(getattr(self.observation_space, "kswarm_blocks", "[]"), "the observation space")
+        self._masks_follow = hasattr(self.observation_space, "kswarm_masks")  # see `WithMasks`
+        code, hidden, blocks = self.width // 4, self.width // 2, block_features(self.layout)
         self.encoder = nn.Linear(BODY_FEATURES, code, bias=False)  # so that an absent body adds nothing
-        self.trunk = nn.Linear(OWN_FEATURES + code, self.width)
-        self.actor, self.action_net = nn.Linear(self.width, hidden), nn.Linear(hidden, NUM_ACTIONS)
+        self.trunk = nn.Linear(OWN_FEATURES + code + blocks, self.width)
+        self.actor = nn.Linear(self.width, hidden)
+        self.action_net = nn.Linear(hidden, NUM_ACTIONS * (2 if blocks else 1))
         self.critic, self.value_net = nn.Linear(self.width, hidden), nn.Linear(hidden, 1)
         gains = {self.encoder: 0.5, self.action_net: 0.01, self.value_net: 0.1}
         for layer in (self.encoder, self.trunk, self.actor, self.action_net, self.critic, self.value_net):
             self.init_weights(layer, gains.get(layer, 2**0.5))
+        if blocks:  # it starts as blind to the goal frame as a network without blocks
+            self.trunk.weight.data[:, -blocks : FRAME_FEATURES - blocks] = 0.0
         self.register_buffer("planar_mask", MASKED * torch.tensor(action_mask(True) == 0), persistent=False)
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
 
@@ -68,22 +86,26 @@ class SwarmPolicy(ActorCriticPolicy):
                 self.optimizer.state[parameter] = {key: parameter.new_tensor(array) for key, array in saved.items()}
 
     def _encode(self, observations: Tensor) -> tuple[Tensor, Tensor]:
-        own, bodies, order = (
-            torch.from_numpy(part).to(self.device) for part in features_of(observations.cpu().numpy())
-        )
+        rows = (observations[:, :-NUM_ACTIONS] if self._masks_follow else observations).cpu().numpy()
+        own, bodies, order, blocks = (torch.from_numpy(part).to(self.device) for part in features_of(rows, self.layout))
         pooled = self.encoder(bodies).relu_().sum(dim=1)
-        return self.trunk(torch.cat([own, pooled], dim=1)).relu_(), order
+        return self.trunk(torch.cat([own, pooled, blocks], dim=1)).relu_(), order
 
-    def _log_probabilities(self, observations: Tensor, trunk: Tensor, order: Tensor) -> Tensor:
-        logits = self.action_net(self.actor(trunk).relu_()).gather(1, order)
-        return (logits + (observations[:, PLANAR, None] > 0) * self.planar_mask).log_softmax(dim=1)
+    def _log_probabilities(
+        self, observations: Tensor, trunk: Tensor, order: Tensor, masks: Tensor | None = None
+    ) -> Tensor:
+        outputs = self.action_net(self.actor(trunk).relu_())
+        logits = outputs.gather(1, order) + outputs[:, NUM_ACTIONS:] if self.layout.parts else outputs.gather(1, order)
+        masks = observations[:, -NUM_ACTIONS:] if self._masks_follow else masks
+        barred = (observations[:, PLANAR, None] > 0) * self.planar_mask if masks is None else MASKED * (masks == 0)
+        return (logits + barred).log_softmax(dim=1)
 
     def _values(self, trunk: Tensor) -> Tensor:
         return _VALUE_SCALE * self.value_net(self.critic(trunk).relu_())
 
-    def log_probabilities(self, observations: Tensor) -> Tensor:
-        """Return the log of each action's probability, (rows, 13)."""
-        return self._log_probabilities(observations, *self._encode(observations))
+    def log_probabilities(self, observations: Tensor, masks: Tensor | None = None) -> Tensor:
+        """Return the log of each action's probability, (rows, 13). Without `masks`, the observations tell them."""
+        return self._log_probabilities(observations, *self._encode(observations), masks)
 
     def forward(self, obs: Any, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         trunk, order = self._encode(obs)
@@ -102,6 +124,22 @@ class SwarmPolicy(ActorCriticPolicy):
 
     def predict_values(self, obs: Any) -> Tensor:
         return self._values(self._encode(obs)[0])
+
+
+def widened(checkpoint: Checkpoint, layout: Layout, source: object) -> Checkpoint:
+    """Return a network that acts as the checkpoint's does, for a layout with more blocks. Their weights are 0."""
+    old, width = checkpoint.layout, width_of(checkpoint.weights)
+    if not {part[:2] for part in old.parts} <= {part[:2] for part in layout.parts}:
+        layout.require(old, source)
+    weights = {name: np.zeros(shape, np.float32) for name, shape in weight_shapes(width, layout).items()}
+    first = weight_shapes(width)["trunk.weight"][1]
+    for name, array in checkpoint.weights.items():
+        shared = array[:, : first + FRAME_FEATURES] if name == "trunk.weight" else array
+        weights[name][tuple(map(slice, shared.shape))] = shared
+    before, after = checkpoint.weights["trunk.weight"][:, first:], weights["trunk.weight"][:, first:]
+    for block in old.blocks:
+        after[:, block_columns(layout, block)] = before[:, block_columns(old, block)]
+    return Checkpoint(weights, layout=layout)
 
 
 def _sample(logs: Tensor) -> Tensor:

@@ -2,16 +2,19 @@
 
 import warnings
 
+import numpy as np
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
+from kswarm_agents.masks import needs_masks
 from kswarm_agents.training.learner import Learner, Start
+from kswarm_agents.training.masked_env import WithMasks
 from kswarm_agents.training.mix import MixedVecEnv
 from kswarm_agents.training.network import DEFAULT_WIDTH, SwarmPolicy
 from kswarm_agents.training.settings import PPOSettings
-from kswarm_env import OBSERVATION_SIZE, sb3_vec_env
+from kswarm_env import sb3_vec_env
 from kswarm_env.inputs.limits import check_memory
 
 # A clone has no critic, and following a random one would undo the cloning. So the critic first learns alone.
@@ -21,7 +24,7 @@ _CRITIC_ROUNDS = 6
 def make_ppo(env: VecEnv, settings: PPOSettings | None = None) -> PPO:
     """Return the model that `kswarm train ppo` trains, at a constant learning rate. It suits about 1,024 rows."""
     settings = settings or PPOSettings.model_validate({})
-    check_memory("a rollout", 4 * OBSERVATION_SIZE * env.num_envs * settings.rollout)
+    check_memory("a rollout", 4 * int(np.prod(env.observation_space.shape or ())) * env.num_envs * settings.rollout)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "You have specified a mini-batch size")  # a short last batch does no harm
         return PPO(
@@ -47,7 +50,9 @@ class PPOLearner(Learner):
     def __init__(self, start: Start) -> None:
         super().__init__(start)
         parts = [sb3_vec_env(scenario, count, stagger=True) for scenario, count in start.worlds()]
-        env = parts[0] if len(parts) == 1 else MixedVecEnv(parts)
+        env: VecEnv = parts[0] if len(parts) == 1 else MixedVecEnv(parts)
+        masks = np.vstack([np.tile(part.worlds.briefing.action_masks, (part.worlds.num_worlds, 1)) for part in parts])
+        env = WithMasks(env, masks) if needs_masks(masks) else env
         env.seed(start.seed)
         self._model = make_ppo(env, start.settings.model_copy(update={"width": start.width}))
         self._model.set_logger(Logger(None, []))

@@ -28,9 +28,10 @@ from kswarm_agents.training.history import (
 from kswarm_agents.training.imitation import LABELS
 from kswarm_agents.training.inputs import input_digests
 from kswarm_agents.training.learner import Learner, Start
-from kswarm_agents.training.network import DEFAULT_WIDTH, SwarmPolicy
+from kswarm_agents.training.network import DEFAULT_WIDTH, SwarmPolicy, widened
 from kswarm_agents.training.settings import TrainingSettings
-from kswarm_env.core.worlds import DERIVED_SEEDS
+from kswarm_env.core.observing.layout import Layout
+from kswarm_env.core.worlds import DERIVED_SEEDS, Worlds
 from kswarm_env.errors import KSwarmError, unknown
 from kswarm_env.machinery.threads import limit_threads
 from kswarm_env.scenario import load_scenario
@@ -58,10 +59,18 @@ class Run:
         scenarios = [given if isinstance(given, str) else scenario.model_dump(mode="json") for given, scenario in pairs]
         recipe = {"algorithm": settings.algorithm, **dict(settings), "scenario": scenarios}
         self._recipe = json.loads(json.dumps(recipe))
+        self._layout = Layout()
         self._inputs: dict[str, str] = {}
         self._events = EventLog(out / EVENTS)
         self.spent = Spent()
         self.history: list[Validation] = []
+
+    def _shared_layout(self) -> Layout:
+        layouts = {label: Worlds(scenario, 1).layout for label, scenario in self._validated.items()}
+        first = next(iter(layouts.values()))
+        for label, layout in layouts.items():
+            first.require(layout, f"the mix's scenario {label}")
+        return first
 
     def _begin(self) -> Checkpoint | None:
         for name in (BEST, PROGRESS, CURVE, EVENTS, LABELS):
@@ -72,10 +81,11 @@ class Run:
             return None
         if init not in SHIPPED and not (os.path.exists(init) or Path(init).suffix or os.sep in init):
             raise unknown("trained policy", init, SHIPPED)
-        weights = read_checkpoint(SHIPPED.get(init, init)).weights
+        checkpoint = widened(read_checkpoint(SHIPPED.get(init, init)), self._layout, init)
+        weights = checkpoint.weights
         if self.settings.width not in (None, width_of(weights)):
             raise KSwarmError(f"{init} has width {width_of(weights)}, not {self.settings.width}")
-        return Checkpoint(weights)
+        return checkpoint
 
     def _resume(self) -> Checkpoint:
         last = read_checkpoint(self.out / LAST)
@@ -97,12 +107,14 @@ class Run:
                     f"{self.out} holds a run whose {key} had other contents; restore them to resume it, "
                     "or choose another folder"
                 )
+        self._layout.require(last.layout, self.out / LAST)
         self._inputs |= inputs
         return last
 
     def train(self, make_learner: Callable[[Start], Learner], on_progress: Listener | None = None) -> Path:
         """Spend what is left of the budget, and return the path of the best checkpoint."""
         with input_digests(self.settings, self._scenarios) as self._inputs:
+            self._layout = self._shared_layout()
             origin = self._resume() if (self.out / LAST).exists() else self._begin()
             return self._train(origin, make_learner, on_progress)
 
@@ -112,7 +124,9 @@ class Run:
         seed = training_seed(self.settings.seed, self.spent.steps)
         width = width_of(origin.weights) if origin else self.settings.width or DEFAULT_WIDTH
         with _isolated(seed, self.settings.threads):
-            learner = make_learner(Start(self.settings, self._scenarios, width, self.spent.steps, seed, self.out))
+            learner = make_learner(
+                Start(self.settings, self._scenarios, width, self.spent.steps, seed, self.out, self._layout)
+            )
             if origin:
                 learner.policy.restore(origin)
             self.out.mkdir(parents=True, exist_ok=True)
@@ -146,11 +160,11 @@ class Run:
 
     def _validate(self, policy: SwarmPolicy) -> list[Validation]:
         weights, flights = policy.weights(), self.settings.validation_flights
-        network = Network(weights, "training diverged; lower the learning rate")
+        network = Network(weights, "training diverged; lower the learning rate", self._layout)
         rows = [validate_policy(network, *named, flights, self.spent) for named in self._validated.items()]
         history = self.history + rows
         if best_steps(history) == self.spent.steps:
-            save_checkpoint(self.out / BEST, Checkpoint(weights, self._about(history)))
+            save_checkpoint(self.out / BEST, Checkpoint(weights, self._about(history), layout=self._layout))
         self.history = history
         self._save_last(policy)
         for row in rows:
@@ -162,7 +176,9 @@ class Run:
         return rows
 
     def _save_last(self, policy: SwarmPolicy) -> None:
-        save_checkpoint(self.out / LAST, Checkpoint(policy.weights(), self._about(self.history), policy.moments()))
+        save_checkpoint(
+            self.out / LAST, Checkpoint(policy.weights(), self._about(self.history), policy.moments(), self._layout)
+        )
 
     def _about(self, history: list[Validation]) -> dict[str, Any]:
         return {
