@@ -4,7 +4,8 @@ results.json has `format`, `suite` (a name or null), `versions`, `machine`, `con
 `reference`, `policies`, and four more.
 
 `scenarios`, by label: `base_scenario`, `sweep` ({key, value} or null), `first_seed`, `episodes`, `safety_distance`
-({uav: d, obstacle: [least, greatest] or null}, centre to centre) and `definition`, the full scenario.
+(centre to centre: {uav: the least, uav_range: [least, greatest], obstacle: likewise, or null}) and `definition`, the
+full scenario.
 
 `failures`, for the pairs that have no row: `scenario`, `policy`, `seed` (or null), `message`, `traceback`.
 
@@ -27,6 +28,8 @@ numeric"), `value` (null unless it falls), `interval` (an end is null where the 
                            that differ in a way not seen; and for Y in success, collision and time_to_goal: Y_p
                            (two-sided), Y_p_holm, and Y_verdict ("better", "worse", "no clear difference" or "too few
                            episodes")
+    groups                 by the label of each group of a mixed fleet: num_uavs; success, collision and clean_arrival
+                           as X_rate and X_interval; time_to_goal and its interval
     per_episode            lists: seed, steps, successes, collisions, min_obstacle_distance, min_uav_distance
     histograms             edges, and counts of UAVs by min_obstacle_distance and by min_uav_distance; the last bin
                            also holds all that is beyond it
@@ -37,7 +40,7 @@ Keys are only ever added to a format, so a stored file may lack some of these.
 import csv
 import io
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -50,7 +53,8 @@ from kswarm_env.machinery.arrays import Array
 from kswarm_env.shards.folder import read_versioned
 
 FORMAT = 1
-_LATER_RATES = {"clean_arrival": "clean_arrival"}  # last in episodes.csv, whose other columns keep their places
+# These come last in episodes.csv, whose other columns keep their places.
+_LATER_RATES = {"clean_arrival": "clean_arrival", "wall_collision": "hit_wall"}
 RATES = {  # and the metric that each counts
     "success": "success",
     "collision": "collided",
@@ -74,10 +78,12 @@ def load_results(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def describe_course(course: Course) -> dict[str, Any]:
     """Return an entry of `scenarios`."""
-    scenario, own = course.scenario, course.scenario.uav_radius
+    scenario, own = course.scenario, sorted(course.scenario.by_uav("radius").tolist())
     radii = [radius for group in scenario.obstacles if group.count for radius in group.radius]
     radii += [scenario.tracks.radius] if scenario.tracks else []
-    safety = {"uav": 2 * own, "obstacle": [own + min(radii), own + max(radii)] if radii else None}
+    pair = [sum(each) for each in (own[:2], own[-2:])] if len(own) > 1 else [2 * own[0]] * 2
+    obstacle = [own[0] + min(radii), own[-1] + max(radii)] if radii else None
+    safety = {"uav": pair[0], "uav_range": pair, "obstacle": obstacle}
     return _heading(course) | {"safety_distance": safety, "definition": scenario.model_dump(mode="json")}
 
 
@@ -90,22 +96,39 @@ def make_row(course: Course, policy: str, sources: str, scores: Scores, referenc
     """Return an entry of `rows`."""
     row: dict[str, Any] = {"scenario": course.label, "policy": policy, **_heading(course)}
     row |= {"num_uavs": course.scenario.num_uavs, "upper_bound": bool(scores["upper_bound"].any()), "sources": sources}
-    for name, metric in RATES.items():
-        row[f"{name}_rate"], row[f"{name}_interval"] = (
-            float(scores[metric].mean()),
-            rate_interval(_shares(scores, metric)),
-        )
+    row |= _rates(scores, RATES)
     row["collision_bound"] = None if scores["collided"].any() else unseen_bound(len(course.seeds))
-    for name in _MEANS:
-        row[name], row[f"{name}_interval"] = mean_with_interval(_counted(scores, name))
+    row |= _means(scores, _MEANS)
     for name in _DISTANCES:
         (row[name],) = _listed(_least(scores[name].reshape(1, -1)))
     return row | {
         "decision_time": float(np.average(scores["decision_time"], weights=scores["steps"])),
         "paired": None if reference is None else _paired(scores, reference, course.scenario.dt),
+        "groups": {label: _group(scores, uavs) for label, uavs in course.scenario.uav_groups().items()},
         "per_episode": _per_episode(scores),
-        "histograms": _histograms(scores, course.scenario.uav_radius),
+        "histograms": _histograms(scores, course.scenario.by_uav("radius").max()),
     }
+
+
+def _rates(scores: Scores, names: Iterable[str]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name in names:
+        found[f"{name}_rate"] = float(scores[RATES[name]].mean())
+        found[f"{name}_interval"] = rate_interval(_shares(scores, RATES[name]))
+    return found
+
+
+def _means(scores: Scores, names: Iterable[str]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name in names:
+        found[name], found[f"{name}_interval"] = mean_with_interval(_counted(scores, name))
+    return found
+
+
+def _group(scores: Scores, uavs: slice) -> dict[str, Any]:
+    own = {name: values[:, uavs] for name, values in scores.items() if values.ndim == 2}
+    rates = _rates(own, ("success", "collision", "clean_arrival"))
+    return {"num_uavs": own["success"].shape[1], **rates, **_means(own, ("time_to_goal",))}
 
 
 def _shares(scores: Scores, metric: str) -> Array:

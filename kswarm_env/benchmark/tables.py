@@ -22,12 +22,12 @@ HEADER = (
     "better/worse",
     "p (Holm)",
     "verdict on success",
-    "on time",
+    "pace",
 )
 LABELS = 2  # the columns that are text
 MARK = " *"  # ends a difference that is significant
 _SCORES = ("success %", "clean arrival %", "collision %", "stuck %", "to goal (s)", "decision (µs)")
-_COMPARISONS = ("Δ success", "better/worse", "p (Holm)", "Δ to goal (s)", "verdict on success", "on time")
+_COMPARISONS = ("Δ success", "better/worse", "p (Holm)", "Δ to goal (s)", "verdict on success", "pace")
 _PACES = {"better": "faster", "worse": "slower", "no clear difference": "unclear", "too few episodes": "unclear"}
 
 
@@ -67,7 +67,7 @@ def notes(results: dict[str, Any]) -> list[str]:
         lines.append(f"Δ is against {results['reference']} on the same episodes; for time, where both succeeded.")
     if counts := sorted({row["episodes"] for row in _tested(results)}):
         bounds = ", ".join(f"{unseen_bound(count):.1%} after {count:,}" for count in counts)
-        lines.append(f"Beyond Δ's brackets, an event never seen may yet come in some episodes: up to {bounds}.")
+        lines.append(f"An event that was never seen may still be real, at a rate of up to {bounds} episodes.")
     if any(row["paired"]["success_verdict"] == "too few episodes" for row in _tested(results)):
         needed = episodes_needed(len(_tested(results)))
         lines.append(f"With fewer than {needed} episodes there are too few to call a difference, however large.")
@@ -139,7 +139,7 @@ def _compared(paired: dict[str, Any], reference: str) -> dict[str, str]:
         "better/worse": f"{paired['episodes_better']:,}/{paired['episodes_worse']:,}",
         "p (Holm)": "<0.001" if p < 0.001 else f"{p:.3f}",
         "verdict on success": f"{verdict} than {name}" if verdict in called else verdict,
-        "on time": _PACES[pace] if paired["both_succeeded"] else "-",
+        "pace": _PACES[pace] if paired["both_succeeded"] else "-",
     }
 
 

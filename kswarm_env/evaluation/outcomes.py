@@ -17,7 +17,7 @@ class UavMetrics(NamedTuple):
 
     success: Array  # reached, and never collided in the whole episode
     reached: Array  # came within the goal tolerance at some step
-    collided: Array  # with either of the next two
+    collided: Array  # with an obstacle, a UAV or a wall
     hit_obstacle: Array
     hit_uav: Array
     stuck: Array  # never reached, and got no goal tolerance nearer than before in the last STUCK_AFTER seconds
@@ -29,6 +29,7 @@ class UavMetrics(NamedTuple):
     mode_switches: Array
     infeasible_steps: Array  # steps at which the policy found no plan that met its constraints
     clean_arrival: Array = _NOT_GIVEN  # reached, and had not collided by then, whatever came after
+    hit_wall: Array = _NOT_GIVEN
 
 
 class Outcome(NamedTuple):
@@ -55,7 +56,7 @@ def read_outcome(worlds: Worlds, world: int, infeasible_steps: Array, decision_t
     metrics = UavMetrics(
         success=uavs["success"],
         reached=reached,
-        collided=uavs["hit_obstacle"] | uavs["hit_uav"],
+        collided=uavs["hit_obstacle"] | uavs["hit_uav"] | uavs["hit_wall"],
         hit_obstacle=uavs["hit_obstacle"],
         hit_uav=uavs["hit_uav"],
         stuck=~reached & (clock["step"] - uavs["headway_step"] >= worlds.scenario.steps_in(STUCK_AFTER)),
@@ -67,6 +68,7 @@ def read_outcome(worlds: Worlds, world: int, infeasible_steps: Array, decision_t
         mode_switches=uavs["switches"],
         infeasible_steps=infeasible_steps,
         clean_arrival=uavs["clean_arrival"],
+        hit_wall=uavs["hit_wall"],
     )
     return Outcome(int(clock["seed"]), int(clock["step"]), UavMetrics(*map(np.array, metrics)), decision_time)
 

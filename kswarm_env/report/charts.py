@@ -29,7 +29,7 @@ def draw_charts(scores: list[Score]) -> dict[str, str]:
     looks, scenarios = _looks(scores), _grouped((score.scenario, score) for score in scores)
     sweeps = _grouped((score.sweep.series, score) for score in scores if score.sweep)
     distances = [
-        (f"{style.shortened(name, 36)}: to {kind}", [(score, getattr(score, field)) for score in group], group[0])
+        (f"{style.shortened(name, 30)}: to {kind}", [(score, getattr(score, field)) for score in group], group[0])
         for name, group in scenarios.items()
         for kind, field in (("obstacles", "obstacle_distances"), ("other UAVs", "uav_distances"))
         if any(np.isfinite(getattr(score, field)).any() for score in group)
@@ -104,7 +104,8 @@ def _draw_distances(
             shares = 100 * np.append(0, kept + 1) / len(distances)
             look = looks[score.policy] | {"markevery": [len(shares) // 2], "ms": 5}
             axes.plot(np.append(ordered[0], ordered[kept]), shares, drawstyle="steps-post", **look)
-    low, high = any_score.contact if title.endswith("obstacles") else (2 * any_score.uav_radius,) * 2
+    between_uavs = any_score.uav_contact or (2 * any_score.uav_radius,) * 2
+    low, high = any_score.contact if title.endswith("obstacles") else between_uavs
     axes.axvspan(0, low, color=style.COLLISION, alpha=0.07, lw=0)
     axes.vlines([low, high], -4, 104, color=style.COLLISION, ls="--", lw=1)
     axes.set(title=title, xlabel="least distance in an episode (m)", ylabel="episodes as close (%)", ylim=(-4, 104))

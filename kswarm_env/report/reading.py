@@ -42,6 +42,7 @@ def _score(row: dict[str, Any], scenario: dict[str, Any], reference: str, points
         collisions=np.array(episodes["collisions"]),
         obstacle_distances=np.array(episodes["min_obstacle_distance"], float),
         uav_distances=np.array(episodes["min_uav_distance"], float),
+        uav_contact=tuple(safety["uav_range"]) if "uav_range" in safety else None,
     )
 
 

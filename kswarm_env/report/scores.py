@@ -23,7 +23,7 @@ class Score(NamedTuple):
     upper_bound: bool
     sweep: Sweep | None
     num_uavs: int
-    uav_radius: float  # m
+    uav_radius: float  # m, half the least distance at which two UAVs touch
     contact: tuple[float, float]  # m, the least and the greatest sum of a UAV's radius and an obstacle's
     uav_steps: float  # in an average episode
     decision_time: float  # s for one UAV
@@ -35,3 +35,4 @@ class Score(NamedTuple):
     collisions: Array  # (E,) UAVs
     obstacle_distances: Array  # (E,) m, the least in each episode; NaN where there is none
     uav_distances: Array  # (E,) likewise
+    uav_contact: tuple[float, float] | None = None  # m, like `contact` for two UAVs; by default twice `uav_radius`

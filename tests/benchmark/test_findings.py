@@ -70,3 +70,17 @@ def test_a_suite_is_one_entry(monkeypatch):
     assert part.suite is None
     with pytest.raises(KSwarmError, match="did you mean 'standard-v1'"):
         make_plan(suite="standard")
+
+
+def test_a_mixed_fleet_is_read_by_group(capsys):
+    groups = '[[uavs]]\nname = "big"\ncount = 1\nradius = 0.2\n[[uavs]]\nname = "small"\ncount = 7\nradius = 0.1'
+    Path("fleet.toml").write_text(f'extends = "clutter"\n{groups}')
+    assert main(["bench", "--scenario=fleet.toml", "--policy=greedy", "--episodes=6", "--workers=1", "--out=out"]) == 0
+    results, flown = load_results("out"), evaluate("fleet.toml", "greedy", range(10**6, 10**6 + 6))
+    row, collided = results["rows"][0], metric(flown, "collided").reshape(6, 8)
+    rates = {label: group["collision_rate"] for label, group in row["groups"].items()}
+    assert rates == {"big": collided[:, 0].mean(), "small": collided[:, 1:].mean()}
+    assert results["scenarios"]["fleet.toml"]["safety_distance"]["uav_range"] == pytest.approx([0.2, 0.3])
+    assert (row["histograms"]["edges"][-1], row["wall_collision_rate"]) == (1.6, 0)
+    texts = [Path("out", name).read_text() for name in ("table.md", "table.tex", "report.html")]
+    assert all("big" in text for text in (capsys.readouterr().out, *texts))
