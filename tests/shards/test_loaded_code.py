@@ -11,6 +11,7 @@ from types import ModuleType
 import pytest
 
 from kswarm_agents.datasets import collect
+from kswarm_agents.training import train_bc
 from kswarm_env import KSwarmError, load_scenario
 from kswarm_env.benchmark import make_plan, run_benchmark
 from kswarm_env.shards import cluster, runner
@@ -103,6 +104,19 @@ def test_a_redefined_expert_does_not_get_the_old_dataset(cell):
     cell("MOVE = 1")
     with pytest.raises(KSwarmError, match="different run"):
         collect(SHORT, "__main__:act", 1, 0, "data")
+
+
+@pytest.mark.parametrize(("change", "key"), [("MOVE = 1", "expert"), ("PAY = 2", "scenario's code")])
+def test_training_does_not_resume_across_a_redefinition(change, key, cell, monkeypatch):
+    pytest.importorskip("stable_baselines3")
+    monkeypatch.setattr("kswarm_agents.training.run.plot_curve", lambda *_: None)
+    cell(CELL + "PAY = 1\ndef term(step): return PAY * step.at_goal")
+    scenario = load_scenario(SHORT, extra_rewards=sys.modules["__main__"].term)
+    settings = {"expert": "__main__:act", "rows": 16, "rollout": 2, "epochs": 1, "validation_flights": 1, "steps": 1}
+    assert train_bc(scenario, "run", **settings) == train_bc(scenario, "run", **settings)
+    cell(change)
+    with pytest.raises(KSwarmError, match=f"whose {key} had other contents"):
+        train_bc(scenario, "run", **settings)
 
 
 def test_a_module_edited_after_its_import_is_flown_as_loaded_until_it_is_reloaded(mine, monkeypatch, caplog):

@@ -1,5 +1,6 @@
 """A user's own policies, and what the tests of `bench` and `collect` do with them."""
 
+import csv
 import json
 import os
 import subprocess
@@ -80,4 +81,5 @@ def untimed(folder):
     results = json.loads(Path(folder, "results.json").read_text())
     for row in results["rows"]:
         assert row.pop("decision_time") > 0
-    return results, [line.rpartition(",")[0] for line in Path(folder, "episodes.csv").read_text().splitlines()]
+    lines = csv.DictReader(Path(folder, "episodes.csv").read_text().splitlines())
+    return results, [line | {"decision_time": None} for line in lines]
