@@ -11,12 +11,14 @@ import numpy as np
 from pydantic import Field
 
 from kswarm_baselines.modes import Modes, modes_of
+from kswarm_baselines.route import Route, seeming_goal
 from kswarm_baselines.time_to_go import time_to_go
 from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.core.state import NOBODY
 from kswarm_env.core.vehicles.airframes import with_step
 from kswarm_env.core.vehicles.inertia import has_inertia, resting_point
 from kswarm_env.core.vehicles.kinematics import HOVER, Body, advance, body_at, in_body_frame, mode_input
+from kswarm_env.core.walls.boxes import clearance, passage, reciprocals
 from kswarm_env.inputs.settings import Settings, validate
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, kernel
@@ -39,7 +41,9 @@ class RVOSettings(Settings):
     switch_cost: float = Field(0.2, ge=0, le=1e6)
     hover_cost: float = Field(0.27, ge=0, le=1e6)  # for waiting away from the goal
     keep_right: float = Field(0.39, ge=-10, le=10)  # a bonus that breaks symmetric jams
-    # These act only on vehicles with inertia, and on a poor link.
+    # These act only among walls, on vehicles with inertia, and on a poor link.
+    wall_margin: float = Field(0.05, ge=0, le=100)
+    wall_horizon: float = Field(1.5, gt=0, le=1e6)
     reaction: float = Field(2.0, ge=0, le=100)  # a mode's velocity is its mean over this many times the lag
     lag_margin: float = Field(0.5, ge=0, le=100)  # margins grow by this share of the way flown during the lag
     stale_margin: float = Field(0.5, ge=0, le=100)  # and a neighbour's by this share of its way since its news
@@ -57,6 +61,8 @@ class _Tuning(NamedTuple):
     switch_cost: float
     hover_cost: float
     keep_right: float
+    wall_margin: float
+    wall_horizon: float
     reaction: float
     lag_margin: float
     stale_margin: float
@@ -68,7 +74,9 @@ class _Known(NamedTuple):
     active: Array
     poses: Array
     velocities: Array
-    goals: Array
+    waypoints: Array
+    beyond_waypoints: Array
+    walls: Array
     last_actions: Array
     neighbours: Array
     news: Array
@@ -113,6 +121,16 @@ def urgency(offset: Vector, velocity: Vector, reach: float, soon: float) -> floa
 
 
 @inline
+def _wall_urgency(here: Vector, velocity: Vector, low: Vector, high: Vector, reach: float, soon: float) -> float:
+    """Return `urgency` for a box."""
+    if clearance(here, low, high) < reach:
+        depth = 1.0 - clearance(add_scaled(here, velocity, soon), low, high) / reach
+        return (1.0 + 10.0 * depth) / soon if depth > 0.0 else 0.0
+    enters, leaves = passage(here, reciprocals(velocity), low, high, reach)
+    return 1.0 / max(enters, soon) if 0.0 <= enters < leaves else 0.0
+
+
+@inline
 def _lag(airframe: Record) -> float:
     """Return how many seconds a UAV's flight trails a command to start or to stop."""
     return length(resting_point(ZERO, (airframe.speed, 0.0, 0.0), airframe)) / airframe.speed
@@ -128,6 +146,10 @@ def _worst_urgency(known: _Known, airframes: Array, tuning: _Tuning, world: int,
         closing = subtract(velocity, load(known.obstacle_velocities[world, uav, slot]))
         reach = airframe.radius + radius + tuning.margin * airframe.radius + sluggish
         worst = max(worst, urgency(offset, closing, reach, soon))
+    for box in known.walls[world]:
+        reach = airframe.radius + tuning.wall_margin * airframe.radius + sluggish
+        urgent = _wall_urgency(here, velocity, load(box[0]), load(box[1]), reach, soon)
+        worst = max(worst, urgent - airframe.speed / (tuning.wall_horizon * airframe.radius))
     # A neighbour is trusted to make its share of the change: v is judged as v_own + (v - v_own) / share.
     judged = add_scaled(own, subtract(velocity, own), 1.0 / tuning.share)
     for place, other in enumerate(known.neighbours[world, uav]):
@@ -150,8 +172,9 @@ def _velocity_of(body: Body, action: int, tuning: _Tuning, airframe: Record) -> 
 
 @inline
 def _best_mode(known: _Known, airframes: Array, modes: Array, tuning: _Tuning, world: int, uav: int) -> int:
-    airframe, goal = airframes[uav], load(known.goals[world, uav])
-    body = body_at(known.poses[world, uav], load(known.velocities[world, uav]))
+    airframe, body = airframes[uav], body_at(known.poses[world, uav], load(known.velocities[world, uav]))
+    route = Route(known.waypoints[world, uav], known.beyond_waypoints[world, uav], airframe.radius)
+    goal = seeming_goal(route, body.position)
     weight, horizon = (
         tuning.weight * airframe.radius / airframe.speed,
         tuning.horizon * airframe.radius / airframe.speed,

@@ -8,6 +8,8 @@ import numpy as np
 from kswarm_env.core.observing.standard import OBSERVATION_SIZE
 from kswarm_env.core.rules import messages_kept, rules_of
 from kswarm_env.core.scene import placement
+from kswarm_env.core.scene.among_walls import lay_out_among_walls
+from kswarm_env.core.scene.failures import explain_failure
 from kswarm_env.core.scene.placement import ATTEMPT, OBSTACLE_RECIPE, UAV_RECIPE, Layouts, Recipe, lay_out
 from kswarm_env.core.scene.recordings import Recordings
 from kswarm_env.core.search.grid import scratch_size
@@ -16,6 +18,7 @@ from kswarm_env.core.state import (
     CLOCK,
     CONTACT,
     ESTIMATE,
+    HOME,
     NEWS,
     NOBODY,
     OBSTACLE,
@@ -25,6 +28,8 @@ from kswarm_env.core.state import (
     State,
 )
 from kswarm_env.core.vehicles.airframes import airframes_of
+from kswarm_env.core.walls.atlas import Atlas
+from kswarm_env.core.walls.mapping import Mapper
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.limits import check_memory
 from kswarm_env.machinery.arrays import Array
@@ -47,7 +52,9 @@ class Blueprint:
         obstacles = _obstacle_recipes(scenario, self.recordings.num_track_slots)
         self.num_obstacles = len(obstacles)
         rules = rules_of(scenario, obstacles, self.recordings, tally_distances)
-        self.recipe = Recipe(rules, self.recordings.samples, airframes_of(scenario), _uav_recipes(scenario), obstacles)
+        airframes, homes = airframes_of(scenario), _homes(scenario, len(obstacles))
+        self.recipe = Recipe(rules, self.recordings.samples, airframes, homes, _uav_recipes(scenario), obstacles)
+        self.mapper = Mapper(scenario, airframes) if scenario.num_walls else None
         self._cells = int(rules["columns"][0] * rules["rows"][0])
 
     def _shapes(self) -> dict[str, tuple[tuple[int, ...], Any]]:
@@ -83,16 +90,20 @@ class Blueprint:
         what = f"{worlds:,} worlds of {uavs:,} UAVs and {self.num_obstacles:,} obstacles"
         check_memory(what, worlds * (each + 4 * OBSERVATION_SIZE * uavs))
         arrays = {name: np.zeros((worlds, *shape), dtype) for name, (shape, dtype) in shapes.items()}
-        arrays["clock"]["ended"] = True
+        arrays["clock"]["ended"], arrays["clock"]["number"] = True, np.arange(worlds)
         arrays["neighbours"][:] = NOBODY
         everything = np.arange(max(uavs, self.num_obstacles))
         arrays["lists"][:, : len(everything)] = everything
-        return State(rules=self.recipe.rules, samples=self.recipe.samples, airframes=self.recipe.airframes, **arrays)
+        return State(self.recipe.rules, self.recipe.samples, self.recipe.airframes, self.recipe.homes, **arrays)
 
-    def lay_out(self, seeds: Array) -> Layouts:
+    def allocate_atlas(self, worlds: int) -> Atlas | None:
+        """Return room for the walls of some worlds, if they have any."""
+        return None if self.mapper is None else self.mapper.allocate(worlds)
+
+    def lay_out(self, seeds: Array) -> tuple[Layouts, Atlas | None]:
         """Return the episodes of the uint64 `seeds`, in new arrays, so that a failure spoils nothing."""
         count, uavs = len(seeds), self.scenario.num_uavs
-        bodies = self.num_obstacles + uavs
+        bodies, atlas = self.num_obstacles + uavs, self.allocate_atlas(count)
         layouts = Layouts(
             attempts=np.zeros(count, ATTEMPT),
             obstacles=np.zeros((count, self.num_obstacles), OBSTACLE),
@@ -100,33 +111,30 @@ class Blueprint:
             positions=np.empty((count, bodies, 3)),
             yaws=np.empty((count, uavs)),
             goals=np.empty((count, bodies, 3)),
+            walls=atlas.boxes if atlas else np.zeros((count, 0, 2, 3)),
             cells=np.empty(scratch_size(self._cells, bodies), np.int32),
         )
         keys = layouts.attempts["stream"] = derive(seeds, LAYOUT)
         if len(self.recipe.samples):
             self.recordings.assign(layouts.obstacles, unit_interval(scramble(keys)))
-        run_split(self._lay_out_part, count, -(-_BODIES_PER_THREAD // bodies), layouts)
-        if layouts.attempts["outcome"].any():
-            failed = np.flatnonzero(layouts.attempts["outcome"])[0]
-            cause = self._explain(*layouts.attempts[["outcome", "index"]][failed].tolist())
-            raise KSwarmError(f"{self.scenario.name}, seed {seeds[failed]}: {cause}")
-        return layouts
+        if self.mapper and atlas:
+            for episode in range(count):
+                lay_out_among_walls(self.mapper, self.recipe, layouts, atlas, episode, seeds[episode : episode + 1])
+                self._check(layouts, seeds)
+        else:
+            run_split(self._lay_out_part, count, -(-_BODIES_PER_THREAD // bodies), layouts)
+            self._check(layouts, seeds)
+        return layouts, atlas
 
     def _lay_out_part(self, start: int, stop: int, layouts: Layouts) -> None:
         own = layouts._replace(cells=np.empty_like(layouts.cells))
         lay_out(start, stop, self.recipe, own, placement.layout_tries(layouts.radii.shape[1]))
 
-    def _explain(self, outcome: int, index: int) -> str:
-        tried = f"in {placement.MAX_TRIES:,} tries"
-        if outcome == placement.NO_GOAL:
-            return f"no room for the goal of UAV {index} {tried}; widen the area or the range of goal distances"
-        if outcome == placement.NO_OBSTACLE and np.isnan(self.recipe.obstacles["center"][index, 0]):
-            return f"no room for obstacle {index} of {self.num_obstacles} {tried}; use fewer, or widen the area"
-        if outcome == placement.NO_OBSTACLE:
-            return f"obstacle {index} starts in contact with a UAV; move one of them"
-        if self.scenario.fixed_points("starts") is None:
-            return f"no room for UAV {index} of {self.scenario.num_uavs} {tried}; lower num_uavs, or widen the area"
-        return f"UAV {index} starts in contact with another; lower num_uavs, or spread the starts"
+    def _check(self, layouts: Layouts, seeds: Array) -> None:
+        if layouts.attempts["outcome"].any():
+            failed = int(np.flatnonzero(layouts.attempts["outcome"])[0])
+            cause = explain_failure(self.scenario, self.recipe, layouts, failed)
+            raise KSwarmError(f"{self.scenario.name}, seed {seeds[failed]}: {cause}")
 
 
 def _uav_recipes(scenario: Scenario) -> Array:
@@ -137,6 +145,13 @@ def _uav_recipes(scenario: Scenario) -> Array:
         "goal_distance": (scenario.goals.min_distance, scenario.goals.max_distance or np.inf),
     }
     return filled(UAV_RECIPE, scenario.num_uavs, values)
+
+
+def _homes(scenario: Scenario, obstacles: int) -> Array:
+    boxes = [scenario.home_of(group) for group in scenario.obstacles]
+    counts = [group.count for group in scenario.obstacles]
+    each = np.repeat([*boxes, scenario.box()], [*counts, obstacles - sum(counts)], axis=0)
+    return filled(HOME, obstacles, {"area_low": each[:, 0], "area_high": each[:, 1]})
 
 
 def _group_recipes(group: Obstacles, scenario: Scenario) -> Array:

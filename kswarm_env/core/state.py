@@ -39,6 +39,9 @@ RULES = record(
     fading="f8",  # the share of the velocity filter's memory that outlives a step
     settled="i8",  # the count of samples from which its gains stay the same ...
     settled_gains=PAIR,  # ... namely α and β / dt
+    limited_sight="?",  # by either of the next two
+    occlusion="?",
+    view_cosine="f8",  # of half the field of view
     # The radio.
     poor_link="?",
     link_loss="f8",
@@ -59,6 +62,7 @@ RULES = record(
 )
 
 CLOCK = record(
+    number="i8",  # the world's, in its batch
     seed="u8",
     noise_key="u8",
     stream="u8",  # the state of the random stream in use
@@ -77,6 +81,7 @@ UAV = record(
     rotation=THREE_LANES,  # R_v, by rows; its columns are the body's axes
     velocity=LANES,  # at the end of the last step, in the world frame
     goal_distance="f8",
+    to_go="f8",  # the length of the shortest free path to the goal
     action="u4",  # the last one flown
     switched="?",  # it differed from the one before
     gap="f8",  # the least between its surface and another in the last step, capped at its radius
@@ -88,11 +93,12 @@ UAV = record(
     # Tallies of the episode so far.
     min_obstacle_distance="f8",
     min_uav_distance="f8",
+    min_wall_distance="f8",
     path_length="f8",
     switches="i8",
     arrival_step="i8",  # NEVER until it is first at its goal
-    first_distance="f8",  # to the goal, at the start
-    best_distance="f8",  # to the goal, at the last step that counted as headway
+    first_distance="f8",  # `to_go` at the start
+    best_distance="f8",  # and at the last step that counted as headway
     headway_step="i8",
     touching="?",
     hit_obstacle="?",
@@ -116,6 +122,7 @@ OBSTACLE = record(
     stop="i8",
 )
 
+HOME = record(area_low=VECTOR, area_high=VECTOR)  # the box that an obstacle keeps to
 SAMPLE = record(time="f8", position=VECTOR)
 
 CONTACT = record(  # what one UAV has made of one obstacle
@@ -154,11 +161,12 @@ ESTIMATE = record(  # a contact that may enter an observation
 
 
 class State(NamedTuple):
-    """All that changes, and the three tables that do not. `world_of` gives the same fields without the W axis."""
+    """All that changes, and the tables that do not. `world_of` gives the same fields without the W axis."""
 
     rules: Record  # (1,) RULES
     samples: Array  # (S,) SAMPLE, shared by all worlds
     airframes: Array  # (N,) AIRFRAME, likewise
+    homes: Array  # (M,) HOME, likewise
     clock: Record  # (W,) CLOCK
     uavs: Array  # (W, N) UAV
     obstacles: Array  # (W, M) OBSTACLE
@@ -204,6 +212,7 @@ def world_of(state: State, index: int, scratch: int) -> State:
         state.rules[0],
         state.samples,
         state.airframes,
+        state.homes,
         state.clock[index],
         state.uavs[index],
         state.obstacles[index],

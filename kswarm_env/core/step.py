@@ -2,6 +2,8 @@
 
 UAVs sense and observe in squads, by several short passes. The processor overlaps the turns of a short loop, but
 not those of a long one, and a squad is small enough to stay in its cache from one pass to the next.
+
+Where `atlas` is None, Numba leaves out all that concerns walls, so worlds without them pay nothing.
 """
 
 import math
@@ -16,6 +18,8 @@ from kswarm_env.core.search.nearby import survey
 from kswarm_env.core.state import NEVER, NOBODY, SQUAD, State, world_of
 from kswarm_env.core.vehicles.flying import fly_uavs, set_attitude
 from kswarm_env.core.vehicles.kinematics import HOVER, NUM_ACTIONS
+from kswarm_env.core.walls.atlas import Atlas
+from kswarm_env.core.walls.meeting import observe_walls
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import inline, kernel, unsigned
 from kswarm_env.machinery.processor import prefetch
@@ -27,23 +31,25 @@ SKIP, BEGIN = -1, -2  # in place of a world's first action: leave it alone, or s
 
 
 @inline
-def _take_off(world: State, index: int) -> None:
+def _take_off(world: State, atlas: Atlas | None, index: int) -> None:
     """Clear what a UAV carries over from the last episode. Its pose and goal are already set."""
     uav = world.uavs[index]
     set_attitude(uav, (uav.pose[3], uav.pose[4], uav.pose[5]))
     store(uav.velocity, ZERO)
     uav.action, uav.switches, uav.path_length = HOVER, 0, 0.0
-    uav.min_obstacle_distance = uav.min_uav_distance = uav.best_distance = math.inf
+    uav.min_obstacle_distance = uav.min_uav_distance = uav.min_wall_distance = uav.best_distance = math.inf
     uav.switched = uav.touching = uav.hit_obstacle = uav.hit_uav = uav.hit_wall = uav.clean_arrival = False
     uav.arrival_step, uav.following = NEVER, 0
-    uav.first_distance = distance(load(uav.pose), load(uav.goal))
-    tally_progress(uav, uav.first_distance, 0, world.rules)
+    uav.first_distance = straight = distance(load(uav.pose), load(uav.goal))
+    if atlas is not None:
+        uav.first_distance = atlas.guides[world.clock.number, index].length
+    tally_progress(uav, straight, uav.first_distance, 0, world.rules)
     world.contact_ids[index] = NOBODY
     world.contact_steps[index] = NEVER
 
 
 @inline
-def _begin(world: State) -> None:
+def _begin(world: State, atlas: Atlas | None) -> None:
     clock = world.clock
     clock.step = clock.next_survey = 0
     clock.terminated = clock.truncated = clock.ended = False
@@ -51,27 +57,27 @@ def _begin(world: State) -> None:
     for obstacle in world.obstacles:
         store(obstacle.position, NOWHERE)
     for index in range(len(world.uavs)):
-        _take_off(world, index)
+        _take_off(world, atlas, index)
 
 
 @inline
-def _look_around(world: State, first: int, stop: int, flying: bool, observations: Array) -> None:
-    sense_obstacles(world, first, stop)
+def _look_around(world: State, atlas: Atlas | None, first: int, stop: int, flying: bool, observations: Array) -> None:
+    sense_obstacles(world, atlas, first, stop)
     for index in range(first, stop):
         prefetch(observations[index], _OBSERVATION_BYTES)
         if flying:
             detect_collisions(world, index)
-            score(world.uavs[index], world.airframes[index], world.clock.step, world.rules)
+            score(world, atlas, index)
         find_cluster(world, index)
 
 
 @inline
-def _step(world: State, actions: Array, observations: Array) -> None:
+def _step(world: State, atlas: Atlas | None, actions: Array, observations: Array) -> None:
     """Step one world. Beginning an episode goes the same way, so that this code is compiled only once."""
     beginning = actions[0] == BEGIN
     flying = not (beginning or world.clock.ended)
     if beginning:
-        _begin(world)
+        _begin(world, atlas)
     elif flying:
         world.clock.step += 1
         fly_uavs(world, actions)
@@ -86,8 +92,11 @@ def _step(world: State, actions: Array, observations: Array) -> None:
     for start in range(0, len(world.uavs), SQUAD):
         first, stop = unsigned(start), unsigned(min(start + SQUAD, len(world.uavs)))
         if beginning or flying:
-            _look_around(world, first, stop, flying, observations)
+            _look_around(world, atlas, first, stop, flying, observations)
         observe(world, first, stop, observations)
+        if atlas is not None:
+            for index in range(first, stop):
+                observe_walls(world, atlas, index, observations[index])
     if flying:
         end_if_over(world)
         if world.rules.tally_distances:
@@ -107,6 +116,7 @@ def step_worlds(
     bell: Array,
     member: int,
     state: State,
+    atlas: Atlas | None,
     actions: Array,
     observations: Array,
     signals: Array,
@@ -123,7 +133,7 @@ def step_worlds(
         for index in range(unsigned(start), unsigned(stop)):
             if actions[index, 0] != SKIP:
                 world = world_of(state, index, scratch)
-                _step(world, actions[index], observations[index])
+                _step(world, atlas, actions[index], observations[index])
                 if actions[index, 0] != BEGIN:
                     _report(world, index, signals, ends)
         start, stop = next_claim(board, bell, member, stop - start)

@@ -17,6 +17,7 @@ from kswarm_env.core.scene.obstacles import true_future
 from kswarm_env.core.scoring.extra_terms import ExtraTerms
 from kswarm_env.core.state import REWARD_TERMS
 from kswarm_env.core.step import BEGIN, SKIP, step_worlds
+from kswarm_env.core.walls.atlas import SHARED
 from kswarm_env.errors import ExtensionError, KSwarmError
 from kswarm_env.inputs.limits import MAX_SEED, MAX_STEPS, MAX_WORLDS, check_memory, check_whole
 from kswarm_env.inputs.plugins import by_name
@@ -33,6 +34,7 @@ class Worlds:
 
     Attributes:
         state: The arrays of `core.state.State`, the true obstacle state among them.
+        atlas: The walls and the routes round them, or None if there are no walls.
         successor: The batch whose scenario, state and briefing this one takes over at its next full reset, or None.
         action_masks: (N, 13) int8, by UAV. `action_mask` (13,) has what any of them can do, and `compact_masks` is
             that if they are all equal, and otherwise all of them.
@@ -57,6 +59,7 @@ class Worlds:
             self.scenario = load_scenario(self.scenario, time_limit=max_steps * self.scenario.dt)
         self.blueprint = Blueprint(self.scenario, tally_distances)
         self.state = self.blueprint.allocate(self.num_worlds)
+        self.atlas = self.blueprint.allocate_atlas(self.num_worlds)
         self.num_uavs, self.num_obstacles = self.scenario.num_uavs, self.blueprint.num_obstacles
         self.shape = (self.num_worlds, self.num_uavs)
         self.briefing = Briefing.of(self)
@@ -196,7 +199,10 @@ class Worlds:
         return (clock["limit"] != self._max_steps) | (clock["step"] > self._max_steps)
 
     def _begin(self, which: Array, seeds: Array, observations: Array) -> None:
-        layouts, state, first_uav = self.blueprint.lay_out(seeds), self.state, self.num_obstacles
+        (layouts, atlas), state, first_uav = self.blueprint.lay_out(seeds), self.state, self.num_obstacles
+        if self.atlas and atlas:
+            for kept, new in zip(self.atlas[SHARED:], atlas[SHARED:], strict=True):
+                kept[which] = new
         poses = np.zeros((len(which), self.num_uavs, 6))
         poses[..., :3], poses[..., 5] = layouts.positions[:, first_uav:], layouts.yaws
         state.poses[which], state.goals[which] = poses, layouts.goals[:, first_uav:]
@@ -207,7 +213,9 @@ class Worlds:
         orders = np.full(self.shape, SKIP)
         orders[which] = BEGIN
         grain = self._grain * self.num_worlds // len(which)  # the worlds skipped are no work
-        run_shared(step_worlds, self.num_worlds, grain, state, orders, observations, self.signals, self.ends)
+        run_shared(
+            step_worlds, self.num_worlds, grain, state, self.atlas, orders, observations, self.signals, self.ends
+        )
         self.observations = observations
         with self._extending():
             self._observer.fill(observations, lambda: self.view_for_blocks(orders[:, 0] == BEGIN), which)
@@ -234,7 +242,7 @@ class Worlds:
         self.ends = np.empty(self.ends.shape, bool)
         outputs = self.observations, self.signals, self.ends
         flying = ~self.state.clock["ended"] if self.layout.parts or self._extra_terms.values else None
-        run_shared(step_worlds, self.num_worlds, self._grain, self.state, actions, *outputs)
+        run_shared(step_worlds, self.num_worlds, self._grain, self.state, self.atlas, actions, *outputs)
         if flying is not None:
             with self._extending():
                 self._observer.fill(self.observations, lambda: self.view_for_blocks(flying))

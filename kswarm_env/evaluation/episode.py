@@ -6,10 +6,12 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from kswarm_env.core.vehicles.inertia import has_inertia
+from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import KSwarmError
 from kswarm_env.evaluation.flight import Flight
 from kswarm_env.evaluation.outcomes import Outcome
@@ -42,6 +44,20 @@ class Episode(NamedTuple):
     poses: Array  # (T + 1, N, 6)
     actions: Array  # (T, N), as chosen
     obstacles: Array  # (T + 1, M, 3); NaN while absent
+    # These are stored only for an episode that has them.
+    uav_radii: Array | None = None  # (N,), like the next three, for a mixed fleet
+    speeds: Array | None = None
+    turn_rates: Array | None = None
+    ground: Array | None = None
+    walls: Array | None = None  # (B, 2, 3)
+    response_time: float | None = None
+    max_acceleration: float | None = None  # infinite for a lag without a cap
+    gusts: float | None = None
+
+    @property
+    def radii(self) -> Array:
+        """(N,) each UAV's radius."""
+        return np.full(len(self.goals), self.uav_radius) if self.uav_radii is None else self.uav_radii
 
 
 class Recording(NamedTuple):
@@ -86,8 +102,22 @@ def record_episode(
         actions=np.array(actions),
         obstacles=np.array(obstacles),
         **{name: getattr(loaded, name) for name in shared},
+        **_optional_keys(worlds),
     )
     return Recording(episode, flight.outcomes()[0], flight.pilot.upper_bound, plans)
+
+
+def _optional_keys(worlds: Worlds) -> dict[str, Any]:
+    scenario, airframes, airframe = worlds.scenario, worlds.briefing.airframes, worlds.briefing.airframe
+    keys: dict[str, Any] = {}
+    if scenario.uavs:
+        fields = {"uav_radii": "radius", "speeds": "speed", "turn_rates": "turn_rate", "ground": "ground"}
+        keys |= {key: airframes[field].copy() for key, field in fields.items()}
+    if worlds.atlas:
+        keys["walls"] = worlds.atlas.boxes[0].copy()
+    if has_inertia(airframe):
+        keys |= {"response_time": airframe.response_time, "max_acceleration": airframe.max_acceleration}
+    return keys | ({"gusts": scenario.vehicle.gusts} if scenario.vehicle.gusts else {})
 
 
 def save_recording(recording: Recording, folder: Path) -> None:
@@ -95,7 +125,7 @@ def save_recording(recording: Recording, folder: Path) -> None:
     episode = recording.episode
     folder.mkdir(parents=True, exist_ok=True)
     with replacing(folder / "episode.npz") as draft:
-        np.savez_compressed(draft, format=FORMAT, **episode._asdict())
+        np.savez_compressed(draft, format=FORMAT, **{k: v for k, v in episode._asdict().items() if v is not None})
     head = {"format": FORMAT, "scenario": episode.scenario, "policy": episode.policy}
     metrics = head | {"upper_bound": recording.upper_bound} | recording.outcome.as_json()
     lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in metrics.items())
@@ -108,9 +138,10 @@ def load_episode(path: str | os.PathLike[str]) -> Episode:
     try:
         with file.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
             version = int(stored["format"])
-            values = [stored[name] for name in Episode._fields] if version <= FORMAT else []
+            names = [name for name in Episode._fields if name in stored or name not in Episode._field_defaults]
+            values = {name: stored[name] for name in names} if version <= FORMAT else {}
     except (OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise KSwarmError(f"{file} is not a whole kswarm episode: {error}") from None
     if version > FORMAT:
         raise KSwarmError(f"{file} has format {version}, but this kswarm reads up to {FORMAT}; upgrade it")
-    return Episode(*(value if value.ndim else value.item() for value in values))
+    return Episode(**{name: value if value.ndim else value.item() for name, value in values.items()})

@@ -6,6 +6,8 @@ from kswarm_env.errors import KSwarmError
 
 MAX_UAVS = 100_000  # in one world
 MAX_OBSTACLES = 200_000  # in one world
+MAX_WALLS = 2_000  # boxes in one world; finding the ways between their corners takes the square of this
+MAX_RAYS = 1_024  # of one UAV's lidar
 MAX_STEPS = 1_000_000  # in one episode
 MAX_WORLDS = 1_000_000  # in one batch
 MAX_BATCH_BYTES = 8 * 2**30  # the arrays of one batch, or of one recorded episode

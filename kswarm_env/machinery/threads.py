@@ -15,6 +15,7 @@ from typing import Any, TypeAlias
 import numba
 
 from kswarm_env.errors import KSwarmError
+from kswarm_env.machinery.jit import COMPILING
 
 Outcomes: TypeAlias = SimpleQueue[BaseException | None]
 
@@ -56,7 +57,7 @@ def limit_threads(count: int) -> Iterator[None]:
 
 def count_parts(function: Callable[..., Any], count: int, grain: int) -> int:
     """Return how many threads should work on `count` items, if each is to have `grain` or more."""
-    if count < 2 * grain:
+    if count < 2 * grain or not COMPILING:  # plain Python gains nothing from threads, and is for debugging
         return 1
     # A first call may compile for half a minute, and Ctrl-C cannot stop a helper that does so.
     plain = getattr(function, "__func__", function)

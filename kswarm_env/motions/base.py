@@ -15,7 +15,10 @@ _KNOTS = 2048
 
 
 class Motion(NamedTuple):
-    """A way to move. `position(obstacle, metres, rules)` is where an obstacle is after going that far."""
+    """A way to move. `position(obstacle, metres, home)` is where an obstacle is after going that far.
+
+    `home` has the `area_low` and `area_high` of the box that it keeps to.
+    """
 
     position: Callable[[Record, float, Record], Lanes]
     lap: float = 0.0  # the length of a closed curve of size 1

@@ -17,7 +17,7 @@ _POINTS, _LAP, _HEIGHT = tabulate(_shape)
 
 
 @inline
-def on_butterfly(obstacle: Record, metres: float, rules: Record) -> Lanes:
+def on_butterfly(obstacle: Record, metres: float, home: Record) -> Lanes:
     return along(_POINTS, _LAP, obstacle, metres)
 
 

@@ -10,7 +10,7 @@ from kswarm_env.motions.base import Motion, placed
 
 
 @inline
-def on_circle(obstacle: Record, metres: float, rules: Record) -> Lanes:
+def on_circle(obstacle: Record, metres: float, home: Record) -> Lanes:
     sine, cosine = sine_cosine(obstacle.phase + metres / obstacle.size)
     return placed(obstacle, (cosine, sine, 0.0))
 

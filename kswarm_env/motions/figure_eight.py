@@ -11,7 +11,7 @@ _POINTS, _LAP, _ = tabulate(lambda angle: (np.sin(angle), np.sin(2 * angle) / 2,
 
 
 @inline
-def on_figure_eight(obstacle: Record, metres: float, rules: Record) -> Lanes:
+def on_figure_eight(obstacle: Record, metres: float, home: Record) -> Lanes:
     return along(_POINTS, _LAP, obstacle, metres)
 
 

@@ -19,9 +19,9 @@ def _reflected(value: float, low: float, high: float) -> float:
 
 
 @inline
-def on_line(obstacle: Record, metres: float, rules: Record) -> Lanes:
+def on_line(obstacle: Record, metres: float, home: Record) -> Lanes:
     x, y, z = add_scaled(load(obstacle.center), load(obstacle.axes[0]), metres)
-    low, high = rules.area_low, rules.area_high
+    low, high = home.area_low, home.area_high
     return lanes(_reflected(x, low[0], high[0]), _reflected(y, low[1], high[1]), _reflected(z, low[2], high[2]))
 
 

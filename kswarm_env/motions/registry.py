@@ -28,8 +28,8 @@ def _dispatch(index: int) -> Callable[[Record, float, Record], Lanes]:
         return own
     later = _dispatch(index + 1)
 
-    def position(obstacle: Record, metres: float, rules: Record) -> Lanes:
-        return own(obstacle, metres, rules) if obstacle.motion == index else later(obstacle, metres, rules)
+    def position(obstacle: Record, metres: float, home: Record) -> Lanes:
+        return own(obstacle, metres, home) if obstacle.motion == index else later(obstacle, metres, home)
 
     position.__qualname__ += f"_{index}"
     return inline(position)

@@ -7,7 +7,7 @@ from kswarm_env.motions.base import Motion
 
 
 @inline
-def standing(obstacle: Record, metres: float, rules: Record) -> Lanes:
+def standing(obstacle: Record, metres: float, home: Record) -> Lanes:
     return load_lanes(obstacle.center)
 
 

@@ -6,11 +6,11 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from kswarm_env.inputs.limits import MAX_OBSTACLES, MAX_STEPS, MAX_UAVS
+from kswarm_env.inputs.limits import MAX_OBSTACLES, MAX_STEPS, MAX_UAVS, MAX_WALLS
 from kswarm_env.inputs.settings import Settings
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.motions.registry import MOTIONS
-from kswarm_env.scenario.tables import Goals, Link, Obstacles, Reward, Sensing, Starts, Tracks, Uavs, Vehicle
+from kswarm_env.scenario.tables import Goals, Link, Obstacles, Reward, Sensing, Starts, Tracks, Uavs, Vehicle, Walls
 from kswarm_env.scenario.values import Extensions, Flag, NonNegative, Number, Positive, with_height
 
 FORMAT = 1
@@ -20,7 +20,7 @@ class Scenario(Settings):
     """Everything that defines a task. `load_scenario` makes one."""
 
     shorthands: ClassVar[tuple[str, ...]] = ("extends", "num_obstacles")
-    later_keys: ClassVar[tuple[str, ...]] = ("uavs", "vehicle", "link", "observe", "extra_rewards")
+    later_keys: ClassVar[tuple[str, ...]] = ("uavs", "vehicle", "link", "walls", "observe", "extra_rewards")
 
     format: Literal[1] = 1
     name: str = "custom"
@@ -57,6 +57,7 @@ class Scenario(Settings):
     uavs: tuple[Uavs, ...] = ()  # a mixed fleet, in the order of the UAVs' indices
     vehicle: Vehicle = Field(default_factory=Vehicle)
     link: Link = Field(default_factory=Link)
+    walls: tuple[Walls, ...] = ()
     observe: Extensions = ()  # blocks that follow the standard observation
     extra_rewards: Extensions = ()  # users' own terms
 
@@ -77,8 +78,22 @@ class Scenario(Settings):
 
     @property
     def bounds(self) -> Array:
-        """The walls, shape (2, 3)."""
+        """The arena's outer walls, shape (2, 3)."""
         return self.box(self.wall_margin)
+
+    @property
+    def num_walls(self) -> int:
+        """The number of boxes in a world."""
+        return sum(entry.boxes for entry in self.walls)
+
+    @property
+    def ceiling(self) -> float:
+        """How high a wall is that gives no height. In a plane any height will do."""
+        return 1.0 if self.planar else self.area[2]
+
+    def home_of(self, group: Obstacles) -> Array:
+        """Return the box (2, 3) in which a group's paths are drawn, and its lines bounce."""
+        return self.box() if group.within is None else group.within.corners(self.ceiling) * [1, 1, not self.planar]
 
     @property
     def fleet(self) -> list[Uavs]:
@@ -122,6 +137,11 @@ class Scenario(Settings):
         for name, table in (("sensing", self.sensing), ("link", self.link)):
             if table.delay > self.time_limit:
                 raise ValueError(f"{name}.delay is longer than time_limit")
+        if self.num_walls > MAX_WALLS:
+            raise ValueError(f"the walls add up to {self.num_walls:,} boxes; the limit is {MAX_WALLS:,}")
+        for index, entry in enumerate(self.walls):
+            if len(entry.low) > len(entry.high) and entry.low[2] > self.ceiling:
+                raise ValueError(f"walls.{index}: the box is inside out: it begins above the ceiling")
         if not self.planar and self.area[2] == 0:
             raise ValueError("a scenario that is not planar needs area = [width, depth, height]")
         return self
@@ -147,6 +167,13 @@ class Scenario(Settings):
         _check_inside(points, self.bounds, f"one of the {which}", "the walls")
         if (aloft := (self.by_uav("kind") == "ground") & (points[:, 2] != 0)).any():
             raise ValueError(f"{which}.positions.{aloft.argmax()} is above the floor, but is a ground robot's")
+        radii = self.by_uav("radius")
+        for index, entry in enumerate(self.walls):
+            apart = np.linalg.norm(points - points.clip(*entry.corners(self.ceiling)), axis=1)
+            if entry.count is None and not entry.doorways and (apart < radii).any():
+                uav = (apart < radii).argmax()
+                where = "is inside" if apart[uav] == 0 else "touches"
+                raise ValueError(f"the {which[:-1]} of UAV {uav}, at {points[uav].tolist()}, {where} walls.{index}")
 
     @model_validator(mode="after")
     def _check_obstacles(self) -> Self:
@@ -155,7 +182,9 @@ class Scenario(Settings):
                 if self.planar and MOTIONS[name].height > 0:
                     raise ValueError(f"obstacles.{index}: {name} is a 3-D motion, but the scenario is planar")
                 if group.center is not None and MOTIONS[name].bounces:
-                    _check_inside(np.array([group.center]), self.box(), f"obstacles.{index}", "the area it bounces in")
+                    _check_inside(
+                        np.array([group.center]), self.home_of(group), f"obstacles.{index}", "the area it bounces in"
+                    )
             if self.planar and (group.pitch or (group.center and group.center[2])):
                 raise ValueError(f"obstacles.{index} leaves the plane z = 0, but the scenario is planar")
         return self

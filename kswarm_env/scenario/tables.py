@@ -1,16 +1,21 @@
 """The tables of a scenario, with their units, defaults and ranges. Lengths are in m, times in s, angles in rad."""
 
+import math
 from typing import Annotated, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from kswarm_env.errors import unknown
-from kswarm_env.inputs.limits import MAX_OBSTACLES, MAX_UAVS
+from kswarm_env.inputs.limits import MAX_OBSTACLES, MAX_UAVS, MAX_WALLS
 from kswarm_env.inputs.settings import Settings
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.motions.registry import MOTIONS
 from kswarm_env.scenario.values import (
     Chance,
     Code,
+    Corner,
+    Flag,
     NonNegative,
     Number,
     Point,
@@ -68,6 +73,8 @@ class Goals(Settings):
 class Sensing(Settings):
     """How obstacles are measured: with σ = noise + noise_per_metre · distance on board, σ = noise by cameras."""
 
+    later_keys: ClassVar[tuple[str, ...]] = ("occlusion", "field_of_view")
+
     kind: Literal["onboard", "cameras"] = "onboard"
     range: Positive = 1.5  # also the unit of length in observations
     noise: NonNegative = 0.002
@@ -75,6 +82,16 @@ class Sensing(Settings):
     dropout: Chance = 0.0  # chance of losing a measurement
     delay: NonNegative = 0.0  # rounded up to whole steps
     max_tracked: Annotated[int, Field(strict=True, ge=1, le=1024)] = 32  # by one UAV on board; the nearest win
+    occlusion: Flag = False  # walls and nearer obstacles hide an obstacle's centre
+    field_of_view: Annotated[float, Field(strict=True, gt=0)] = math.tau  # the whole angle, about the heading
+
+    @model_validator(mode="after")
+    def _check_sight(self) -> Self:
+        if self.field_of_view > math.tau + 0.01:
+            raise ValueError(f"field_of_view is in radians, at most 2π, not {self.field_of_view:g}")
+        if self.kind == "cameras" and (self.occlusion or self.field_of_view < math.tau):
+            raise ValueError("cameras see everything; occlusion and field_of_view are for onboard sensing")
+        return self
 
 
 class Reward(Settings):
@@ -91,8 +108,52 @@ class Reward(Settings):
     forfeit: NonNegative = 0.0  # the share that is taken back of what an end by collision would save
 
 
+class Box(Settings):
+    """An axis-aligned box."""
+
+    low: Corner
+    high: Corner
+
+    def corners(self, ceiling: float) -> Array:
+        """Return the low and the high corner, shape (2, 3)."""
+        return np.array([(*self.low, 0.0)[:3], (*self.high, ceiling)[:3]])
+
+    @model_validator(mode="after")
+    def _right_side_out(self) -> Self:
+        if (np.diff(self.corners(math.inf), axis=0) < 0).any():
+            raise ValueError(f"the box is inside out: low {list(self.low)} exceeds high {list(self.high)}")
+        return self
+
+
+class Walls(Box):
+    """One box; or a wall with `doorways` at places drawn from the seed; or `count` pillars drawn inside the box."""
+
+    doorways: Annotated[int, Field(strict=True, ge=0, le=MAX_WALLS)] = 0  # each in its own share of the longer side
+    doorway_width: Positive = 0.7
+    count: Annotated[int, Field(strict=True, ge=0, le=MAX_WALLS)] | None = None
+    size: PositiveSpan = (0.2, 0.5)  # of each of a pillar's two sides
+
+    @property
+    def boxes(self) -> int:
+        """How many boxes it stands for."""
+        return self.doorways + 1 if self.count is None else self.count
+
+    @model_validator(mode="after")
+    def _has_room(self) -> Self:
+        sides = np.ptp(self.corners(0.0), axis=0)[:2]
+        if self.doorways and self.count is not None:
+            raise ValueError("give doorways or count, not both")
+        if self.doorways * self.doorway_width > sides.max():
+            raise ValueError(f"{self.doorways} doorways of {self.doorway_width:g} m do not fit in {sides.max():g} m")
+        if self.count and self.size[1] > sides.min():
+            raise ValueError(f"pillars of {self.size[1]:g} m do not fit between low and high")
+        return self
+
+
 class Obstacles(Settings):
     """One obstacle, or `count` of a kind. What is left out is drawn from the episode's seed."""
+
+    later_keys: ClassVar[tuple[str, ...]] = ("within",)
 
     motion: Annotated[tuple[str, ...], BeforeValidator(as_list), Field(min_length=1)] = ("static",)
     count: Annotated[int, Field(strict=True, ge=0, le=MAX_OBSTACLES)] = 1
@@ -104,6 +165,7 @@ class Obstacles(Settings):
     direction: Literal[1, -1] | None = None
     heading: Number | None = None  # of a line, or of a curve's first axis
     pitch: Number | None = None  # likewise; always 0 in a planar scenario
+    within: Box | None = None  # what its centre keeps to, in place of the area
     function: Code | None = None  # time -> position, or its "module:attr"; takes the place of all but `radius`
 
     @field_validator("motion")

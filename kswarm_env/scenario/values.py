@@ -42,3 +42,5 @@ Span = Annotated[tuple[NonNegative, NonNegative], BeforeValidator(_as_span), Aft
 PositiveSpan = Annotated[tuple[Positive, Positive], BeforeValidator(_as_span), AfterValidator(_in_order)]
 Chance = Annotated[float, Field(strict=True, ge=0, le=1)]
 Flag = Annotated[bool, Field(strict=True)]
+# With two numbers, a box's corner is on the floor or at the ceiling.
+Corner = Annotated[tuple[Number, ...], Field(min_length=2, max_length=3)]

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kswarm_baselines.modes import modes_of
+from kswarm_baselines.route import Route, way_from
 from kswarm_baselines.smpc.risk import HAZARD, Caution, list_hazards, stage_risk
-from kswarm_baselines.smpc.surroundings import Surroundings
+from kswarm_baselines.smpc.surroundings import Surroundings, planning_reach
 from kswarm_baselines.smpc.team import Team, stage_airframe
 from kswarm_baselines.time_to_go import after_turn, time_to_go
 from kswarm_env.core.vehicles.inertia import resting_point
@@ -32,7 +33,7 @@ from kswarm_env.core.vehicles.kinematics import (
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, subroutine
 from kswarm_env.machinery.records import VECTOR, record
-from kswarm_env.machinery.vectors import add_scaled, distance_squared, load, store, subtract
+from kswarm_env.machinery.vectors import add_scaled, distance, distance_squared, load, store, subtract
 
 LAST_PLAN = NUM_ACTIONS  # the lane after those of the first actions
 OPEN = LAST_PLAN + 1  # the first open place
@@ -79,7 +80,10 @@ class _Stage(NamedTuple):
     airframe: Airframe  # whose dt is the stage's length
     modes: Array  # the actions to choose from
     turn: tuple[float, float]  # sine and cosine of a stage of turning
-    goal: Vector
+    goal: Vector  # the first waypoint
+    route: Route
+    passable: int  # waypoints that a plan can get past
+    walls: Array
     hazards: Array
     running_weight: float  # of this stage's time to go
     remaining_weight: float  # of the time to go in all later stages and at the horizon
@@ -128,11 +132,17 @@ def _open_place(nodes: Array, scores: Array, spot: Vector, worst: int, stage: _S
 
 
 @inline
+def _way(stage: _Stage, resting: Vector) -> Vector:
+    """Return the offset at which the goal is, or seems to be, from a point."""
+    if stage.route.beyond[0] == 0.0:
+        return subtract(stage.goal, resting)
+    return way_from(stage.route, stage.passable, stage.walls, resting)
+
+
+@inline
 def _best_way_to_stay(node: Record, body: Body, search: Search, stage: _Stage) -> int:
     """Return the best of hovering and turning. They all end in the same spot, so only one could keep a place."""
-    to_goal = in_body_frame(
-        body.axes, subtract(stage.goal, resting_point(body.position, body.velocity, stage.airframe))
-    )
+    to_goal = in_body_frame(body.axes, _way(stage, resting_point(body.position, body.velocity, stage.airframe)))
     best, least = HOVER, math.inf
     for action in stage.modes:
         axis, sign = mode_input(action)
@@ -158,7 +168,7 @@ def _try(beam: Beam, search: Search, stage: _Stage, parent: int, body: Body, act
     follows_plan = parent == LAST_PLAN and action == stage.planned
     child = advance(body, action, stage.airframe)
     resting = resting_point(child.position, child.velocity, stage.airframe)
-    seconds = time_to_go(in_body_frame(child.axes, subtract(stage.goal, resting)), search.slack, stage.airframe)
+    seconds = time_to_go(in_body_frame(child.axes, _way(stage, resting)), search.slack, stage.airframe)
     cost, rest = (
         node.cost + _action_cost(node, action, search) + stage.running_weight * seconds,
         stage.remaining_weight * seconds,
@@ -236,13 +246,20 @@ def _read_plan(beam: Beam, plan: Array, costs: Array) -> float:
 
 @subroutine
 def search_beam(
-    beam: Beam, search: Search, team: Team, row: int, around: Surroundings, count: int, goal: Vector, costs: Array
+    beam: Beam, search: Search, team: Team, row: int, around: Surroundings, count: int, route: Route, costs: Array
 ) -> float:
     """Replace a UAV's plan, given `count` bodies around it, and write `costs` (13,). Return the plan's violation."""
     _plant_root(beam, search, team, row)
     plan, here, horizon = team.plans[row], load(team.poses[row]), around.times[-1]
     own, modes = team.airframes[row % team.size], modes_of(team.modes, row % team.size)
     merge = _MERGE * own.speed * own.dt * team.stage_steps
+    passable = 0
+    while (
+        passable + 1 < len(route.beyond)
+        and route.beyond[passable] > 0.0
+        and distance(here, load(route.waypoints[passable])) < planning_reach(around, own)
+    ):
+        passable += 1
     for index in range(len(plan)):
         airframe, elapsed = stage_airframe(team, row, index), around.times[index + 1]
         reach = _spread(beam.nodes[index], beam.scores[index], here) + airframe.speed * airframe.dt
@@ -253,7 +270,10 @@ def search_beam(
             airframe,
             modes,
             (math.sin(angle), math.cos(angle)),
-            goal,
+            load(route.waypoints[0]),
+            route,
+            passable,
+            around.walls[: around.wall_count[0]],
             beam.hazards[:listed],
             search.running_share * airframe.dt / horizon,
             1.0 - search.running_share * elapsed / horizon,

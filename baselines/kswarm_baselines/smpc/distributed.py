@@ -89,7 +89,9 @@ class DistributedMPC(Policy):
 
     def surroundings(self, team: Team) -> Surroundings:
         """Return room for all the bodies that one UAV can know of."""
-        return empty_surroundings(self.briefing.num_slots + team.neighbours.shape[1], team.plans.shape[1])
+        return empty_surroundings(
+            self.briefing.num_slots + team.neighbours.shape[1], team.plans.shape[1], team.walls.shape[1]
+        )
 
     def _carry_plans_over(self, view: View, fresh: Array) -> None:
         self._on_plan &= (view.last_actions == self._plans[..., 0]) & ~fresh[:, None] & view.active
@@ -99,10 +101,20 @@ class DistributedMPC(Policy):
         self._plans[next_stage, :, -1] = HOVER
 
     def _team_of(self, view: View) -> Team:
-        known = (view.poses, view.velocities, view.goals, view.last_actions, view.neighbours, view.news)
+        known = (
+            view.poses,
+            view.velocities,
+            view.waypoints,
+            view.beyond_waypoints,
+            view.last_actions,
+            view.neighbours,
+            view.news,
+        )
         arrays = (*known, self._plans, self._on_plan, self._infeasible, self._sent_plans, self._sent_steps)
         rows = (array.reshape(self._on_plan.size, *array.shape[2:]) for array in arrays)
-        return Team(self._airframes, self._own_modes, self.briefing.num_uavs, self._stage_steps, view.steps, *rows)
+        return Team(
+            self._airframes, self._own_modes, self.briefing.num_uavs, self._stage_steps, view.steps, view.walls, *rows
+        )
 
     def intentions(self, world: int) -> Intentions | None:
         if self._team is None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kswarm_baselines.smpc.polytope import most_restrictive_plane
-from kswarm_baselines.smpc.surroundings import Surroundings
+from kswarm_baselines.smpc.surroundings import Surroundings, offset_from
 from kswarm_env.core.vehicles.kinematics import (
     HOVER,
     NUM_ACTIONS,
@@ -24,13 +24,13 @@ from kswarm_env.core.vehicles.kinematics import (
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, subroutine
 from kswarm_env.machinery.records import VECTOR, record
-from kswarm_env.machinery.vectors import ZERO, distance, dot, load, store, subtract
+from kswarm_env.machinery.vectors import ZERO, distance, dot, length, load, store, subtract
 
 # Depths count in whole units of about 1 nm. Their sums are then exact, and rounding cannot outrank the cost.
 DEPTH_UNIT = 2.0**-30
 
 LEVEL = record(position=VECTOR, attitude=VECTOR, axes=("f8", (3, 3)), action="i8", branches="i8", bodies="i8")
-NEAR_BODY = record(center=VECTOR, plane="f8", facets="i8")  # `plane` is the distance d
+NEAR_BODY = record(center=VECTOR, halves=VECTOR, plane="f8", facets="i8")  # `plane` is the distance d
 # The sums up to and including a branch's step, and lower bounds on those of any whole sequence through it.
 BRANCH = record(action="i8", violation="f8", cost="f8", violation_bound="f8", cost_bound="f8")
 
@@ -75,10 +75,12 @@ def _list_reachable(tree: Tree, problem: Problem, around: Surroundings, count: i
         level.bodies, reach = 0, (depth + 1) * problem.airframe.speed * problem.airframe.dt
         for body in range(count):
             center, plane = load(around.paths[body, depth + 1]), around.contact[body] + problem.margin
-            if distance(center, start) <= plane * problem.corner_ratio + reach:
+            offset = offset_from(load(around.halves[body]), subtract(start, center))
+            if length(offset) <= plane * problem.corner_ratio + reach:
                 near, kept = tree.bodies[depth, level.bodies], tree.normals[depth, level.bodies]
                 store(near.center, center)
-                near.plane, near.facets = plane, _list_facets(kept, problem.normals, subtract(start, center), reach)
+                store(near.halves, load(around.halves[body]))
+                near.plane, near.facets = plane, _list_facets(kept, problem.normals, offset, reach)
                 level.bodies += 1
 
 
@@ -88,9 +90,8 @@ def _violation(tree: Tree, depth: int, position: Vector, escape: float) -> float
     total = 0.0
     for index in range(tree.levels[depth].bodies):
         near = tree.bodies[depth, index]
-        furthest = most_restrictive_plane(
-            tree.normals[depth, index, : near.facets], subtract(position, load(near.center))
-        )
+        offset = offset_from(load(near.halves), subtract(position, load(near.center)))
+        furthest = most_restrictive_plane(tree.normals[depth, index, : near.facets], offset)
         total += np.rint(max(0.0, near.plane - furthest - escape) / DEPTH_UNIT) * DEPTH_UNIT
     return total
 

@@ -5,20 +5,21 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from kswarm_baselines.route import Route, seeming_goal
 from kswarm_baselines.smpc.beam import Beam, Search, empty_beam, search_beam
 from kswarm_baselines.smpc.distributed import DistributedMPC
 from kswarm_baselines.smpc.jams import Headway, way_round
 from kswarm_baselines.smpc.polytope import facet_normals
 from kswarm_baselines.smpc.risk import Caution
 from kswarm_baselines.smpc.surroundings import Surroundings, survey
-from kswarm_baselines.smpc.team import Team, send_plan
+from kswarm_baselines.smpc.team import Team, route_of, send_plan
 from kswarm_baselines.smpc.tracker import Forecasts
 from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.inputs.settings import Settings, validate
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import kernel
-from kswarm_env.machinery.vectors import load
+from kswarm_env.machinery.vectors import distance, load, store
 
 _SLACK = 0.7  # of the goal tolerance; aiming inside it leaves room for the coarse steps
 
@@ -74,8 +75,8 @@ class SMPC(DistributedMPC):
     def solve(self, rows: Array, team: Team) -> None:
         around, search = self.surroundings(team), self._search
         beam = empty_beam(self.settings.stages, self.settings.beam, len(around.contact), len(search.normals))
-        costs = self._costs.reshape(-1, NUM_ACTIONS)
-        _solve_rows(rows, team, self.tracker.forecasts, search, around, beam, self._held_up, costs)
+        costs, detour = self._costs.reshape(-1, NUM_ACTIONS), Route(np.zeros((1, 3)), np.zeros(1), 0.0)
+        _solve_rows(rows, team, self.tracker.forecasts, search, around, beam, self._held_up, detour, costs)
 
 
 def _caution(chosen: ExpertSettings, radius: float) -> Caution:
@@ -93,11 +94,16 @@ def _solve_rows(
     around: Surroundings,
     beam: Beam,
     held_up: Array,
+    detour: Route,
     costs: Array,
 ) -> None:
     for row in rows:
-        count, aim = survey(around, team, forecasts, row), load(team.goals[row])
+        count, route, here = survey(around, team, forecasts, row), route_of(team, row), load(team.poses[row])
         if held_up[row]:
-            aim = way_round(around, count, load(team.poses[row]), aim, team.airframes[row % team.size])
-        violation = search_beam(beam, search, team, row, around, count, aim, costs[row])
+            goal = seeming_goal(route, here)
+            aim = way_round(around, count, here, goal, team.airframes[row % team.size])
+            if distance(aim, goal) > 1e-9 or route.beyond[0] == 0.0:
+                store(detour.waypoints[0], aim)
+                route = detour
+        violation = search_beam(beam, search, team, row, around, count, route, costs[row])
         send_plan(team, row, violation)

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from kswarm_baselines.smpc.surroundings import Surroundings
+from kswarm_baselines.smpc.surroundings import Surroundings, nearest_pass, offset_from
 from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.core.vehicles.kinematics import moved
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, subroutine
-from kswarm_env.machinery.vectors import add, add_scaled, closest_approach, distance, dot, length, load, subtract
+from kswarm_env.machinery.vectors import add, add_scaled, distance, dot, length, load, subtract
 
 _LINES = 24  # tried in a full turn
 _HEADWAY = 2.0  # UAV radii nearer to the goal than before
@@ -31,7 +31,7 @@ class Headway:
 
     def held_up(self, view: View, fresh: Array) -> Array:
         """Take in a step, and return who is held up, (W, N)."""
-        distances = np.linalg.norm(view.goals - view.poses[..., :3], axis=-1)
+        distances = view.guide_lengths
         gained = fresh[:, None] | (distances < np.maximum(self._mark - self._gain, self._gain))
         self._mark = np.where(gained, distances, self._mark)
         self._waited = np.where(gained, 0, self._waited + 1)
@@ -39,12 +39,13 @@ class Headway:
 
 
 @inline
-def _is_free(around: Surroundings, count: int, start: Vector, end: Vector) -> bool:
+def _is_free(around: Surroundings, bodies: range, start: Vector, end: Vector) -> bool:
     """Say whether a line misses every body, each taken where it will be halfway through the horizon."""
-    for body in range(count):
+    for body in bodies:
         center = load(around.paths[body, len(around.times) // 2])
-        nearest = closest_approach(subtract(start, center), subtract(end, center))
-        if length(nearest) < around.contact[body] and dot(subtract(center, start), subtract(end, start)) > 0.0:
+        halves, offset = load(around.halves[body]), subtract(start, center)
+        nearest = nearest_pass(halves, offset, subtract(end, center))
+        if length(nearest) < around.contact[body] and dot(offset_from(halves, offset), subtract(end, start)) < 0.0:
             return False
     return True
 
@@ -55,7 +56,7 @@ def way_round(around: Surroundings, count: int, here: Vector, goal: Vector, airf
     x, y, z = subtract(goal, here)
     away = distance(goal, here)
     share = min(1.0, _SIGHT * airframe.speed * around.times[-1] / away)
-    for body in range(count):
+    for body in range(around.wall_count[0], count):
         if distance(load(around.paths[body, 0]), goal) < around.contact[body]:
             return goal  # there is no way round what sits on the goal; wait for it to leave
     for line in range(_LINES):
@@ -63,6 +64,7 @@ def way_round(around: Surroundings, count: int, here: Vector, goal: Vector, airf
         swung = cosine * x + sine * y, cosine * y - sine * x, z
         end = add_scaled(here, swung, share)
         inside_walls = distance(end, moved(here, swung, share, airframe)) == 0.0
-        if inside_walls and _is_free(around, count, here, end):
+        first = 0 if line else around.wall_count[0]  # the way to the goal bends round walls by itself
+        if inside_walls and _is_free(around, range(first, count), here, end):
             return add(here, swung)
     return goal

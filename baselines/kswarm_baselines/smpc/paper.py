@@ -5,18 +5,18 @@ from typing import Any
 from pydantic import Field
 
 from kswarm_baselines.modes import modes_of
+from kswarm_baselines.route import seeming_goal
 from kswarm_baselines.smpc.distributed import DistributedMPC
 from kswarm_baselines.smpc.exact import Problem, Tree, empty_tree, solve_exactly
 from kswarm_baselines.smpc.polytope import corner_ratio, facet_normals
 from kswarm_baselines.smpc.surroundings import Surroundings, survey
-from kswarm_baselines.smpc.team import Team, send_plan, stage_airframe
+from kswarm_baselines.smpc.team import Team, route_of, send_plan, stage_airframe
 from kswarm_baselines.smpc.tracker import Forecasts
 from kswarm_env.core.perception.view import Briefing
 from kswarm_env.core.vehicles.kinematics import body_at
 from kswarm_env.inputs.settings import Settings, validate
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import kernel
-from kswarm_env.machinery.vectors import load
 
 
 class PaperSettings(Settings):
@@ -68,7 +68,8 @@ def _solve_rows(
     rows: Array, team: Team, forecasts: Forecasts, problem: Problem, around: Surroundings, tree: Tree
 ) -> None:
     for row in rows:
-        count, here, goal = survey(around, team, forecasts, row), body_at(team.poses[row]), load(team.goals[row])
+        count, here = survey(around, team, forecasts, row), body_at(team.poses[row])
+        goal = seeming_goal(route_of(team, row), here.position)
         airframe, modes = stage_airframe(team, row, 0), modes_of(team.modes, row % team.size)
         own = Problem(airframe, modes, problem.normals, problem.corner_ratio, problem.margin)
         violation, _ = solve_exactly(tree, own, around, count, here, goal, team.plans[row])

@@ -4,14 +4,14 @@ import math
 from typing import NamedTuple
 
 from kswarm_baselines.smpc.polytope import most_restrictive_plane
-from kswarm_baselines.smpc.surroundings import Surroundings
+from kswarm_baselines.smpc.surroundings import Surroundings, nearest_pass, offset_from
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline
 from kswarm_env.machinery.records import VECTOR, record
-from kswarm_env.machinery.vectors import closest_approach, distance, dot, load, store, subtract
+from kswarm_env.machinery.vectors import distance, dot, length, load, store, subtract
 
 # A body during one stage. `plane` is the distance d of its polytope's facets; beyond `comfort` it costs nothing.
-HAZARD = record(before=VECTOR, after=VECTOR, plane="f8", comfort="f8", softness="f8")
+HAZARD = record(before=VECTOR, after=VECTOR, halves=VECTOR, plane="f8", comfort="f8", softness="f8")
 
 
 class Caution(NamedTuple):
@@ -39,10 +39,12 @@ def list_hazards(
         error = around.errors[body, stage + 1]
         plane = around.contact[body] + caution.margin + min(caution.error_margin * error, caution.max_error_margin)
         band = caution.comfort + min(caution.error_comfort * error, caution.max_error_comfort)
-        if distance(before, middle) < reach + plane + band + distance(before, after):
+        halves = load(around.halves[body])
+        if length(offset_from(halves, subtract(before, middle))) < reach + plane + band + distance(before, after):
             hazard = hazards[listed]
             store(hazard.before, before)
             store(hazard.after, after)
+            store(hazard.halves, halves)
             hazard.plane, hazard.comfort, hazard.softness = plane, plane + band, 1.0 / band
             listed += 1
     return listed
@@ -53,12 +55,14 @@ def stage_risk(hazards: Array, normals: Array, start: Vector, end: Vector) -> tu
     """Return the summed depth inside polytopes (m) and the summed discomfort (1 on a facet) of flying a segment.
 
     Both are taken at the closest approach. If that point is outside the polytope, the whole stage is clear of the
-    sphere inside it.
+    body inside it.
     """
     violation, discomfort = 0.0, 0.0
     for index in range(len(hazards)):
         hazard: Record = hazards[index]
-        nearest = closest_approach(subtract(start, load(hazard.before)), subtract(end, load(hazard.after)))
+        nearest = nearest_pass(
+            load(hazard.halves), subtract(start, load(hazard.before)), subtract(end, load(hazard.after))
+        )
         apart = dot(nearest, nearest)
         if apart < hazard.comfort * hazard.comfort:
             violation += max(0.0, hazard.plane - most_restrictive_plane(normals, nearest))

@@ -1,4 +1,4 @@
-"""Where one UAV expects obstacles and neighbours to be, at the start of its plan and at the end of each stage."""
+"""Where one UAV expects obstacles, neighbours and walls to be, now and at the end of each stage of its plan."""
 
 from typing import NamedTuple
 
@@ -9,27 +9,72 @@ from kswarm_baselines.smpc.tracker import Forecasts
 from kswarm_env.core.state import NEVER, NOBODY
 from kswarm_env.core.vehicles.airframes import with_step
 from kswarm_env.core.vehicles.kinematics import HOVER, Body, advance, body_at
-from kswarm_env.machinery.arrays import Array, Record
+from kswarm_env.core.walls.boxes import approach_to_box, clearance, offset_from_box
+from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, subroutine
-from kswarm_env.machinery.vectors import add_scaled, load, store, subtract
+from kswarm_env.machinery.vectors import ZERO, add_scaled, closest_approach, load, scale, store, subtract
 
 # A neighbour that shares no plan is taken to fly straight on, and to stray from that at this share of v̄.
 _STRAYING = 0.5
 _CHANGE_OF_MIND = 1.0  # likewise for one that has shared a plan, over the time since it did
+_WALL_SIGHT = 1.25  # horizons of flight
 
 
 class Surroundings(NamedTuple):
-    """Room for B bodies over S stages."""
+    """Room for B bodies over S stages. A body is a box with rounded edges: a sphere has no sides, a wall no radius."""
 
     times: Array  # (S + 1,) s from now
     paths: Array  # (B, S + 1, 3) m
     errors: Array  # (B, S + 1) m that each point may be off
     contact: Array  # (B,) m between centres at which it touches the UAV
+    halves: Array  # (B, 3) m, half of each side
+    walls: Array  # (walls, 2, 3) the low and high corners of the walls among the bodies, which come first
+    wall_count: Array  # (1,)
 
 
-def empty_surroundings(bodies: int, stages: int) -> Surroundings:
-    points = stages + 1
-    return Surroundings(np.zeros(points), np.zeros((bodies, points, 3)), np.zeros((bodies, points)), np.zeros(bodies))
+def empty_surroundings(spheres: int, stages: int, walls: int = 0) -> Surroundings:
+    points, bodies = stages + 1, spheres + walls
+    each = np.zeros((bodies, points, 3)), np.zeros((bodies, points)), np.zeros(bodies), np.zeros((bodies, 3))
+    return Surroundings(np.zeros(points), *each, np.zeros((walls, 2, 3)), np.zeros(1, np.int64))
+
+
+@inline
+def offset_from(halves: Vector, offset: Vector) -> Vector:
+    """Return an offset from a body's centre as one from its nearest point, leaving its radius aside."""
+    return offset_from_box(offset, scale(halves, -1.0), halves)
+
+
+@inline
+def nearest_pass(halves: Vector, before: Vector, after: Vector) -> Vector:
+    """Return the shortest `offset_from` a body along a straight flight between two offsets."""
+    if halves[0] + halves[1] + halves[2] == 0.0:
+        return closest_approach(before, after)
+    return approach_to_box(before, after, scale(halves, -1.0), halves)
+
+
+@inline
+def planning_reach(around: Surroundings, airframe: Record) -> float:
+    """Return how far from a UAV a wall can matter to its plan."""
+    return _WALL_SIGHT * airframe.speed * around.times[-1] + 3.0 * airframe.radius
+
+
+@inline
+def _add_walls(around: Surroundings, walls: Array, here: Vector, airframe: Record) -> int:
+    count, reach = 0, planning_reach(around, airframe)
+    for box in walls:
+        low, high = load(box[0]), load(box[1])
+        if clearance(here, low, high) <= reach + airframe.radius:
+            store(around.walls[count, 0], low)
+            store(around.walls[count, 1], high)
+            store(around.halves[count], scale(subtract(high, low), 0.5))
+            for point in around.paths[count]:
+                store(point, add_scaled(low, subtract(high, low), 0.5))
+            around.errors[count], around.contact[count] = 0.0, airframe.radius
+            count += 1
+    for body in range(count, around.wall_count[0]):
+        store(around.halves[body], ZERO)
+    around.wall_count[0] = count
+    return count
 
 
 @inline
@@ -94,11 +139,12 @@ def _add_neighbour(around: Surroundings, body: int, team: Team, row: int, news: 
 
 @subroutine
 def survey(around: Surroundings, team: Team, forecasts: Forecasts, row: int) -> int:
-    """Fill `around` with the obstacles that a UAV follows and with its cluster. Return the number of bodies."""
-    world, radius, count = row // team.size, team.airframes[row % team.size].radius, 0
+    """Fill `around` with the walls near a UAV, the obstacles that it follows and its cluster. Count them."""
+    world, radius = row // team.size, team.airframes[row % team.size].radius
     sensor = row % team.size if forecasts.live.shape[1] > 1 else 0
     for stage in range(len(around.times) - 1):
         around.times[stage + 1] = around.times[stage] + stage_airframe(team, row, stage).dt
+    count = _add_walls(around, team.walls[world], load(team.poses[row]), team.airframes[row % team.size])
     for slot in range(forecasts.live.shape[2]):
         if forecasts.live[world, sensor, slot]:
             path, errors = forecasts.paths[world, sensor, slot], forecasts.errors[world, sensor, slot]

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kswarm_baselines.modes import Modes
+from kswarm_baselines.route import Route
 from kswarm_env.core.state import NOBODY
 from kswarm_env.core.vehicles.airframes import with_step
 from kswarm_env.core.vehicles.kinematics import Airframe
 from kswarm_env.machinery.arrays import Array
-from kswarm_env.machinery.jit import inline, kernel
+from kswarm_env.machinery.jit import inline, kernel, macro
 
 
 class Team(NamedTuple):
@@ -20,9 +21,11 @@ class Team(NamedTuple):
     size: int  # N
     stage_steps: int  # how long a plan holds each mode
     steps: Array  # (W,) flown so far
+    walls: Array  # (W, B, 2, 3)
     poses: Array  # (R, 6)
     velocities: Array  # (R, 3)
-    goals: Array  # (R, 3)
+    waypoints: Array  # (R, P, 3) ending in the goal
+    beyond_waypoints: Array  # (R, P)
     last_actions: Array  # (R,)
     neighbours: Array  # (R, C) the cluster, as indices within the world
     news: Array  # (R, C) what last arrived from each of them
@@ -46,6 +49,11 @@ def stage_airframe(team: Team, row: int, stage: int) -> Airframe:
     steps = team.stage_steps - (team.steps[row // team.size] % team.stage_steps if stage == 0 else 0)
     own = team.airframes[row % team.size]
     return with_step(own, steps * own.dt)
+
+
+@macro
+def route_of(team: Team, row: int) -> Route:
+    return Route(team.waypoints[row], team.beyond_waypoints[row], team.airframes[row % team.size].radius)
 
 
 @inline

@@ -5,6 +5,7 @@ from typing import Any
 
 from kswarm_env.core.observing.block import Block
 from kswarm_env.core.observing.motion import Motion
+from kswarm_env.core.observing.rays import Rays
 from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.errors import KSwarmError, unknown
 from kswarm_env.inputs.plugins import construct, import_attribute, name_of_code, registered
@@ -12,6 +13,7 @@ from kswarm_env.inputs.settings import parse_spec
 
 BLOCKS: dict[str, type[Block]] = {
     "motion": Motion,
+    "rays": Rays,
 }
 
 

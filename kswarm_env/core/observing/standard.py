@@ -82,11 +82,17 @@ def _write_walls(row: Array, uav: Record, airframe: Record, rules: Record) -> No
 
 
 @inline
+def write_goal(row: Array, uav: Record, offset: Lanes, distance: float, rules: Record) -> None:
+    """Write where the goal is, or where it seems to be along a way round walls."""
+    _write_vector(row, GOAL_DIRECTION, uav, offset, 1.0 / max(distance, 1e-9))
+    row[GOAL_DISTANCE] = min(distance * rules.per_range, 1.0)
+    row[GOAL_DISTANCE + 1] = min(distance * rules.per_range / FAR_RANGES, 1.0)
+
+
+@inline
 def _write_own(row: Array, uav: Record, airframe: Record, rules: Record) -> None:
-    pose, per_range = uav.pose, rules.per_range
-    _write_vector(row, GOAL_DIRECTION, uav, load_lanes(uav.goal) - load_lanes(pose), 1.0 / max(uav.goal_distance, 1e-9))
-    row[GOAL_DISTANCE] = min(uav.goal_distance * per_range, 1.0)
-    row[GOAL_DISTANCE + 1] = min(uav.goal_distance * per_range / FAR_RANGES, 1.0)
+    pose = uav.pose
+    write_goal(row, uav, load_lanes(uav.goal) - load_lanes(pose), uav.goal_distance, rules)
     row[TILT], row[TILT + 1] = pose[3] * rules.per_max_tilt, pose[4] * rules.per_max_tilt
     _write_walls(row, uav, airframe, rules)
     axis, sign = mode_input(uav.action)

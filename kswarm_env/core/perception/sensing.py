@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from kswarm_env.core.perception.contacts import keep_slot, take_in
+from kswarm_env.core.perception.sight import mark_visible
 from kswarm_env.core.scene.obstacles import delayed_position
 from kswarm_env.core.search.nearby import OBSTACLE_LIST, nearby
 from kswarm_env.core.state import State
+from kswarm_env.core.walls.atlas import Atlas
 from kswarm_env.machinery.arrays import Array, Record
 from kswarm_env.machinery.jit import inline, subroutine, unsigned
 from kswarm_env.machinery.lanes import Lanes, lanes, load_lanes, norm_squared, store_lanes
@@ -38,8 +40,19 @@ def _nearest_first(sightings: Array, count: int) -> None:
         _swap(best, sightings[place])
 
 
+@subroutine
+def _visible_first(sightings: Array) -> int:
+    """Move those of one UAV's sightings that `mark_visible` marked to the front, and return how many they are."""
+    count = 0
+    for sighting in sightings:
+        if sighting.received:
+            _note(sightings[count], load_lanes(sighting.position), sighting.distance_squared, sighting.obstacle)
+            count += 1
+    return count
+
+
 @inline
-def _spot(world: State, index: int, before: int) -> int:
+def _spot(world: State, atlas: Atlas | None, index: int, before: int) -> int:
     """Add the obstacles in a UAV's range to the sightings `before`, and return the new count."""
     rules, uav, slots = world.rules, world.uavs[index], world.contact_ids.shape[1]
     here, limit, count = load_lanes(uav.pose), math.inf if rules.cameras else rules.range**2, before
@@ -50,6 +63,9 @@ def _spot(world: State, index: int, before: int) -> int:
         _note(sighting, position, apart, obstacle)
         sighting.uav = index
         count += apart <= limit  # otherwise the next one overwrites it
+    if rules.limited_sight:
+        mark_visible(world, atlas, uav, world.sightings[before:count])
+        count = before + _visible_first(world.sightings[before:count])
     if count > before + slots:
         _nearest_first(world.sightings[before:count], slots)
         return before + slots
@@ -75,11 +91,11 @@ def _measure(sighting: Record, clock: Record, rules: Record) -> None:
 
 
 @inline
-def sense_obstacles(world: State, first: int, stop: int) -> None:
+def sense_obstacles(world: State, atlas: Atlas | None, first: int, stop: int) -> None:
     """Let a squad of UAVs measure the obstacles where they were `delay` steps ago."""
     count = 0
     for index in range(first, stop):
-        count = _spot(world, index, count)
+        count = _spot(world, atlas, index, count)
     for row in range(count):
         _measure(world.sightings[row], world.clock, world.rules)
     for row in range(count):

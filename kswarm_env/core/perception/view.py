@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from kswarm_env.core.perception.lidar import ray_directions, scan
 from kswarm_env.core.state import NEWS
 from kswarm_env.core.vehicles.airframes import action_masks_of, airframe_of
 from kswarm_env.core.vehicles.kinematics import Airframe
@@ -76,6 +77,8 @@ class View:
         self._uavs = state.uavs[["goal", "velocity", "action", "rotation"]]
         self._contacts, self._ids, self._measured_at = state.contacts, state.contact_ids, state.contact_steps
         self._rules, self._news = state.rules[0], state.news
+        self._atlas = atlas = worlds.atlas
+        self._scan = lambda directions: scan(state, atlas, directions)
         self.briefing, self.active = worlds.briefing, active
         self.steps: Array = state.clock["step"].copy()  # (W,) steps flown; 0 means that a new episode begins
         self._seeds = state.clock["seed"].copy()
@@ -105,6 +108,36 @@ class View:
     def goals(self) -> Array:
         """(W, N, 3)."""
         return self._uavs["goal"][..., :3].copy()
+
+    @cached_property
+    def walls(self) -> Array:
+        """(W, B, 2, 3) each box's low and high corner. The map is known to all."""
+        return np.zeros((len(self.steps), 0, 2, 3)) if self._atlas is None else self._atlas.boxes.copy()
+
+    @cached_property
+    def waypoints(self) -> Array:
+        """(W, N, P, 3) the next corners of the shortest free path to the goal, then the goal itself, repeated."""
+        return self.goals[:, :, None].copy() if self._atlas is None else self._atlas.guides["waypoints"].copy()
+
+    @cached_property
+    def beyond_waypoints(self) -> Array:
+        """(W, N, P) the length of that path from each waypoint on."""
+        return np.zeros((*self.active.shape, 1)) if self._atlas is None else self._atlas.guides["beyond"].copy()
+
+    @cached_property
+    def guide_lengths(self) -> Array:
+        """(W, N) the length of that path; without walls, the distance to the goal."""
+        return np.linalg.norm(self.waypoints[:, :, 0] - self._poses[..., :3], axis=-1) + self.beyond_waypoints[..., 0]
+
+    @cached_property
+    def guide_directions(self) -> Array:
+        """(W, N, 3) unit vectors along which that path sets out; 0 at the goal itself."""
+        legs = self.waypoints[:, :, 0] - self._poses[..., :3]
+        return legs / np.maximum(np.linalg.norm(legs, axis=-1, keepdims=True), 1e-12)
+
+    def lidar(self, count: int = 32, rings: int = 1) -> Array:
+        """Return noisy distances (W, N, rings · count) along `lidar.ray_directions`; the sensing range for nothing."""
+        return self._scan(ray_directions(count, rings))
 
     @cached_property
     def velocities(self) -> Array:

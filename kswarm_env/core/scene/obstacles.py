@@ -30,11 +30,11 @@ def _replayed(obstacle: Record, time: float, samples: Array) -> Vector:
 
 
 @inline
-def position_at(obstacle: Record, time: float, rules: Record, samples: Array) -> Lanes:
+def position_at(obstacle: Record, time: float, home: Record, samples: Array) -> Lanes:
     """Return the position at a time in the episode; NaN if a recorded obstacle is not there."""
     if obstacle.motion == RECORDED:
         return lanes(*_replayed(obstacle, obstacle.phase + obstacle.speed * time, samples))
-    return position_after(obstacle, obstacle.speed * time, rules)
+    return position_after(obstacle, obstacle.speed * time, home)
 
 
 @subroutine
@@ -51,7 +51,7 @@ def move_obstacles(world: State) -> None:
     rules, time = world.rules, world.clock.step * world.rules.dt
     for index in range(len(world.obstacles)):
         obstacle = world.obstacles[index]
-        position = position_at(obstacle, time, rules, world.samples)
+        position = position_at(obstacle, time, world.homes[index], world.samples)
         appearing = obstacle.motion == RECORDED and np.isnan(obstacle.position[0]) and not np.isnan(position[0])
         if appearing and _on_a_uav(as_vector(position), obstacle.radius, world):
             position = lanes(*NOWHERE)
@@ -77,5 +77,5 @@ def true_future(state: State, worlds: Array, obstacles: Array, ahead: Array, pos
         world = world_of(state, worlds[row], 0)
         for column in range(len(ahead)):
             time = world.clock.step * world.rules.dt + ahead[column]
-            position = position_at(world.obstacles[obstacles[row]], time, world.rules, world.samples)
+            position = position_at(world.obstacles[obstacles[row]], time, world.homes[obstacles[row]], world.samples)
             store(positions[row, column], as_vector(position))

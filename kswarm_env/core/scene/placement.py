@@ -9,17 +9,18 @@ from kswarm_env.core.scene.obstacles import position_at
 from kswarm_env.core.search.grid import Grid, empty_grid, insert, within
 from kswarm_env.core.state import RECORDED
 from kswarm_env.core.vehicles.kinematics import body_to_world, wrap_angle
+from kswarm_env.core.walls.boxes import offset_from_box
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, kernel, subroutine
 from kswarm_env.machinery.lanes import as_vector
 from kswarm_env.machinery.records import VECTOR, record
 from kswarm_env.machinery.streams import uniform
-from kswarm_env.machinery.vectors import clamp, distance, load, store
+from kswarm_env.machinery.vectors import clamp, distance, length, load, store
 from kswarm_env.motions.registry import MOTIONS
 
 MAX_TRIES = 2000  # for each thing placed
 _BODIES_TRIED = 50_000  # over all of an episode's layouts, which bounds the wait for an error
-PLACED, NO_START, NO_OBSTACLE, NO_GOAL = 0, 1, 2, 3
+PLACED, NO_START, NO_OBSTACLE, NO_GOAL, NO_WAY = range(5)
 
 _HEIGHTS = np.array([motion.height for motion in MOTIONS.values()])
 _CURVED = np.array([motion.lap > 0 for motion in MOTIONS.values()])
@@ -45,6 +46,7 @@ class Recipe(NamedTuple):
     rules: Array  # (1,) RULES
     samples: Array
     airframes: Array  # (N,) AIRFRAME
+    homes: Array  # (M,) HOME
     uavs: Array  # (N,) UAV_RECIPE
     obstacles: Array  # (M,) OBSTACLE_RECIPE
 
@@ -58,15 +60,25 @@ class Layouts(NamedTuple):
     positions: Array  # (E, M + N, 3) at the start
     yaws: Array  # (E, N)
     goals: Array  # (E, M + N, 3); an obstacle's is where it stands for good, else NaN
+    walls: Array  # (E, B, 2, 3); they come filled in
     cells: Array  # scratch for one grid of M + N points
 
 
 class _Crowd(NamedTuple):
-    """Spheres placed so far; the others are NaN."""
+    """Spheres placed so far; the others are NaN. The walls were there first."""
 
     grid: Grid
     radii: Array
     largest: float
+    walls: Array
+
+
+@subroutine
+def _clear_of_walls(crowd: _Crowd, point: Vector, reach: float) -> bool:
+    clear = True
+    for box in crowd.walls:
+        clear &= length(offset_from_box(point, load(box[0]), load(box[1]))) >= reach
+    return clear
 
 
 @subroutine
@@ -74,7 +86,7 @@ def _is_clear(crowd: _Crowd, point: Vector, reach: float) -> bool:
     for other in within(crowd.grid, point, reach + crowd.largest):
         if distance(point, load(crowd.grid.points[other])) < reach + crowd.radii[other]:
             return False
-    return True
+    return _clear_of_walls(crowd, point, reach)
 
 
 @inline
@@ -109,19 +121,19 @@ def _extent(obstacle: Record, axis: int) -> float:
 
 
 @inline
-def _draw_center(obstacle: Record, source: Record, rules: Record) -> None:
+def _draw_center(obstacle: Record, source: Record, home: Record) -> None:
     """Put the path anywhere that keeps it inside the area, shrinking it if it is too large for that."""
     for axis in range(3):
-        room = (rules.area_high[axis] - rules.area_low[axis]) / 2.0
+        room = (home.area_high[axis] - home.area_low[axis]) / 2.0
         if obstacle.size * _extent(obstacle, axis) > room:
             obstacle.size = room / _extent(obstacle, axis)
     for axis in range(3):
         margin = obstacle.size * _extent(obstacle, axis)
-        obstacle.center[axis] = uniform(source, rules.area_low[axis] + margin, rules.area_high[axis] - margin)
+        obstacle.center[axis] = uniform(source, home.area_low[axis] + margin, home.area_high[axis] - margin)
 
 
 @inline
-def _draw_path(obstacle: Record, recipe: Record, source: Record, rules: Record) -> None:
+def _draw_path(obstacle: Record, recipe: Record, source: Record, home: Record) -> None:
     obstacle.size = uniform(source, recipe.size[0], recipe.size[1])
     obstacle.phase = _or_drawn(recipe.phase, source, 0.0, math.tau)
     # A line's way is set by its heading alone.
@@ -133,24 +145,24 @@ def _draw_path(obstacle: Record, recipe: Record, source: Record, rules: Record) 
         store(obstacle.axes[axis], vector)
     store(obstacle.center, load(recipe.center))
     if np.isnan(recipe.center[0]):
-        _draw_center(obstacle, source, rules)
+        _draw_center(obstacle, source, home)
 
 
 @subroutine
 def _place_obstacle(obstacle: Record, index: int, recipe: Recipe, source: Record, crowd: _Crowd) -> bool:
-    rules, own = recipe.rules[0], recipe.obstacles[index]
+    rules, own, home = recipe.rules[0], recipe.obstacles[index], recipe.homes[index]
     crowd.radii[index] = uniform(source, own.radius[0], own.radius[1])
     if own.odds[-1] == 0.0:
-        _join(crowd, index, as_vector(position_at(obstacle, 0.0, rules, recipe.samples)))
+        _join(crowd, index, as_vector(position_at(obstacle, 0.0, home, recipe.samples)))
         return True
     choice, obstacle.motion = uniform(source, 0.0, 1.0), 0
     while choice >= own.odds[obstacle.motion]:
         obstacle.motion += 1
-    # One that the user placed may overlap other obstacles, to build a wall, but never a UAV.
+    # One that the user placed may overlap other obstacles, to build a wall, but never a UAV or a box.
     count, pinned = len(recipe.obstacles), not np.isnan(own.center[0])
     for _ in range(MAX_TRIES):
-        _draw_path(obstacle, own, source, rules)
-        point = as_vector(position_at(obstacle, 0.0, rules, recipe.samples))
+        _draw_path(obstacle, own, source, home)
+        point = as_vector(position_at(obstacle, 0.0, home, recipe.samples))
         if (
             _clear_of_uavs(crowd, count, point, crowd.radii[index])
             if pinned
@@ -163,21 +175,16 @@ def _place_obstacle(obstacle: Record, index: int, recipe: Recipe, source: Record
 
 @subroutine
 def _clear_of_uavs(crowd: _Crowd, first_uav: int, point: Vector, radius: float) -> bool:
-    clear = True
+    clear = _clear_of_walls(crowd, point, radius)
     for other in range(first_uav, len(crowd.radii)):
         clear &= not distance(point, load(crowd.grid.points[other])) < radius + crowd.radii[other]
     return clear
 
 
 @subroutine
-def _place_point(
-    uav: int, given: Vector, start: Vector, span: Array, recipe: Recipe, source: Record, crowd: _Crowd
-) -> bool:
-    """Add a UAV's given point, or else one drawn at a distance within `span` from `start`."""
+def _place_point(uav: int, start: Vector, span: Array, recipe: Recipe, source: Record, crowd: _Crowd) -> bool:
+    """Add a point for a UAV, drawn at a distance within `span` from `start`."""
     rules, airframe, index = recipe.rules[0], recipe.airframes[uav], len(recipe.obstacles) + uav
-    if not np.isnan(given[0]):
-        _join(crowd, index, given)
-        return True
     for _ in range(MAX_TRIES):
         x, y, z = _draw_near(source, rules, start, span[1])
         point = x, y, 0.0 if airframe.ground else z
@@ -188,14 +195,16 @@ def _place_point(
 
 
 @inline
-def _empty_crowd(recipe: Recipe, cells: Array, points: Array, radii: Array) -> _Crowd:
+def _empty_crowd(recipe: Recipe, layouts: Layouts, episode: int, points: Array) -> _Crowd:
     largest = 0.0
     for airframe in recipe.airframes:
         largest = max(largest, airframe.radius)
     for obstacle in recipe.obstacles:
         largest = max(largest, obstacle.radius[1])
     points[:] = math.nan
-    return _Crowd(empty_grid(recipe.rules[0], cells, points), radii, largest)
+    return _Crowd(
+        empty_grid(recipe.rules[0], layouts.cells, points), layouts.radii[episode], largest, layouts.walls[episode]
+    )
 
 
 _ANY_DISTANCE = np.array([0.0, np.inf])
@@ -205,7 +214,7 @@ _ANY_DISTANCE = np.array([0.0, np.inf])
 def _place_bodies(recipe: Recipe, layouts: Layouts, episode: int) -> tuple[int, int]:
     """Place what has no choice first: given starts, then obstacles, then drawn starts."""
     rules, source, count = recipe.rules[0], layouts.attempts[episode], len(recipe.obstacles)
-    crowd = _empty_crowd(recipe, layouts.cells, layouts.positions[episode], layouts.radii[episode])
+    crowd = _empty_crowd(recipe, layouts, episode, layouts.positions[episode])
     for index, own in enumerate(recipe.uavs):
         crowd.radii[count + index] = recipe.airframes[index].radius
         if not np.isnan(own.start[0]):
@@ -217,7 +226,7 @@ def _place_bodies(recipe: Recipe, layouts: Layouts, episode: int) -> tuple[int, 
             return NO_OBSTACLE, index
     for index, own in enumerate(recipe.uavs):
         drawn = np.isnan(own.start[0])
-        if drawn and not _place_point(index, load(own.start), load(rules.low), _ANY_DISTANCE, recipe, source, crowd):
+        if drawn and not _place_point(index, load(rules.low), _ANY_DISTANCE, recipe, source, crowd):
             return NO_START, index
     return PLACED, 0
 
@@ -226,15 +235,20 @@ def _place_bodies(recipe: Recipe, layouts: Layouts, episode: int) -> tuple[int, 
 def _place_goals(recipe: Recipe, layouts: Layouts, episode: int) -> tuple[int, int]:
     """Keep drawn goals clear of each other and of obstacles that never move away."""
     source, count = layouts.attempts[episode], len(recipe.obstacles)
-    crowd = _empty_crowd(recipe, layouts.cells, layouts.goals[episode], layouts.radii[episode])
+    crowd = _empty_crowd(recipe, layouts, episode, layouts.goals[episode])
     positions = layouts.positions[episode]
     for index, obstacle in enumerate(layouts.obstacles[episode]):
         if obstacle.motion != RECORDED and (obstacle.speed == 0.0 or not _MOVING[obstacle.motion]):
             _join(crowd, index, load(positions[index]))
+    for index, own in enumerate(recipe.uavs):  # drawn goals keep clear of given ones, also of later UAVs'
+        if not np.isnan(own.goal[0]):
+            if not _clear_of_walls(crowd, load(own.goal), crowd.radii[count + index]):
+                return NO_GOAL, index
+            _join(crowd, count + index, load(own.goal))
     for index, own in enumerate(recipe.uavs):
         layouts.yaws[episode, index] = wrap_angle(_or_drawn(own.yaw, source, -math.pi, math.pi))
         start = load(positions[count + index])
-        if not _place_point(index, load(own.goal), start, own.goal_distance, recipe, source, crowd):
+        if np.isnan(own.goal[0]) and not _place_point(index, start, own.goal_distance, recipe, source, crowd):
             return NO_GOAL, index
     return PLACED, 0
 

@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from kswarm_env.core.state import NEVER, REWARD_TERMS, State
+from kswarm_env.core.walls.atlas import Atlas
+from kswarm_env.core.walls.meeting import meet_walls
 from kswarm_env.machinery.arrays import Record
 from kswarm_env.machinery.jit import inline
 from kswarm_env.machinery.lanes import load_lanes, norm_squared
@@ -14,10 +16,10 @@ _AS_FLOAT = np.array([0.0, 1.0])  # converting a bool compiles to a branch, whic
 
 
 @inline
-def _write_reward(uav: Record, airframe: Record, goal_distance: float, rules: Record) -> None:
+def _write_reward(uav: Record, airframe: Record, goal_distance: float, to_go: float, rules: Record) -> None:
     """Write the sum and the weighted `REWARD_TERMS`. `uav` still holds the last step's distance and contact."""
     terms, weights = uav.terms, rules.weights
-    progress = terms[_PROGRESS] = weights[_PROGRESS] * ((uav.goal_distance - goal_distance) * airframe.per_speed)
+    progress = terms[_PROGRESS] = weights[_PROGRESS] * ((uav.to_go - to_go) * airframe.per_speed)
     time = terms[_TIME] = weights[_TIME] * rules.dt if goal_distance > rules.goal_tolerance else 0.0
     total = progress + time
     terms[_COLLISION] = terms[_CONTACT] = terms[_PROXIMITY] = 0.0
@@ -32,21 +34,25 @@ def _write_reward(uav: Record, airframe: Record, goal_distance: float, rules: Re
 
 
 @inline
-def tally_progress(uav: Record, goal_distance: float, step: int, rules: Record) -> None:
-    uav.goal_distance, unharmed = goal_distance, not (uav.hit_obstacle or uav.hit_uav or uav.hit_wall)
+def tally_progress(uav: Record, goal_distance: float, to_go: float, step: int, rules: Record) -> None:
+    uav.goal_distance, uav.to_go = goal_distance, to_go
+    unharmed = not (uav.hit_obstacle or uav.hit_uav or uav.hit_wall)
     if goal_distance <= rules.goal_tolerance and uav.arrival_step == NEVER:
         uav.arrival_step, uav.clean_arrival = step, unharmed
-    if goal_distance < uav.best_distance - rules.goal_tolerance:
-        uav.best_distance, uav.headway_step = goal_distance, step
+    if to_go < uav.best_distance - rules.goal_tolerance:
+        uav.best_distance, uav.headway_step = to_go, step
     uav.success = uav.arrival_step != NEVER and unharmed
 
 
 @inline
-def score(uav: Record, airframe: Record, step: int, rules: Record) -> None:
+def score(world: State, atlas: Atlas | None, index: int) -> None:
     """Write a UAV's reward for the step just flown."""
-    goal_distance = math.sqrt(norm_squared(load_lanes(uav.pose) - load_lanes(uav.goal)))
-    _write_reward(uav, airframe, goal_distance, rules)
-    tally_progress(uav, goal_distance, step, rules)
+    uav = world.uavs[index]
+    to_go = goal_distance = math.sqrt(norm_squared(load_lanes(uav.pose) - load_lanes(uav.goal)))
+    if atlas is not None:
+        to_go = meet_walls(world, atlas, index)
+    _write_reward(uav, world.airframes[index], goal_distance, to_go, world.rules)
+    tally_progress(uav, goal_distance, to_go, world.clock.step, world.rules)
     uav.touching = uav.gap < 0.0
 
 

@@ -47,7 +47,7 @@ class Step:
     def progress(self) -> Array:
         """(W, N) seconds of straight flight gained towards the goal since the episode began."""
         uavs = self._state.uavs
-        return (uavs["first_distance"] - uavs["goal_distance"]) / self._state.airframes["speed"]
+        return (uavs["first_distance"] - uavs["to_go"]) / self._state.airframes["speed"]
 
     @cached_property
     def obstacles(self) -> Array:

@@ -1,0 +1,1 @@
+"""Walls: axis-aligned boxes, and the shortest ways round them."""

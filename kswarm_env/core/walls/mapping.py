@@ -1,0 +1,92 @@
+"""Makes a scenario's atlases: their room, each episode's boxes, and the routes to its goals."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from kswarm_env.core.rules import longest_move
+from kswarm_env.core.walls.atlas import GOAL, GUIDE, TILING, Atlas, list_boxes_by_tile
+from kswarm_env.core.walls.floorplan import Floorplan
+from kswarm_env.core.walls.graph import Graph, build_graph, edges_of, shortest_paths
+from kswarm_env.core.walls.guide import find_ways
+from kswarm_env.inputs.limits import check_memory
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.records import filled
+from kswarm_env.scenario import Scenario
+
+_TILED_FROM = 12  # boxes; fewer are quicker to look at all
+_NEARBY_CORNERS = 48
+
+
+class Mapper:
+    """Maps a scenario's walls for these `airframes` (N,)."""
+
+    def __init__(self, scenario: Scenario, airframes: Array) -> None:
+        self.floorplan, self._radii = Floorplan(scenario), airframes["radius"].copy()
+        kinds = np.column_stack([airframes["radius"], airframes["ground"]])
+        _, firsts, self._graph_of = np.unique(kinds, axis=0, return_index=True, return_inverse=True)
+        self._vehicles = airframes[firsts]
+        self._edges = [edges_of(self.floorplan, vehicle) for vehicle in self._vehicles]
+        self._tiling = _tiling(scenario)
+        self._mapped: tuple[Array, list[Graph], Array] | None = None  # the last boxes, their graphs and tile corners
+
+    def allocate(self, worlds: int) -> Atlas:
+        """Return an atlas of worlds that have no walls yet."""
+        tiling, sides, uavs = self._tiling[0], self.floorplan.sides, len(self._radii)
+        tiles, corners = int(tiling["columns"] * tiling["rows"]), max(1, *(len(each.boxes) for each in self._edges))
+        spans = np.ceil((sides[:, :2] + 2 * tiling["reach"]) * tiling["per_size"]) + 2
+        listed = int(np.minimum(spans, [tiling["columns"], tiling["rows"]]).prod(axis=1).sum())
+        shapes: dict[str, tuple[tuple[int, ...], Any]] = {
+            "boxes": ((len(sides), 2, 3), float),
+            "tile_starts": ((tiles + 1,), np.int32),
+            "tile_boxes": ((listed,), np.uint16),
+            "corners": ((len(self._edges), corners, 3), float),
+            "tile_corners": ((len(self._edges), tiles, min(corners + 1, _NEARBY_CORNERS)), np.int32),
+            "remaining": ((uavs, corners), float),
+            "onward": ((uavs, corners), np.int32),
+            "guides": ((uavs,), GUIDE),
+        }
+        each = sum(math.prod(shape) * np.dtype(dtype).itemsize for shape, dtype in shapes.values())
+        check_memory(f"the routes of {worlds * uavs:,} UAVs round {len(sides):,} walls", worlds * each)
+        arrays = {name: np.zeros((worlds, *shape), dtype) for name, (shape, dtype) in shapes.items()}
+        return Atlas(self._tiling, self._graph_of.ravel(), **arrays)
+
+    def route(self, atlas: Atlas, world: int, starts: Array, goals: Array) -> Array:
+        """Work out all else of a world whose `boxes` are set. Return which UAVs (N,) can reach their goals."""
+        list_boxes_by_tile(atlas, world)
+        if self._mapped is None or not np.array_equal(self._mapped[0], atlas.boxes[world]):
+            graphs = [build_graph(atlas, world, *pair) for pair in zip(self._edges, self._vehicles, strict=True)]
+            nearby = np.stack([self._nearby(graph, atlas.tile_corners.shape[2:]) for graph in graphs])
+            self._mapped = atlas.boxes[world].copy(), graphs, nearby
+        _, graphs, atlas.tile_corners[world] = self._mapped
+        atlas.corners[world], atlas.remaining[world], atlas.onward[world] = np.nan, np.inf, GOAL
+        for index, graph in enumerate(graphs):
+            uavs, used = np.flatnonzero(atlas.graphs == index), slice(len(graph.corners))
+            paths = shortest_paths(atlas, world, graph, self._radii[uavs[0]], goals[uavs])
+            atlas.corners[world, index, used] = graph.corners
+            atlas.remaining[world, uavs, used], atlas.onward[world, uavs, used] = paths
+        found = np.zeros(len(starts), bool)
+        find_ways(atlas, world, np.ascontiguousarray(starts), np.ascontiguousarray(goals), self._radii, found)
+        return found
+
+    def _nearby(self, graph: Graph, shape: tuple[int, ...]) -> Array:
+        nearby, count, tiling = np.full(shape, GOAL, np.int32), len(graph.corners), self._tiling[0]
+        if count <= shape[1]:
+            nearby[:, :count] = np.arange(count)
+            return nearby
+        from scipy.spatial import KDTree
+
+        rows, columns = np.divmod(np.arange(shape[0]), tiling["columns"])
+        middles = tiling["corner"] + (np.column_stack([columns, rows]) + 0.5) / tiling["per_size"]
+        return KDTree(graph.corners[:, :2]).query(middles, shape[1])[1]
+
+
+def _tiling(scenario: Scenario) -> Array:
+    width, depth, _ = np.ptp(scenario.bounds, axis=0)
+    reach = max(scenario.sensing.range, 2 * scenario.by_uav("radius").max() + longest_move(scenario))
+    count = 4 * scenario.num_walls  # tiles, at the most
+    size = max(reach / 2, math.sqrt(width * depth / count), max(width, depth) / count)
+    size = size if scenario.num_walls >= _TILED_FROM else max(width, depth)
+    values = {"corner": scenario.bounds[0, :2], "per_size": 1 / size, "reach": reach}
+    return filled(TILING, 1, values | {"columns": math.ceil(width / size), "rows": math.ceil(depth / size)})
