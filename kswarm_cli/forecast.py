@@ -17,7 +17,7 @@ from kswarm_env.tracks import TrackOptions
 
 @click.command("forecast")
 @click.argument("file", type=click.Path(path_type=Path), required=False)
-@click.option("--predictor", "names", multiple=True, help="A name or module:attr; repeat for more.  [default: all]")
+@click.option("--predictor", "names", multiple=True, help="A name, an .npz or module:attr; repeatable.  [default: all]")
 @click.option("--rate", type=float, metavar="HZ", help="Samples a second.  [default: 10, or FILE's own if lower]")
 @click.option("--noise", type=float, metavar="METRES", help="Added to each axis.  [default: 0.005; with FILE, 0]")
 @click.option("--ahead", type=float, metavar="SECONDS", help="The look-ahead.  [default: 2; with FILE, 1]")
@@ -33,7 +33,7 @@ def command(file: Path | None, names: tuple[str, ...], out: Path | None, options
 
     Without FILE, three UAVs watch an obstacle fly a circle, a figure-eight and a butterfly curve, as in the paper.
     With FILE, its recorded tracks are forecast. Errors are distances from the true position at the look-ahead; ADE is
-    the mean over all steps up to it.
+    the mean over all steps up to it. "In radius" is the share of them within the predictor's 90% radius.
     """
     names = tuple(dict.fromkeys(names or PREDICTORS))
     protocol, cases = _prepare(file, options, {key: value for key, value in flags.items() if value is not None})
@@ -85,10 +85,11 @@ def _print_scores(results: list[tuple[Case, dict[str, Score]]], protocol: Protoc
         for name, score in (scores | yardsticks).items():
             metres = (f"{value:.4f}" for value in (score.rmse, score.mae, score.max_error, score.ade))
             ratio = f"{score.rmse / reference:.2f}" if reference > 1e-9 else "-"
-            rows.append([case.name, name, str(len(score.errors)), *metres, ratio])
+            held = "-" if score.coverage is None else f"{score.coverage:.0%}"
+            rows.append([case.name, name, str(len(score.errors)), *metres, held, ratio])
     click.echo(
         f"Errors in metres, {protocol.steps / protocol.rate:g} s ahead, at {protocol.rate:g} Hz "
         f"with {1000 * protocol.noise:g} mm of noise added"
     )
     last = "RMSE / gp" if against_gp else "RMSE / best line"
-    print_table(["path", "predictor", "forecasts", "RMSE", "MAE", "MaxErr", "ADE", last], rows, labels=2)
+    print_table(["path", "predictor", "forecasts", "RMSE", "MAE", "MaxErr", "ADE", "in radius", last], rows, labels=2)

@@ -12,6 +12,7 @@ from kswarm_agents.checkpoints import read_checkpoint
 from kswarm_agents.training import train
 from kswarm_agents.training.history import Validation
 from kswarm_agents.training.settings import CloningSettings, DaggerSettings, PPOSettings, TrainingSettings
+from kswarm_cli import train_forecaster
 from kswarm_cli.printing import progress_bar
 from kswarm_env.errors import unknown
 
@@ -104,3 +105,4 @@ def _subcommand(kind: type[TrainingSettings]) -> click.Command:
 
 for _kind in _HELP:
     command.add_command(_subcommand(_kind))
+command.add_command(train_forecaster.command)

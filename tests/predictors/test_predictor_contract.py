@@ -31,7 +31,9 @@ def fed(name, positions, horizon=HORIZON, planar=False):
 
 
 def outputs(predictor, track=0):
-    return np.column_stack([predictor.forecast([track])[0], predictor.recent_error([track])[0]])
+    return np.column_stack(
+        [predictor.forecast([track])[0], predictor.recent_error([track])[0], predictor.radius([track])[0]]
+    )
 
 
 @every_predictor
@@ -51,7 +53,7 @@ def test_a_track_depends_on_nothing_but_its_own_measurements(name):
     assert np.array_equal(forecast(own, DT, HORIZON, name), alone.forecast([0])[0, 1:])
 
 
-@pytest.mark.parametrize("name", ["koopman", "koopman-paper", "constant-velocity"])
+@pytest.mark.parametrize("name", ["koopman", "koopman-learned", "koopman-paper", "constant-velocity"])
 def test_threads_change_nothing(name):
     positions = np.random.default_rng(0).normal(0, 0.02, (45, 2100, 3)).cumsum(axis=0)
     results = []
@@ -160,7 +162,7 @@ def test_bad_calls_leave_the_state_untouched():
     predictor = fed("koopman", loop(30))
     before = outputs(predictor)
     for which in ([1], [-1], [0.0], [[0]]):
-        for method in (predictor.reset, predictor.forecast, predictor.recent_error):
+        for method in (predictor.reset, predictor.forecast, predictor.recent_error, predictor.radius):
             with pytest.raises(KSwarmError, match="track"):
                 method(which)
     for positions in (np.zeros((2, 3)), [[0, np.inf, 0]]):

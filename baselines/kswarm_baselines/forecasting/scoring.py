@@ -23,18 +23,20 @@ class Score(NamedTuple):
     ade: float  # the mean over every step up to the look-ahead
     errors: Array  # (forecasts,)
     shown: list[tuple[int, Array]]  # a few forecasts (steps + 1, 3), each with the index of its track
+    coverage: float | None = None  # the share of `errors` within the predictor's 90% radius
 
 
 def score_predictor(spec: PredictorSpec, case: Case, protocol: Protocol) -> Score:
     """Feed every track to the predictor, sample by sample, and score each forecast after the warm-up."""
-    chosen, shown, ends, means = _choose_shown(case, protocol), [], [], []
-    for tracks, tick, paths in _forecasts(spec, case, protocol):
+    chosen, shown, ends, means, held = _choose_shown(case, protocol), [], [], [], []
+    for tracks, tick, paths, radii in _forecasts(spec, case, protocol):
         future = np.array([case.truths[track][tick + 1 : tick + 1 + protocol.steps] for track in tracks])
         distances = np.linalg.norm(paths[:, 1:] - future, axis=2)
         ends.append(distances[:, -1].copy())
         means.append(distances.mean(axis=1))
+        held.append(distances[:, -1] <= radii[:, -1])
         shown += [(int(track), path) for track, path in zip(tracks, paths, strict=True) if (track, tick) in chosen]
-    return _summarise(ends, means, shown)
+    return _summarise(ends, means, shown)._replace(coverage=float(np.concatenate(held).mean()))
 
 
 def score_line_fit(window: int, case: Case, protocol: Protocol) -> Score:
@@ -66,8 +68,8 @@ def _fit_lines(measured: Array, ticks: Array, window: int) -> tuple[Array, Array
     return measured[ticks] + offsets.sum(axis=1) / sizes + middle * velocity, velocity
 
 
-def _forecasts(spec: PredictorSpec, case: Case, protocol: Protocol) -> Iterator[tuple[Array, int, Array]]:
-    """Yield the tracks scored at a tick, the tick, and their forecasts."""
+def _forecasts(spec: PredictorSpec, case: Case, protocol: Protocol) -> Iterator[tuple[Array, int, Array, Array]]:
+    """Yield the tracks scored at a tick, the tick, and their forecasts and radii."""
     for first in range(0, len(case.measurements), _BATCH):
         batch = case.measurements[first : first + _BATCH]
         stops = np.array([len(measured) - protocol.steps for measured in batch])
@@ -82,7 +84,7 @@ def _forecasts(spec: PredictorSpec, case: Case, protocol: Protocol) -> Iterator[
             else:
                 predictor.update(positions)
                 if len(scored := live[[counting[track][tick] for track in live]]):
-                    yield first + scored, tick, predictor.forecast(scored)
+                    yield first + scored, tick, predictor.forecast(scored), predictor.radius(scored)
 
 
 def _choose_shown(case: Case, protocol: Protocol) -> set[tuple[int, int]]:

@@ -24,6 +24,7 @@ from kswarm_env.machinery.threads import run_split
 
 MAX_HORIZON = 10_000  # ticks
 MAX_TRACKS = 2**24
+RADIUS_PER_RMS = 1.5  # holds 90% of normal errors, in one to three dimensions, to within 4 points
 _GRAIN = 1024  # tracks whose bookkeeping repays a thread
 _RUNAWAY_PACES = 4.0  # a forecast has run away if it is faster than this many times the longest recent step ...
 _RUNAWAY_SPEED = 1.0  # ... plus this, in m/s
@@ -49,7 +50,7 @@ class Predictor:
 
     def __init__(self, tracks: int, dt: float, horizon: int, planar: bool = False) -> None:
         self.tracks = check_whole("the number of tracks", tracks, 0, MAX_TRACKS)
-        self.horizon = check_whole("the number of steps ahead", horizon, 1, MAX_HORIZON)
+        self.horizon = check_horizon(horizon)
         if not (isinstance(dt, int | float | np.integer | np.floating) and 1e-6 <= dt <= 1e6):
             raise KSwarmError(f"dt must be a number of seconds from 1e-6 to 1e6, not {dt!r}")
         self.dt = float(dt)
@@ -98,6 +99,10 @@ class Predictor:
         run_split(_read_errors, len(which), _GRAIN, which, self._card, self.history, self._clock, errors)
         return errors
 
+    def radius(self, which: Any) -> Array:
+        """Return the distance (len(which), horizon + 1), in metres, within which 90% of forecasts should come true."""
+        return RADIUS_PER_RMS * self.recent_error(which)
+
     def _record(self, positions: Any) -> Array:
         """Add a tick to the history, and return the tracks measured in it."""
         positions = as_positions("positions", positions)
@@ -134,6 +139,11 @@ class WindowPredictor(Predictor):
 
     def catch_up(self, positions: Any) -> None:
         self._record(positions)
+
+
+def check_horizon(horizon: int) -> int:
+    """Return the number of ticks to look ahead, or refuse it."""
+    return check_whole("the number of steps ahead", horizon, 1, MAX_HORIZON)
 
 
 def as_positions(name: str, value: Any) -> Array:

@@ -96,6 +96,11 @@ class DelayKoopman(Predictor):
     def predict(self, which: Array) -> None:
         run_split(self._predict_part, len(which), 48, which)
 
+    def take_over(self, which: Array) -> None:
+        """Start on tracks that are under way. The history, shared with another predictor, must hold all their past."""
+        if len(which):
+            _take_over(which, self.history, self._models, self._modes, self._trials)
+
     def _predict_part(self, start: int, stop: int, which: Array) -> None:
         steps = max(self.horizon, TRIAL_TICKS)
         offsets = np.zeros((CANDIDATES, steps + 1, 3))
@@ -117,6 +122,14 @@ def _forget(models: DelayModels, modes: ModeModels, trials: _Trials, track: int)
     trials.due[track].fill(0)
     trials.losses[track].fill(math.inf)
     trials.losses[track, 0] = 0.0
+
+
+@kernel
+def _take_over(which: Array, history: History, models: DelayModels, modes: ModeModels, trials: _Trials) -> None:
+    """Forget what the tracks' slots held, and have their whole past count as new."""
+    for track in which:
+        _forget(models, modes, trials, track)
+        history.added[track] = history.length[track]
 
 
 @inline

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.arrays import Array, Vector
 from kswarm_env.machinery.jit import inline
+from kswarm_env.machinery.vectors import load, subtract
 
 KEPT = 4  # forecasts that wait for their outcome at one time
 COLD_ERROR = 0.02  # m: assumed for the present position while there is no record
@@ -61,16 +62,30 @@ def score_forecasts(card: Scorecard, track: int, count: int, position: Array, ax
 
 
 @inline
+def miss(card: Scorecard, track: int, slot: int, ahead: int, outcome: Vector, axes: int) -> Vector:
+    """Return the outcome less a waiting forecast of it."""
+    x, y, z = subtract(outcome, load(card.paths[track, slot, ahead]))
+    return x, y, z if axes == 3 else 0.0
+
+
+@inline
+def next_slot(card: Scorecard, track: int, count: int) -> int:
+    """Return where a forecast made now is kept; -1 if that is too soon for each to be scored over the whole horizon."""
+    filed, horizon = card.filed[track], card.squares.shape[1] - 1
+    return -1 if filed and (count - card.made_at[track, (filed - 1) % KEPT]) * KEPT < horizon else filed % KEPT
+
+
+@inline
 def file_forecast(card: Scorecard, track: int, count: int, path: Array) -> None:
-    """Keep this forecast, if the last was kept long enough ago for each to be scored over the whole horizon."""
-    filed = card.filed[track]
-    if filed and (count - card.made_at[track, (filed - 1) % KEPT]) * KEPT < len(path) - 1:
+    """Keep this forecast, if one is due."""
+    slot = next_slot(card, track, count)
+    if slot < 0:
         return
     for ahead in range(len(path)):
         for axis in range(3):
-            card.paths[track, filed % KEPT, ahead, axis] = path[ahead, axis]
-    card.made_at[track, filed % KEPT] = count
-    card.filed[track] = filed + 1
+            card.paths[track, slot, ahead, axis] = path[ahead, axis]
+    card.made_at[track, slot] = count
+    card.filed[track] += 1
 
 
 @inline
