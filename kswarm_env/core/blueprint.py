@@ -9,6 +9,7 @@ from kswarm_env.core.observing.standard import OBSERVATION_SIZE
 from kswarm_env.core.rules import messages_kept, rules_of
 from kswarm_env.core.scene import placement
 from kswarm_env.core.scene.among_walls import lay_out_among_walls
+from kswarm_env.core.scene.crowd.replay import CrowdReplay
 from kswarm_env.core.scene.failures import explain_failure
 from kswarm_env.core.scene.placement import ATTEMPT, OBSTACLE_RECIPE, UAV_RECIPE, Layouts, Recipe, lay_out
 from kswarm_env.core.scene.recordings import Recordings
@@ -49,7 +50,8 @@ class Blueprint:
     def __init__(self, scenario: Scenario, tally_distances: bool = False) -> None:
         self.scenario = scenario
         self.recordings = Recordings(scenario)
-        obstacles = _obstacle_recipes(scenario, self.recordings.num_track_slots)
+        self._crowd = CrowdReplay(scenario, scenario.crowd) if scenario.crowd and scenario.crowd.count else None
+        obstacles = _obstacle_recipes(scenario, self._crowd, self.recordings.num_track_slots)
         self.num_obstacles = len(obstacles)
         rules = rules_of(scenario, obstacles, self.recordings, tally_distances)
         airframes, homes = airframes_of(scenario), _homes(scenario, len(obstacles))
@@ -84,9 +86,10 @@ class Blueprint:
         }
 
     def allocate(self, worlds: int) -> State:
-        """Return worlds that have no episode yet."""
+        """Return worlds that have no episode yet. These are the ones that `lay_out` then serves."""
         shapes, uavs = self._shapes(), self.scenario.num_uavs
         each = sum(math.prod(shape) * np.dtype(dtype).itemsize for shape, dtype in shapes.values())
+        each += self._crowd.bytes_per_world if self._crowd else 0
         what = f"{worlds:,} worlds of {uavs:,} UAVs and {self.num_obstacles:,} obstacles"
         check_memory(what, worlds * (each + 4 * OBSERVATION_SIZE * uavs))
         arrays = {name: np.zeros((worlds, *shape), dtype) for name, (shape, dtype) in shapes.items()}
@@ -94,6 +97,10 @@ class Blueprint:
         arrays["neighbours"][:] = NOBODY
         everything = np.arange(max(uavs, self.num_obstacles))
         arrays["lists"][:, : len(everything)] = everything
+        if self._crowd:
+            self.recipe = self.recipe._replace(
+                samples=self._crowd.allocate(self.recordings.samples, arrays["obstacles"])
+            )
         return State(self.recipe.rules, self.recipe.samples, self.recipe.airframes, self.recipe.homes, **arrays)
 
     def allocate_atlas(self, worlds: int) -> Atlas | None:
@@ -115,7 +122,9 @@ class Blueprint:
             cells=np.empty(scratch_size(self._cells, bodies), np.int32),
         )
         keys = layouts.attempts["stream"] = derive(seeds, LAYOUT)
-        if len(self.recipe.samples):
+        if self._crowd:
+            self._crowd.assign(layouts.obstacles, seeds)
+        if len(self.recordings.samples):
             self.recordings.assign(layouts.obstacles, unit_interval(scramble(keys)))
         if self.mapper and atlas:
             for episode in range(count):
@@ -163,7 +172,9 @@ def _group_recipes(group: Obstacles, scenario: Scenario) -> Array:
     return filled(OBSTACLE_RECIPE, group.count, values)
 
 
-def _obstacle_recipes(scenario: Scenario, track_slots: int) -> Array:
+def _obstacle_recipes(scenario: Scenario, crowd: CrowdReplay | None, track_slots: int) -> Array:
     tracks = filled(OBSTACLE_RECIPE, track_slots, {"radius": scenario.tracks.radius if scenario.tracks else 0.0})
     groups = [_group_recipes(group, scenario) for group in scenario.obstacles]
+    if crowd:
+        groups.append(filled(OBSTACLE_RECIPE, crowd.num_slots, {"radius": crowd.radius, "speed": crowd.top_speed}))
     return np.concatenate([*groups, tracks], dtype=OBSTACLE_RECIPE)

@@ -71,7 +71,8 @@ def _perception_rules(scenario: Scenario) -> dict[str, Any]:
 
 def _list_rules(scenario: Scenario, obstacles: Array, recordings: Recordings, tally_distances: bool) -> dict[str, Any]:
     """Return the rules that make the lists of `search.nearby` miss nothing. Pairs are for obstacles and for UAVs."""
-    sensing, recorded, radius = scenario.sensing, len(recordings.samples) > 0, scenario.by_uav("radius").max()
+    sensing, radius = scenario.sensing, scenario.by_uav("radius").max()
+    recorded = (obstacles["odds"][:, -1] == 0).any()
     own_move, move = longest_move(scenario), obstacles["speed"].max(initial=recordings.top_speed) * scenario.dt
     closing = np.array([own_move + move, 2 * own_move]) * 1.0001 + 1e-6  # with room for rounding
     near_miss = 2 * radius + np.array([obstacles["radius"].max(initial=0.0), radius])

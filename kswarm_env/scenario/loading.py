@@ -121,7 +121,9 @@ def _count_uavs(values: dict[str, Any]) -> None:
 
 def _set_obstacle_count(values: dict[str, Any], count: Any) -> None:
     groups = values.get("obstacles") or [{"motion": ["circle", "figure-eight", "line"]}]
-    if count == 0:
+    if isinstance(values.get("crowd"), dict) and not values.get("obstacles"):
+        values["crowd"]["count"] = count
+    elif count == 0:
         values["obstacles"] = []
     elif isinstance(groups, list) and len(groups) == 1 and isinstance(groups[0], dict):
         values["obstacles"] = [groups[0] | {"count": count}]

@@ -10,7 +10,19 @@ from kswarm_env.inputs.limits import MAX_OBSTACLES, MAX_STEPS, MAX_UAVS, MAX_WAL
 from kswarm_env.inputs.settings import Settings
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.motions.registry import MOTIONS
-from kswarm_env.scenario.tables import Goals, Link, Obstacles, Reward, Sensing, Starts, Tracks, Uavs, Vehicle, Walls
+from kswarm_env.scenario.tables import (
+    Crowd,
+    Goals,
+    Link,
+    Obstacles,
+    Reward,
+    Sensing,
+    Starts,
+    Tracks,
+    Uavs,
+    Vehicle,
+    Walls,
+)
 from kswarm_env.scenario.values import Extensions, Flag, NonNegative, Number, Positive, with_height
 
 FORMAT = 1
@@ -20,7 +32,7 @@ class Scenario(Settings):
     """Everything that defines a task. `load_scenario` makes one."""
 
     shorthands: ClassVar[tuple[str, ...]] = ("extends", "num_obstacles")
-    later_keys: ClassVar[tuple[str, ...]] = ("uavs", "vehicle", "link", "walls", "observe", "extra_rewards")
+    later_keys: ClassVar[tuple[str, ...]] = ("uavs", "vehicle", "link", "walls", "crowd", "observe", "extra_rewards")
 
     format: Literal[1] = 1
     name: str = "custom"
@@ -58,6 +70,7 @@ class Scenario(Settings):
     vehicle: Vehicle = Field(default_factory=Vehicle)
     link: Link = Field(default_factory=Link)
     walls: tuple[Walls, ...] = ()
+    crowd: Crowd | None = None
     observe: Extensions = ()  # blocks that follow the standard observation
     extra_rewards: Extensions = ()  # users' own terms
 

@@ -26,6 +26,8 @@ from kswarm_env.scenario.values import (
 )
 from kswarm_env.tracks.options import TrackOptions
 
+MAX_CROWD = 1_000  # people at a time; they avoid each other in pairs
+
 
 class Uavs(Settings):
     """`count` vehicles of one kind. What is left out is the scenario's."""
@@ -181,6 +183,14 @@ class Obstacles(Settings):
         if self.function is not None and self.count != 1:
             raise ValueError("a function moves one obstacle; leave out count")
         return self
+
+
+class Crowd(Settings):
+    """Pedestrians generated from the episode's seed. They cross the arena, and avoid each other but nothing else."""
+
+    count: Annotated[int, Field(strict=True, ge=0, le=MAX_CROWD)] = 30  # at a time
+    radius: Positive = 0.25
+    speed: PositiveSpan = (0.6, 1.6)  # the pace of one who is neither stopping nor giving way
 
 
 class Tracks(TrackOptions):

@@ -12,6 +12,12 @@ DESIGN = {  # UAVs, obstacles, limit, dt, the walls' size
     "clutter3d": (8, 24, 60, 0.2, [6, 6, 1.5]),
     "swap": (16, 0, 60, 0.2, [6, 6, 0]),
     "fleet": (1024, 1536, 60, 0.2, [5 * 128**0.5 + 2] * 2 + [0]),
+    "rush": (8, 12, 60, 0.2, [7, 7, 0]),
+    "thicket": (8, 48, 60, 0.2, [7, 7, 0]),
+    "fog": (8, 20, 60, 0.2, [7, 7, 0]),
+    "plaza": (8, 30, 40, 0.1, [14, 10, 0]),
+    "rooms": (8, 9, 120, 0.2, [9, 5, 0]),
+    "mixed": (10, 24, 90, 0.2, [6, 6, 1.5]),
 }
 
 
@@ -19,10 +25,11 @@ DESIGN = {  # UAVs, obstacles, limit, dt, the walls' size
 def test_builtin_scenarios_have_their_stated_sizes_and_spawn_nothing_in_contact(name):
     env = started(name, 1 if name == "fleet" else 50)
     scenario, state, (uavs, obstacles, limit, dt, walls) = env.scenario, env.worlds.state, DESIGN[name]
-    assert (env.num_uavs, env.worlds.num_obstacles, scenario.time_limit, scenario.dt) == (uavs, obstacles, limit, dt)
+    present = np.median(np.isfinite(env.worlds.obstacle_positions()[..., 0]).sum(axis=1))
+    assert (env.num_uavs, present, scenario.time_limit, scenario.dt) == (uavs, obstacles, limit, dt)
     np.testing.assert_allclose(np.ptp(scenario.bounds, axis=0), walls, atol=1e-4)
     for starts, others, goals in zip(state.poses[..., :3], env.worlds.obstacle_positions(), state.goals, strict=True):
-        assert pdist(np.vstack([starts, others])).min() > 0.225
+        assert np.nanmin(pdist(np.vstack([starts, others]))) > 0.225
         assert pdist(goals).min() > 0.225
         assert np.linalg.norm(goals - starts, axis=1).min() >= 2
     assert name != "fleet" or np.linalg.norm(goals - starts, axis=1).max() <= 5
