@@ -14,6 +14,7 @@ from kswarm_env.core.vehicles.kinematics import ACTION_NAMES, NUM_ACTIONS
 from kswarm_env.errors import ExtensionError, KSwarmError, PolicyError, import_extra
 from kswarm_env.machinery.threads import get_threads, set_threads
 from kswarm_env.moved import keep_old_paths
+from kswarm_env.onboard.controller import Onboard
 from kswarm_env.policies.base import Policy
 from kswarm_env.policies.pilot import Pilot
 from kswarm_env.scenario import Scenario, ScenarioLike, builtin_scenarios, load_scenario
@@ -34,6 +35,7 @@ __all__ = [
     "ExtensionError",
     "KSwarmError",
     "Layout",
+    "Onboard",
     "Pilot",
     "Policy",
     "PolicyError",

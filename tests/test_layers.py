@@ -9,7 +9,7 @@ from kswarm_env.moved import MOVED
 
 # Each may import only from those before it.
 LAYERS = ["errors", "inputs", "machinery", "motions", "tracks", "scenario", "core", "policies", "evaluation", "shards"]
-LAYERS += ["benchmark", "rendering", "report", "views"]
+LAYERS += ["benchmark", "rendering", "report", "views", "onboard"]
 
 
 @pytest.mark.parametrize("layer", LAYERS[1:])

@@ -92,10 +92,14 @@ class Worlds:
         named = {name: own.get(name, block) if name == block else block for name, block in by_name(blocks).items()}
         return Observer(named, self.briefing, lambda: spare().view_for_blocks(np.ones(1, bool)))
 
+    def view(self, active: Array, upper_bound: bool = False, observations: Array | None = None) -> View:
+        """Return what the UAVs know, for a policy that flies the `active` (W, N) ones."""
+        return View(self, active, upper_bound, observations)
+
     def view_for_blocks(self, fresh: Array) -> View:
         """Return what a block is shown, when the worlds marked `fresh` (W,) have a new step."""
         active = np.repeat(fresh[:, None], self.num_uavs, axis=1)
-        return View(self, active, observations=self.observations[..., :OBSERVATION_SIZE])
+        return self.view(active, observations=self.observations[..., :OBSERVATION_SIZE])
 
     @property
     def max_steps(self) -> int:

@@ -9,7 +9,6 @@ import numpy as np
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.observing.observer import Observer
 from kswarm_env.core.observing.standard import OBSERVATION_SIZE
-from kswarm_env.core.perception.view import View
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import ExtensionError, KSwarmError, PolicyError
 from kswarm_env.inputs.limits import check_whole
@@ -76,7 +75,7 @@ class Pilot:
             return np.zeros(active.shape, np.int64)
         shown = bool(self.policy.upper_bound)
         self._shown_truth |= shown
-        view = View(self.worlds, active.copy(), shown, self._observations(active.any(axis=1)))
+        view = self.worlds.view(active.copy(), shown, self._observations(active.any(axis=1)))
         try:
             returned = self.policy.act(view)
         except PolicyError:

@@ -1,0 +1,146 @@
+"""One world as one UAV believes it to be: the simulator's arrays, filled from measurements instead of by a step."""
+
+from typing import Any
+
+import numpy as np
+
+from kswarm_env.core.observing.standard import observe
+from kswarm_env.core.perception.contacts import take_in
+from kswarm_env.core.perception.lidar import ray_directions
+from kswarm_env.core.perception.view import View
+from kswarm_env.core.search.grid import rank
+from kswarm_env.core.state import NEVER, NEWS, NOBODY, State, world_of
+from kswarm_env.core.vehicles.flying import set_attitude
+from kswarm_env.core.vehicles.kinematics import wrap_angle
+from kswarm_env.core.walls.atlas import Atlas, chart_of
+from kswarm_env.core.walls.guide import find_way
+from kswarm_env.core.walls.meeting import observe_walls
+from kswarm_env.core.worlds import Worlds
+from kswarm_env.errors import KSwarmError
+from kswarm_env.inputs.settings import validate
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import kernel, unsigned
+from kswarm_env.machinery.lanes import load_lanes, norm_squared
+from kswarm_env.machinery.vectors import distance, load
+from kswarm_env.onboard.association import Association
+from kswarm_env.onboard.readings import Detections, is_sound, numbers
+from kswarm_env.scenario import Scenario
+from kswarm_env.scenario.tables import Goals, Obstacles, Starts, Walls
+
+
+class Belief(Worlds):
+    """A batch of one world, in which only the row of `uav` is kept up. It is never reset or stepped.
+
+    Attributes:
+        ranges: The last lidar scan, or None.
+        rays: The length of the scan that a policy or a block has asked for; 0 if none has.
+    """
+
+    def __init__(self, scenario: Scenario, uav: int, walls: Any, seed: int) -> None:
+        super().__init__(_without_obstacles(scenario, walls), 1)
+        self.state = self.state._replace(news=np.zeros(self.state.neighbours.shape, NEWS))
+        self.state.rules["poor_link"] = True  # so that views and observations read `news`
+        self.state.clock["ended"], self.state.clock["seed"], self.started = False, seed, True
+        if self.atlas and self.blueprint.mapper:
+            self.atlas.boxes[0] = self.blueprint.mapper.floorplan.bounds
+        self.ranges: Array | None = None
+        self.uav, self.rays = uav, 0
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop all contacts, and the route."""
+        self.state.contact_ids[:], self.state.contact_steps[:], self.state.goals[:] = NOBODY, NEVER, np.nan
+        self._association = Association(self.state, self.uav)
+
+    def view(self, active: Array, upper_bound: bool = False, observations: Array | None = None) -> View:
+        return _MeasuredView(self, active, observations)
+
+    def aim(self, here: Array, goal: Array) -> None:
+        """Set the goal, and find the ways to it if it has moved."""
+        airframe, goals = self.state.airframes[self.uav], self.state.goals[0]
+        goal = goal.clip(airframe["low"][:3], airframe["high"][:3])
+        if (goals[self.uav] != goal).any():
+            goals[:] = goal
+            if self.atlas and self.blueprint.mapper:
+                self.blueprint.mapper.route(self.atlas, 0, np.tile(here, (len(goals), 1)), goals)
+
+    def update(self, step: int, fleet: Array, heard: Array, detections: Detections) -> None:
+        """Take in a step. `fleet` (N,) has the `NEWS` of the UAVs marked in `heard`, this one among them."""
+        state, uav = self.state, self.uav
+        state.clock["step"] = step
+        for name in ("pose", "velocity", "action"):
+            state.uavs[name][0, heard] = fleet[name][heard]
+        count = self._note_sightings(*self._association.assign(detections, fleet, heard, step))
+        followed = np.flatnonzero(step - state.contact_steps[0, uav] <= state.rules["memory"])
+        state.followed[0, uav, : len(followed)], state.uavs["following"][0, uav] = followed, len(followed)
+        self.observations = np.zeros_like(self.observations)
+        _perceive(state, self.atlas, uav, count, fleet, heard, self.observations[0])
+        if self.scenario.sensing.kind == "cameras":  # policies read what all share from the first UAV's row
+            for table in (state.contacts, state.contact_ids, state.contact_steps):
+                table[0, 0] = table[0, uav]
+        self._observer.fill(self.observations, lambda: self.view_for_blocks(np.ones(1, bool)))
+
+    def _note_sightings(self, obstacles: Detections, slots: Array, ages: Array) -> int:
+        sightings = self.state.sightings[0, : len(slots)]
+        sightings["position"][:, :3], sightings["uav"], sightings["age"] = obstacles.positions, self.uav, ages
+        sightings["slot"] = sightings["obstacle"] = slots
+        self.state.radii[0, slots] = obstacles.radii
+        return len(slots)
+
+
+class _MeasuredView(View):
+    """A view whose lidar is the real one."""
+
+    def __init__(self, belief: Belief, active: Array, observations: Array | None) -> None:
+        super().__init__(belief, active, observations=observations)
+        self._belief = belief
+
+    def lidar(self, count: int = 32, rings: int = 1) -> Array:
+        belief, rays, reach = self._belief, len(ray_directions(count, rings)), self.briefing.sensing.range
+        if belief.rays not in (0, rays):
+            raise KSwarmError(f"a UAV has one lidar, but scans of {belief.rays} and of {rays} rays are asked for")
+        belief.rays, ranges = rays, np.full((*self.active.shape, rays), reach, np.float32)
+        if belief.ranges is not None:
+            ranges[0, belief.uav] = np.where(belief.ranges >= 0, np.minimum(belief.ranges, reach), reach)
+        return ranges
+
+
+def _without_obstacles(scenario: Scenario, walls: Any) -> Scenario:
+    """Return a scenario with the real map, and with specks in place of obstacles, one for each contact slot."""
+    specks = Obstacles(count=scenario.sensing.max_tracked, radius=(1e-4, 1e-4))
+    keys: dict[str, Any] = {"obstacles": (specks,), "tracks": None, "crowd": None}
+    keys |= {"spawn_gap": 0.0, "extra_rewards": ()}
+    if walls is not None:
+        boxes = numbers("walls", walls, None, 2, 3)
+        if not is_sound(boxes).all():
+            raise KSwarmError("walls must be finite")
+        entries = tuple(validate(Walls, {"low": low, "high": high}, "walls") for low, high in boxes.tolist())
+        keys |= {"walls": entries, "starts": Starts(), "goals": Goals()}
+    elif any(entry.doorways or entry.count is not None for entry in scenario.walls):
+        raise KSwarmError(f"{scenario.name} draws its walls from a seed; give the real ones as walls=(B, 2, 3)")
+    return scenario.model_copy(update=keys)
+
+
+@kernel
+def _perceive(
+    state: State, atlas: Atlas | None, index: int, sightings: int, fleet: Array, heard: Array, rows: Array
+) -> None:
+    """Do for one UAV what a step does after its measurements: filter, find the cluster and the way, and observe."""
+    world = world_of(state, 0, 0)
+    uav, cluster, count = world.uavs[index], world.neighbours[index], 0
+    set_attitude(uav, (uav.pose[3], uav.pose[4], wrap_angle(uav.pose[5])))
+    uav.goal_distance = distance(load(uav.pose), load(uav.goal))
+    for row in range(sightings):
+        take_in(world, world.sightings[row])
+    cluster[:] = NOBODY
+    for other in range(len(fleet)):
+        apart = norm_squared(load_lanes(fleet[other].pose) - load_lanes(uav.pose))
+        if heard[other] and other != index and apart < world.rules.cluster_radius**2:
+            count = rank(cluster, world.ranking, count, other, apart)
+    uav.cluster_size = count
+    for place in range(count):
+        world.news[index, place] = fleet[cluster[place]]
+    observe(world, unsigned(index), unsigned(index + 1), rows)
+    if atlas is not None:
+        find_way(chart_of(atlas, 0), index, load(uav.pose), load(uav.goal), world.airframes[index].radius, 0.0)
+        observe_walls(world, atlas, index, rows[index])

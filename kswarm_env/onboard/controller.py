@@ -1,0 +1,242 @@
+"""One UAV's control loop."""
+
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kswarm_env.core.state import NEWS
+from kswarm_env.core.vehicles.kinematics import HOVER
+from kswarm_env.errors import ExtensionError, KSwarmError, PolicyError
+from kswarm_env.inputs.limits import MAX_SEED, check_whole
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.onboard.belief import Belief
+from kswarm_env.onboard.radio import UNDECIDED, Inbox, carry, read_messages, write_message
+from kswarm_env.onboard.readings import Detections, is_sound, numbers, read_detections, read_motion
+from kswarm_env.onboard.setpoints import write_setpoint
+from kswarm_env.policies.pilot import Pilot
+from kswarm_env.policies.registry import PolicyLike, policy_name
+from kswarm_env.scenario import ScenarioLike, load_scenario
+
+_LATEST = 2.0  # s; a tick that is later than this is taken for a clock that was set back
+_MOST_STEPS = 2**29  # steps are counted in 32 bits
+_UNSOUND = "is not finite, or is absurdly large"
+_NOTHING_SEEN = read_detections(None, None, None, 0.0, False)
+
+
+class Command(NamedTuple):
+    """What to fly until the next tick, and what to tell the others."""
+
+    mode: int  # an index into `ACTION_NAMES`
+    velocity: Array  # (3,) m/s forward, left and up, in the body frame with roll and pitch left out
+    yaw_rate: float  # rad/s, to the left
+    message: Array  # (m,) float64 for the neighbours; empty if there is nothing to say
+    reason: str = ""  # why this is no new decision of the policy; empty if it is one
+    ignored: tuple[str, ...] = ()  # what was wrong with messages that could not be used
+
+
+class Onboard:
+    """Runs a policy for one UAV on measured data. Call `tick` every `dt` of the scenario.
+
+    >>> onboard = Onboard("smpc", "clutter", uav=3)
+    >>> command = onboard.tick(time, pose, velocity, goal, detections, messages)
+
+    Args:
+        policy: Any policy or checkpoint, as for `Pilot`, but no upper bound.
+        scenario: Gives the fleet, the rates, the arena, the map and the sensor. Its obstacles are not read.
+        uav: This UAV's index in the fleet.
+        walls: (B, 2, 3) the low and high corners of the real walls, in place of the scenario's.
+        start: The time of the fleet's first tick; this UAV's own by default. Plans change stage at fixed times from
+            then on, so give it to a UAV that joins later.
+        seed: Of a policy that draws random numbers.
+    """
+
+    def __init__(
+        self,
+        policy: PolicyLike,
+        scenario: ScenarioLike,
+        uav: int = 0,
+        *,
+        walls: Any = None,
+        start: float | None = None,
+        seed: int = 0,
+    ) -> None:
+        self.scenario, self._given = load_scenario(scenario), policy
+        self.uav = check_whole("the UAV's index", uav, 0, self.scenario.num_uavs - 1)
+        if start is not None and not np.isfinite(numbers("start", start)):
+            raise KSwarmError(f"start must be a finite time, not {start}")
+        self._belief = Belief(self.scenario, self.uav, walls, check_whole("the seed", seed, 0, MAX_SEED))
+        self._airframe = self._belief.state.airframes[self.uav : self.uav + 1]
+        self._rehearse()
+        self._begin(math.nan if start is None else float(start))
+
+    def _rehearse(self) -> None:
+        """Decide a few times on the ground, so that kernels are loaded and a broken policy shows before the flight."""
+        self._begin(0.0)
+        if self._pilot.upper_bound:
+            raise KSwarmError(f"{policy_name(self._given)} needs the true future, which no real UAV has")
+        low, high = self.scenario.box()
+        self._own["pose"][0, :3] = low
+        self._belief.aim(low, high)
+        for step in range(3):
+            self._move_to(step)
+            self._decide(read_detections([high], None, None, self.scenario.uav_radius, False))
+        self._command(np.zeros(0))
+
+    def _begin(self, start: float) -> None:
+        self._belief.forget()
+        self._pilot = Pilot(self._given, self._belief, [self.uav])
+        self.policy = self._pilot.policy
+        self._own, self._mode = np.zeros(1, NEWS), HOVER  # the state at `_step`, and the mode flown from there
+        self._step, self._located, self._last = -1, False, _hover("")
+        self._set_clock(start)
+
+    def _set_clock(self, start: float) -> None:
+        self._start, self._inbox = start, Inbox(self._belief.briefing, self.uav, start)
+
+    def announce(self, time: float, pose: Any, velocity: Any = (0.0, 0.0, 0.0)) -> Array:
+        """Return a message that says only where the UAV is. Send it before the first tick, for the others' first."""
+        news, time = np.zeros(1, NEWS), float(numbers("time", time))
+        news["pose"], news["velocity"][0, :3] = read_motion(pose, velocity, self._airframe["planar"][0])
+        sound = math.isfinite(time) and is_sound(news["pose"][0]) and is_sound(news["velocity"][0])
+        return write_message(self.uav, time, news[0], UNDECIDED) if sound else np.zeros(0)
+
+    def tick(
+        self,
+        time: float,
+        pose: Any,
+        velocity: Any,
+        goal: Any,
+        detections: Any = None,
+        messages: Iterable[Any] | None = None,
+        *,
+        ids: Any = None,
+        radii: Any = None,
+        ranges: Any = None,
+    ) -> Command:
+        """Take in one tick's measurements, in the world frame, and decide. Only a wrong shape or type raises.
+
+        Args:
+            time: s, on a clock that the fleet shares.
+            pose: (6,) x, y, z, roll, pitch, yaw. Roll and pitch are not read, nor is z in a planar scenario.
+            velocity: (3,).
+            goal: (3,).
+            detections: (D, 3) the centres of the objects seen, in any order.
+            messages: Those that have arrived since the last tick, in any order.
+            ids: (D,) a number that stays with each obstacle, or -1. Without one, a detection may also be a UAV.
+            radii: (D,) or one for all; the scenario's `uav_radius` by default.
+            ranges: The lidar's scan in m, if the policy reads one, in the order of `View.lidar`.
+        """
+        time, goal, belief = float(numbers("time", time)), numbers("goal", goal, 3), self._belief
+        pose, velocity = read_motion(pose, velocity, self._airframe["planar"][0])
+        seen = read_detections(detections, ids, radii, self.scenario.uav_radius, self.scenario.planar)
+        ranges = None if ranges is None else numbers("ranges", ranges, belief.rays or None)
+        messages = read_messages(messages)
+        step, mistimed = self._step_at(time)
+        if mistimed is not None:
+            return mistimed._replace(ignored=self._receive(messages))
+        self._move_to(step)
+        ignored = self._receive(messages)
+        reason, plan = self._locate(pose, velocity) or self._lacking(goal, ranges), np.zeros(0)
+        if reason:
+            self._coast()
+        else:
+            belief.aim(pose[:3], goal)
+            belief.ranges = ranges
+            try:
+                plan = self._decide(seen)
+            except ExtensionError as error:
+                reason = f"{policy_name(self._given)} failed: {error}"
+        self._last = self._command(plan, reason)
+        return _copy(self._last)._replace(ignored=ignored)
+
+    def _step_at(self, time: float) -> tuple[int, Command | None]:
+        """Return the step that is nearest to a time, and what to answer if that is not a later one than the last."""
+        if not math.isfinite(time):
+            return 0, _hover("the time is not finite")
+        if math.isnan(self._start):
+            self._set_clock(time)
+        steps = (time - self._start) / self.scenario.dt
+        if self._step < 0 and steps < -0.5:
+            return 0, _hover("the flight has not started yet")
+        if not self._step - max(_LATEST / self.scenario.dt, 2.0) < steps < _MOST_STEPS:
+            self._begin(math.nan)
+            return 0, _hover("the clock has jumped, so the flight begins again")
+        step = round(steps)
+        if step == self._step:
+            return step, _copy(self._last)._replace(reason=self._last.reason or "this tick was answered already")
+        return step, _hover("the tick is older than the last one") if step < self._step else None
+
+    def _move_to(self, step: int) -> None:
+        """Carry the own state on to a step. Policies expect every step, so they are shown those skipped."""
+        skipped = step - self._step - 1
+        for _ in range(skipped if skipped <= self._belief.state.rules["memory"][0] else 0):
+            self._carry()
+            self._coast()
+        self._carry()
+        self._step = step
+
+    def _carry(self) -> None:
+        carry(self._own, np.array([self._mode]), self._airframe)
+        self._step += 1
+
+    def _coast(self) -> None:
+        """Show the policy a step without measurements, and leave its answer unused."""
+        if np.isfinite(self._belief.state.goals).all():
+            mode = self._mode
+            with suppress(ExtensionError):  # the next tick will report it
+                self._decide(_NOTHING_SEEN)
+            self._mode = mode
+
+    def _receive(self, messages: list[Array]) -> tuple[str, ...]:
+        if math.isnan(self._start):
+            return ()
+        return tuple(self._inbox.receive(messages, max(self._step, 0), self.policy))
+
+    def _locate(self, pose: Array, velocity: Array) -> str:
+        """Take in the measured state, or say what is wrong with it."""
+        if not (is_sound(pose) and is_sound(velocity)):
+            return f"the {'velocity' if is_sound(pose) else 'pose'} {_UNSOUND}"
+        if (outside := math.dist(pose[:3], pose[:3].clip(*self.scenario.bounds))) > self.scenario.sensing.range:
+            return f"the pose is {outside:.3g} m outside the arena"
+        pose[3:5] = self._own["pose"][0, 3:5]  # the virtual roll and pitch
+        self._own["pose"], self._own["velocity"][0, :3], self._located = pose, velocity, True
+        return ""
+
+    def _lacking(self, goal: Array, ranges: Array | None) -> str:
+        if not is_sound(goal):
+            return f"the goal {_UNSOUND}"
+        return "the policy needs the lidar's ranges" if self._belief.rays and ranges is None else ""
+
+    def _decide(self, seen: Detections) -> Array:
+        """Set the mode, and return what the policy has to tell the others."""
+        fleet, heard = self._inbox.news(self._step)
+        fleet[self.uav], heard[self.uav] = self._own[0], True
+        self._belief.update(self._step, fleet, heard, seen)
+        mode = int(self._pilot.actions()[0, self.uav])
+        self._mode = mode if self._belief.action_masks[self.uav, mode] else HOVER
+        try:
+            plan = numbers("its message", self.policy.message(0, self.uav), None)
+        except Exception as error:
+            raise PolicyError(f"gave no message: {error}") from error
+        return plan if is_sound(plan) else plan[:0]
+
+    def _command(self, plan: Any, reason: str = "") -> Command:
+        velocity, yaw_rate = np.zeros(3), 0.0
+        if reason:
+            self._mode = HOVER
+        else:
+            yaw_rate = write_setpoint(self._own, self._mode, self._airframe, velocity)
+        # Without a pose, it tells the others where it should be by now: they must go on avoiding it.
+        message = write_message(self.uav, self._start + self._step * self.scenario.dt, self._own[0], self._mode, plan)
+        return Command(self._mode, velocity, yaw_rate, message if self._located else message[:0], reason)
+
+
+def _hover(reason: str) -> Command:
+    return Command(HOVER, np.zeros(3), 0.0, np.zeros(0), reason)
+
+
+def _copy(command: Command) -> Command:
+    return command._replace(velocity=command.velocity.copy(), message=command.message.copy())
