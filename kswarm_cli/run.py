@@ -100,6 +100,7 @@ def _row(uavs: UavMetrics, uav: int) -> list[str]:
     faults = {
         "hit obstacle": uavs.hit_obstacle[uav],
         "hit UAV": uavs.hit_uav[uav],
+        "hit wall": uavs.hit_wall[uav],
         "stuck": uavs.stuck[uav],
         "not home": not uavs.reached[uav] and not uavs.stuck[uav],
     }

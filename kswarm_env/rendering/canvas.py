@@ -51,6 +51,11 @@ class Canvas:
         """Draw a box (2, 3)."""
         self._draw.rectangle(np.sort(self._pixels(box), axis=0).ravel().tolist(), fill, outline, _OVERSAMPLING)
 
+    def polygons(self, corners: Array, fills: Sequence[str]) -> None:
+        """Fill polygons (count, corners, 3)."""
+        for polygon, fill in zip(self._pixels(corners), fills, strict=True):
+            self._draw.polygon(polygon.ravel().tolist(), fill)
+
     def lines(self, paths: Array, colours: Sequence[str], width: float) -> None:
         """Draw paths (count, points, 3), without their NaN points."""
         pixels = self._pixels(paths)

@@ -7,15 +7,16 @@ from scipy.spatial import KDTree
 
 from kswarm_env.evaluation.episode import Episode
 from kswarm_env.machinery.arrays import Array
+from kswarm_env.rendering.wall_distances import sweep_walls
 
 _POINTS_PER_TREE = 20_000
 _FIRST_CANDIDATES = 4
 
 
 class Nearest(NamedTuple):
-    """Each is (T, N): for a step and a UAV, the nearest of the obstacles, or of the other UAVs."""
+    """Each is (T, N): for a step and a UAV, the nearest of the obstacles, of the other UAVs, or of the walls."""
 
-    distance: Array  # m, centre to centre, at the closest instant of the step; inf where there is none
+    distance: Array  # m, centre to centre or to a wall's face, at the step's closest instant; inf if there is none
     other: Array  # its index
     touching: Array  # the UAV collided with one of them; where radii differ, not always with the nearest
 
@@ -25,18 +26,23 @@ class Nearest(NamedTuple):
         return (int(step), int(uav)) if np.isfinite(self.distance[step, uav]) else None
 
 
-class Encounters(NamedTuple):
-    """How near each UAV came to everything else."""
-
+class _Bodies(NamedTuple):
     obstacles: Nearest
     uavs: Nearest
 
+
+class Encounters(_Bodies):
+    """How near each UAV came to everything else. It unpacks as the obstacles and the UAVs, with or without walls."""
+
+    walls: Nearest | None = None
+
     def touching(self) -> Array:
         """Return (T + 1, N) bool: which UAVs collided in the step that led to each pose."""
-        return np.pad(self.obstacles.touching | self.uavs.touching, ((1, 0), (0, 0)))
+        touching = self.obstacles.touching | self.uavs.touching
+        return np.pad(touching | self.walls.touching if self.walls else touching, ((1, 0), (0, 0)))
 
     def closest_call(self) -> tuple[int, int]:
-        """Return the pose index and the UAV of the first collision, or else of the least distance."""
+        """Return the pose index and the UAV of the first collision, or else of the least distance to a body."""
         collisions = np.argwhere(self.touching())
         if len(collisions):
             return int(collisions[0, 0]), int(collisions[0, 1])
@@ -46,11 +52,14 @@ class Encounters(NamedTuple):
 
 def find_encounters(episode: Episode) -> Encounters:
     """Return the distances of every step of an episode."""
-    uavs, radius = episode.poses[..., :3], episode.uav_radius
-    return Encounters(
-        _nearest(uavs, episode.obstacles, radius + episode.obstacle_radii, among_themselves=False),
-        _nearest(uavs, uavs, np.full(uavs.shape[1], 2 * radius), among_themselves=True),
+    uavs, radii = episode.poses[..., :3], episode.radii
+    encounters = Encounters(
+        _nearest(uavs, episode.obstacles, (radii, episode.obstacle_radii), among_themselves=False),
+        _nearest(uavs, uavs, (radii, radii), among_themselves=True),
     )
+    if episode.walls is not None:
+        encounters.walls = _nearest_wall(episode, episode.walls)
+    return encounters
 
 
 def swept_distance(before: Array, after: Array) -> Array:
@@ -60,14 +69,20 @@ def swept_distance(before: Array, after: Array) -> Array:
     return np.linalg.norm(before + move * share.clip(0, 1)[..., None], axis=-1)
 
 
-def _nearest(uavs: Array, others: Array, contact: Array, among_themselves: bool) -> Nearest:
+def _nearest_wall(episode: Episode, walls: Array) -> Nearest:
+    distance, box = np.full(episode.actions.shape, np.inf), np.zeros(episode.actions.shape, int)
+    sweep_walls(np.array(episode.poses, float), np.array(walls, float), distance, box)
+    return Nearest(distance, box, distance < episode.radii)
+
+
+def _nearest(uavs: Array, others: Array, radii: tuple[Array, Array], among_themselves: bool) -> Nearest:
     steps = max(1, _POINTS_PER_TREE // max(uavs.shape[1], others.shape[1]))
     spans = [slice(first, first + steps + 1) for first in range(0, len(uavs) - 1, steps)]
-    parts = [_search(uavs[span], others[span], contact, among_themselves) for span in spans]
+    parts = [_search(uavs[span], others[span], radii, among_themselves) for span in spans]
     return Nearest(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _search(uavs: Array, others: Array, contact: Array, among_themselves: bool) -> Nearest:
+def _search(uavs: Array, others: Array, radii: tuple[Array, Array], among_themselves: bool) -> Nearest:
     """Sweep those that are nearest at each step's end, and more of them until none left out could have mattered."""
     shape = (len(uavs) - 1, uavs.shape[1])
     found = Nearest(np.full(shape, np.inf), np.zeros(shape, int), np.zeros(shape, bool))
@@ -90,7 +105,7 @@ def _search(uavs: Array, others: Array, contact: Array, among_themselves: bool) 
         distances = np.where(real, swept_distance(before, after), np.inf)
         least = found.distance[step, uav] = distances.min(axis=1)
         found.other[step, uav] = other[np.arange(len(step)), distances.argmin(axis=1)]
-        found.touching[step, uav] = (distances < contact[other]).any(axis=1)
-        unsure = at_end[:, -1] < np.maximum(least, contact.max()) + slack
+        found.touching[step, uav] = (distances < radii[0][uav, None] + radii[1][other]).any(axis=1)
+        unsure = at_end[:, -1] < np.maximum(least, radii[0].max() + radii[1].max()) + slack
         step, uav, count = step[unsure], uav[unsure], 2 * count
     return found

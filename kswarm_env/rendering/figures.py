@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from kswarm_env.evaluation.episode import Episode
 from kswarm_env.inputs.files import replacing
 from kswarm_env.rendering import style
-from kswarm_env.rendering.curves import obstacle_distances_figure, uav_distances_figure
+from kswarm_env.rendering.curves import obstacle_distances_figure, uav_distances_figure, wall_distances_figure
 from kswarm_env.rendering.distances import Encounters, find_encounters
 from kswarm_env.rendering.maps import paths_figure, snapshots_figure
 
@@ -19,6 +19,7 @@ _FIGURES = {
     "snapshots": snapshots_figure,
     "obstacle_distances": obstacle_distances_figure,
     "uav_distances": uav_distances_figure,
+    "wall_distances": wall_distances_figure,
 }
 LOOK: Any = {
     "font.size": 9,

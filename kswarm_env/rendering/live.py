@@ -8,7 +8,7 @@ from kswarm_env.core.state import NEVER
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.rendering.painter import Painter
-from kswarm_env.rendering.scene import Scene, around_walls, frame_stride
+from kswarm_env.rendering.scene import Scene, around_walls, frame_stride, usual_radius
 from kswarm_env.rendering.window import Window
 
 _TRAIL_POINTS = 40
@@ -36,11 +36,11 @@ class LiveRenderer:
 
     def __init__(self, worlds: Worlds, mode: str) -> None:
         self._worlds, scenario = worlds, worlds.scenario
-        bounds, radius = scenario.bounds, scenario.uav_radius
-        box = around_walls(bounds, radius)
+        bounds, radii = scenario.bounds, scenario.by_uav("radius")
+        box, radius = around_walls(bounds, radii.max()), usual_radius(radii)
         self._painter = Painter(scenario.name, bounds, box, scenario.planar, radius, scenario.goal_tolerance)
         self._window = Window(f"kswarm: {scenario.name}") if mode == "human" else None
-        self._stride = frame_stride(radius, scenario.speed, scenario.dt)
+        self._stride = frame_stride(radii, scenario.by_uav("speed"), scenario.dt)
         self._trails: dict[int, _Trail] = {}
         self._shown_time = 0.0
 
@@ -70,8 +70,11 @@ class LiveRenderer:
             obstacle_radii=state.radii[world, : worlds.num_obstacles],
             trails=trail.extended(int(clock["seed"]), int(clock["step"]), poses[:, :3]),
             reached=uavs["arrival_step"] != NEVER,
-            collided=uavs["hit_obstacle"] | uavs["hit_uav"],
+            collided=uavs["hit_obstacle"] | uavs["hit_uav"] | uavs["hit_wall"],
             touching=uavs["touching"],
+            walls=worlds.atlas.boxes[world] if worlds.atlas else None,
+            uav_radii=state.airframes["radius"],
+            ground=state.airframes["ground"],
         )
 
     def close(self) -> None:

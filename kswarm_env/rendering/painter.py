@@ -6,7 +6,16 @@ from PIL import Image, ImageDraw
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.rendering import style
 from kswarm_env.rendering.canvas import Canvas, tint, write
-from kswarm_env.rendering.scene import FROM_ABOVE, FROM_THE_SIDE, Scene, close_up, headings, inside
+from kswarm_env.rendering.scene import (
+    FROM_ABOVE,
+    FROM_THE_SIDE,
+    Scene,
+    chassis,
+    close_up,
+    headings,
+    inside,
+    walls_in_view,
+)
 
 _SIDE, _LARGE_SIDE = 560, 720  # px, of the view from above
 _BAR, _GAP = 26, 6  # px
@@ -40,7 +49,7 @@ class Painter:
                 top += view.height + _GAP
             left += column[0].width + _GAP
         self._write_status(frame, scene)
-        _write_key(frame, scene.intentions is not None)
+        _write_key(frame, scene)
         return frame
 
     def _column(self, scene: Scene, box: Array, side: int, name: str, marked: Array | None) -> list[Image.Image]:
@@ -52,6 +61,7 @@ class Painter:
         for axes in [FROM_ABOVE] if self._planar else [FROM_ABOVE, FROM_THE_SIDE]:
             canvas = Canvas(box, axes, scale)
             spacing = self._draw_floor(canvas)
+            self._draw_walls(canvas, scene)
             self._draw_scene(canvas, scene)
             if marked is not None and axes == FROM_ABOVE:
                 canvas.rectangle(marked, None, style.INK)
@@ -62,7 +72,7 @@ class Painter:
         return views
 
     def _draw_floor(self, canvas: Canvas) -> float:
-        """Draw the walls and a grid, and return its spacing."""
+        """Draw the arena and a grid, and return its spacing."""
         canvas.rectangle(self._bounds, style.FLOOR, style.FLOOR)
         spacing = 10.0 ** np.ceil(np.log10(30 / canvas.pixels_per_metre))
         low, high = np.maximum(self._bounds[0], canvas.box[0]), np.minimum(self._bounds[1], canvas.box[1])
@@ -74,10 +84,16 @@ class Painter:
         canvas.rectangle(self._bounds, None, style.OBSTACLE)
         return spacing
 
+    def _draw_walls(self, canvas: Canvas, scene: Scene) -> None:
+        passable, solid = walls_in_view(scene.walls, self._bounds, canvas.box, canvas.axes)
+        for walls, fill in ((passable, style.PALE_WALL), (passable, None), (solid, style.WALL)):
+            for wall in walls:
+                canvas.rectangle(wall, fill, style.WALL)
+
     def _draw_scene(self, canvas: Canvas, scene: Scene) -> None:
         detailed = self._radius * canvas.pixels_per_metre >= _DETAILED or len(scene.poses) <= style.MAX_NAMED_UAVS
         colours = np.array(style.uav_colours(len(scene.poses)))
-        shown = inside(scene.poses[:, :3], canvas.box, 8 * self._radius)
+        shown = inside(scene.poses[:, :3], canvas.box, 8 * self._radii(scene))
         if detailed:
             trails = scene.trails[:, shown].swapaxes(0, 1)
             canvas.lines(trails, [tint(colour, 0.35) for colour in colours[shown]], 1.5)
@@ -94,6 +110,9 @@ class Painter:
             canvas.lines(plans[shown], colours[shown].tolist(), 2.5)
         self._draw_uavs(canvas, scene, np.flatnonzero(shown), colours, detailed)
 
+    def _radii(self, scene: Scene) -> Array:
+        return np.full(len(scene.poses), self._radius) if scene.uav_radii is None else scene.uav_radii
+
     def _draw_obstacles(self, canvas: Canvas, scene: Scene) -> None:
         shown = np.flatnonzero(inside(scene.obstacles, canvas.box, scene.obstacle_radii))
         shown = shown[np.argsort(scene.obstacles[shown, 2], kind="stable")]
@@ -104,18 +123,22 @@ class Painter:
         canvas.circles(scene.obstacles[shown], scene.obstacle_radii[shown], fills, [style.OBSTACLE] * len(shown))
 
     def _draw_uavs(self, canvas: Canvas, scene: Scene, shown: Array, colours: Array, detailed: bool) -> None:
-        positions = scene.poses[shown, :3]
+        positions, radii = scene.poses[shown, :3], self._radii(scene)[shown]
         edges = np.where(scene.collided, style.COLLISION, colours)[shown].tolist()
         if not detailed:
-            canvas.circles(positions, self._radius * (1 + scene.collided[shown]), edges, edges)
+            canvas.circles(positions, radii * (1 + scene.collided[shown]), edges, edges)
             return
         fills = [style.COLLISION if scene.touching[uav] else tint(colours[uav], 0.35) for uav in shown]
-        canvas.circles(positions, self._radius, fills, edges, 2)
-        noses = positions + 1.5 * self._radius * headings(scene.poses[shown])
+        if scene.ground is not None:
+            ground = scene.ground[shown]
+            squares = chassis(scene.poses[shown][ground], radii[ground], canvas.axes)
+            canvas.polygons(squares, colours[shown][ground].tolist())
+        canvas.circles(positions, radii, fills, edges, 2)
+        noses = positions + 1.5 * radii[:, None] * headings(scene.poses[shown])
         canvas.lines(np.stack([positions, noses], axis=1), [style.INK] * len(shown), 1.5)
         if len(colours) <= style.MAX_NAMED_UAVS:
-            for uav, position in zip(shown, positions, strict=True):
-                canvas.label(position + 0.85 * self._radius, str(uav), colours[uav])
+            for uav, position, radius in zip(shown, positions, radii, strict=True):
+                canvas.label(position + 0.85 * radius, str(uav), colours[uav])
 
     def _write_status(self, frame: Image.Image, scene: Scene) -> None:
         collided, right = int(scene.collided.sum()), frame.width - 8
@@ -125,17 +148,22 @@ class Painter:
         write(frame, 62, 5, style.shortened(self._title, (frame.width - 230) // 7), style.INK)
 
 
-def _write_key(frame: Image.Image, intentions: bool) -> None:
+def _write_key(frame: Image.Image, scene: Scene) -> None:
     draw, blue, x, y = ImageDraw.Draw(frame), style.UAV_COLOURS[0], 8, frame.height - _BAR // 2
+    squares = {"ground robot": blue} if scene.ground is not None and scene.ground.any() else {}
+    squares |= {} if scene.walls is None else {"wall": style.WALL}
     discs = {
-        "UAV: safety radius, heading": (tint(blue, 0.35), blue),
+        "UAV" if squares else "UAV: safety radius, heading": (tint(blue, 0.35), blue),
         "goal": (None, blue),
         "obstacle": (tint(style.OBSTACLE, 0.65), style.OBSTACLE),
         "collision": (style.COLLISION, style.COLLISION),
     }
     for name, (fill, edge) in discs.items():
         draw.ellipse((x, y - 5, x + 10, y + 5), fill, edge)
-        x += 28 + write(frame, x + 15, y - 8, name, style.FORECAST, 12)
-    for name, colour, width in [("plan", blue, 3), ("forecast", style.OBSTACLE, 1)] if intentions else []:
+        x += 24 + write(frame, x + 15, y - 8, name, style.FORECAST, 12)
+    for name, fill in squares.items():
+        draw.rectangle((x + 1, y - 4, x + 9, y + 4), fill)
+        x += 24 + write(frame, x + 15, y - 8, name, style.FORECAST, 12)
+    for name, colour, width in [("plan", blue, 3), ("forecast", style.OBSTACLE, 1)] if scene.intentions else []:
         draw.line((x, y, x + 12, y), colour, width)
         x += 28 + write(frame, x + 17, y - 8, name, style.FORECAST, 12)

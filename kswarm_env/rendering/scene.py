@@ -26,6 +26,9 @@ class Scene(NamedTuple):
     collided: Array  # (N,) bool, by now
     touching: Array  # (N,) bool, in the last step
     intentions: Intentions | None = None
+    walls: Array | None = None  # (B, 2, 3)
+    uav_radii: Array | None = None  # (N,), like the next, for a mixed fleet
+    ground: Array | None = None
 
 
 def headings(poses: Array) -> Array:
@@ -34,15 +37,48 @@ def headings(poses: Array) -> Array:
     return np.stack([np.cos(yaw) * np.cos(pitch), np.sin(yaw) * np.cos(pitch), -np.sin(pitch)], axis=-1)
 
 
+def chassis(poses: Array, radii: Array, view: list[int]) -> Array:
+    """Return the corners (N, 4, 3) of the squares that frame ground robots in a view. From above they turn."""
+    angles = poses[:, 5, None] * (view == FROM_ABOVE) + np.pi * np.array([0.25, 0.75, 1.25, 1.75])
+    corners = np.repeat(poses[:, None, :3], 4, axis=1)
+    corners[..., view] += 1.6 * radii[:, None, None] * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+    return corners
+
+
+def name_of(episode: Episode, uav: int) -> str:
+    """Return what a caption calls a vehicle."""
+    return f"{'ground robot' if episode.ground is not None and episode.ground[uav] else 'UAV'} {uav}"
+
+
+def walls_in_view(walls: Array | None, bounds: Array, box: Array, view: list[int]) -> tuple[Array, Array]:
+    """Return the walls over a box, (B, 2, 3) each: those that a UAV can pass in front of or behind, and the others."""
+    walls = np.zeros((0, 2, 3)) if walls is None else walls
+    walls = walls[((walls[:, 0, :2] <= box[1, :2]) & (walls[:, 1, :2] >= box[0, :2])).all(axis=1)]
+    depth = 3 - sum(view)
+    solid = (walls[:, 0, depth] <= bounds[0, depth]) & (walls[:, 1, depth] >= bounds[1, depth])
+    return walls[~solid], walls[solid]
+
+
 def arrivals(episode: Episode) -> Array:
     """Return (T + 1, N) bool: which UAVs have reached their goals by each pose."""
     home = np.linalg.norm(episode.poses[..., :3] - episode.goals, axis=-1) <= episode.goal_tolerance
     return np.logical_or.accumulate(home)
 
 
-def frame_stride(uav_radius: float, speed: float, dt: float) -> int:
+def frame_stride(uav_radius: float | Array, speed: float | Array, dt: float) -> int:
     """Return the steps between frames in which a UAV flies about a third of its radius, which looks smooth."""
-    return max(1, round(0.355 * uav_radius / speed / dt))
+    return max(1, round(float(np.min(0.355 * uav_radius / speed / dt))))
+
+
+def stride_of(episode: Episode, most_frames: int) -> int:
+    """Return the steps between the frames of an episode."""
+    speeds = episode.speed if episode.speeds is None else episode.speeds
+    return max(frame_stride(episode.radii, speeds, episode.dt), -(-len(episode.actions) // most_frames))
+
+
+def usual_radius(radii: Array) -> float:
+    """Return the UAV radius by which a picture is scaled."""
+    return float(np.median(radii))
 
 
 def around_walls(bounds: Array, uav_radius: float) -> Array:
@@ -51,13 +87,17 @@ def around_walls(bounds: Array, uav_radius: float) -> Array:
 
 
 def around_action(episode: Episode) -> Array:
-    """Return a box (2, 3) around all that moved. It follows obstacles a little way beyond the walls, no further."""
+    """Return a box (2, 3) around all that moved, and around the whole arena if that has walls in it.
+
+    It follows obstacles a little way out of the arena, no further.
+    """
     beyond = 0.15 * np.ptp(episode.bounds, axis=0).max()
     obstacles = episode.obstacles.reshape(-1, 3).clip(episode.bounds[0] - beyond, episode.bounds[1] + beyond)
-    points = np.concatenate([episode.poses[..., :3].reshape(-1, 3), episode.goals, obstacles])
+    arena = episode.bounds[: 0 if episode.walls is None else 2]
+    points = np.concatenate([episode.poses[..., :3].reshape(-1, 3), episode.goals, obstacles, arena])
     box = np.array([np.nanmin(points, axis=0), np.nanmax(points, axis=0)])
     box[:, 2] = min(box[0, 2], episode.bounds[0, 2]), max(box[1, 2], episode.bounds[1, 2])
-    half = np.ptp(box, axis=0) / 2 + min(episode.obstacle_radii.max(initial=0), beyond) + 2 * episode.uav_radius
+    half = np.ptp(box, axis=0) / 2 + min(episode.obstacle_radii.max(initial=0), beyond) + 2 * episode.radii.max()
     half[:2] = np.maximum(half[:2], 0.5 * half.max())  # a sliver has no room for labels
     return box.mean(axis=0) + np.array([-half, half])
 

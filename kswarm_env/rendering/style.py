@@ -3,6 +3,7 @@
 UAV_COLOURS = ("#1f6fd0", "#ee8a12", "#179a5b", "#8e54c9", "#12a5b8", "#a06a3c", "#d655b0", "#8f9c14")
 COLLISION = "#dc2626"
 OBSTACLE = "#8b95a3"
+WALL, PALE_WALL = "#57534e", "#e7e0d5"  # pale where a UAV can pass in front of it or behind it
 FORECAST = "#475569"
 INK = "#1e293b"
 FLOOR = "#ffffff"

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import math
 import shutil
 import subprocess
 import tempfile
@@ -19,7 +18,7 @@ from kswarm_env.rendering import style
 from kswarm_env.rendering.canvas import tint
 from kswarm_env.rendering.distances import Encounters, find_encounters
 from kswarm_env.rendering.painter import Painter
-from kswarm_env.rendering.scene import Scene, around_action, arrivals, frame_stride
+from kswarm_env.rendering.scene import Scene, around_action, arrivals, stride_of, usual_radius
 
 FRAME_RATE = 20  # a second
 _MAX_FRAMES = 400
@@ -52,12 +51,12 @@ def _frames(
     recording: Recording, encounters: Encounters, on_progress: Callable[[int, int], None] | None
 ) -> Iterator[Image.Image]:
     episode, last = recording.episode, len(recording.episode.actions)
-    stride = max(frame_stride(episode.uav_radius, episode.speed, episode.dt), math.ceil(last / _MAX_FRAMES))
+    stride = stride_of(episode, _MAX_FRAMES)
     # What must survive the shortening of a long title comes last.
     pace = "UPPER BOUND" if recording.upper_bound else f"{stride * episode.dt * FRAME_RATE:.3g}x speed"
     title = f"{episode.policy} on {episode.scenario}, seed {episode.seed}, {pace}"
     box = around_action(episode)
-    painter = Painter(title, episode.bounds, box, episode.planar, episode.uav_radius, episode.goal_tolerance)
+    painter = Painter(title, episode.bounds, box, episode.planar, usual_radius(episode.radii), episode.goal_tolerance)
     touching, reached, follow = encounters.touching(), arrivals(episode), encounters.closest_call()[1]
     collided, steps = np.logical_or.accumulate(touching), [*range(0, last, stride), last]
     for done, step in enumerate(steps, 1):
@@ -72,6 +71,9 @@ def _frames(
             collided=collided[step],
             touching=touching[max(0, step - stride + 1) : step + 1].max(axis=0),
             intentions=recording.intentions[step] if step < len(recording.intentions) else None,
+            walls=episode.walls,
+            uav_radii=episode.uav_radii,
+            ground=episode.ground,
         )
         yield painter.paint(scene, follow)
         if on_progress:
@@ -82,7 +84,7 @@ def _palette() -> Image.Image:
     """Return a few tints of each colour. With one palette, what does not move costs nothing from frame to frame."""
     colours = (*style.UAV_COLOURS, style.COLLISION, style.OBSTACLE, style.FORECAST, style.INK)
     tints = [tint(colour, strength) for colour in colours for strength in (0.35, 0.65, 1.0)]
-    shades = (style.FLOOR, style.BEYOND_WALLS, style.GRID, *tints)
+    shades = (style.FLOOR, style.BEYOND_WALLS, style.GRID, *tints, style.WALL, style.PALE_WALL)
     palette = Image.new("P", (1, 1))
     palette.putpalette([part for shade in shades for part in ImageColor.getrgb(shade)])
     return palette

@@ -1,7 +1,6 @@
 """Packs episodes small enough that a report can hold hundreds. player.js unpacks them."""
 
 import base64
-import math
 import zlib
 from typing import Any
 
@@ -11,7 +10,17 @@ from kswarm_env.evaluation.episode import Episode
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.rendering import style
 from kswarm_env.rendering.distances import find_encounters
-from kswarm_env.rendering.scene import around_action, arrivals, close_up, frame_stride, inside
+from kswarm_env.rendering.scene import (
+    FROM_ABOVE,
+    FROM_THE_SIDE,
+    around_action,
+    arrivals,
+    close_up,
+    inside,
+    stride_of,
+    usual_radius,
+    walls_in_view,
+)
 
 _MAX_FRAMES = 150
 _MAX_BODIES = 400  # of each kind, nearest to the middle of the view first
@@ -24,11 +33,11 @@ def shared_view(episodes: list[Episode]) -> tuple[Array, bool]:
     """Return a box (2, 3) in which to show episodes side by side, and whether it is a close-up of the first."""
     corners = np.concatenate([around_action(episode) for episode in episodes])
     box, first = np.array([corners.min(axis=0), corners.max(axis=0)]), episodes[0]
-    if close_up(box, box[0], first.uav_radius) is None:
+    if close_up(box, box[0], usual_radius(first.radii)) is None:
         return box, False
     encounters, home = find_encounters(first), arrivals(first)[-1]
     step, uav = encounters.closest_call() if encounters.touching().any() or home.all() else (-1, int(home.argmin()))
-    part = close_up(box, first.poses[step, uav, :3], first.uav_radius)
+    part = close_up(box, first.poses[step, uav, :3], usual_radius(first.radii))
     assert part is not None
     return part, True
 
@@ -40,10 +49,10 @@ def pack(episode: Episode, box: Array) -> dict[str, Any]:
     along frames. Positions count `unit` metres from the box's low corner.
     """
     last = len(episode.actions)
-    stride = max(frame_stride(episode.uav_radius, episode.speed, episode.dt), math.ceil(last / _MAX_FRAMES))
+    stride = stride_of(episode, _MAX_FRAMES)
     steps, unit = np.array([*range(0, last, stride), last]), np.ptp(box, axis=0).max() / _LEVELS
     poses, obstacles = episode.poses[steps], episode.obstacles[steps]
-    uavs = _crossing(poses[..., :3], box, episode.uav_radius)
+    uavs = _crossing(poses[..., :3], box, episode.radii)
     others = _crossing(obstacles, box, episode.obstacle_radii)
     positions = np.concatenate([poses[:, uavs, :3], obstacles[:, others]], axis=1)
     channels = np.zeros((*positions.shape[:2], 5))
@@ -56,6 +65,11 @@ def pack(episode: Episode, box: Array) -> dict[str, Any]:
         "times": (steps * episode.dt).round(4).tolist(),
         "box": box.round(5).tolist(),
         "walls": episode.bounds.round(5).tolist(),
+        "boxes": [  # by view: those that can be passed, and the solid ones
+            [walls.round(4).tolist() for walls in walls_in_view(episode.walls, episode.bounds, box, view)]
+            for view in ([FROM_ABOVE] if episode.planar else [FROM_ABOVE, FROM_THE_SIDE])
+        ],
+        "ground": [] if episode.ground is None else np.flatnonzero(episode.ground[uavs]).tolist(),
         "planar": bool(episode.planar),
         "unit": unit,
         "yawUnit": 1 / _YAW_LEVELS,
@@ -63,7 +77,7 @@ def pack(episode: Episode, box: Array) -> dict[str, Any]:
         "colours": np.array(style.uav_colours(len(episode.goals)))[uavs].tolist(),
         "goals": episode.goals[uavs].round(4).tolist(),
         "tolerance": episode.goal_tolerance,
-        "radii": [episode.uav_radius] * len(uavs) + episode.obstacle_radii[others].round(5).tolist(),
+        "radii": episode.radii[uavs].tolist() + episode.obstacle_radii[others].round(5).tolist(),
         "motion": base64.b64encode(zlib.compress(changes.tobytes())).decode(),
     }
 

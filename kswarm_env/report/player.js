@@ -4,7 +4,7 @@
 const { cases, replays } = JSON.parse(document.getElementById("replay-data").textContent);
 const [PRESENT, TOUCHING, COLLIDED, HOME] = [1, 2, 4, 8];
 const [YAW, FLAGS, CHANNELS] = [3, 4, 5];
-const RED = "#dc2626";
+const [RED, WALL, PALE_WALL] = ["#dc2626", "#57534e", "#e7e0d5"];
 const byId = (id) => document.getElementById(id);
 const sides = [...document.querySelectorAll(".side")];
 let shown = []; // [{ replay, side }]
@@ -60,6 +60,7 @@ function penFor(canvas, [low, high], up) {
   };
   return {
     line: (points, stroke, width) => paint(null, stroke, width, () => points.forEach((p) => context.lineTo(...pixel(p)))),
+    polygon: (points, fill) => paint(fill, fill, 0.5, () => points.forEach((p) => context.lineTo(...pixel(p)))),
     disc: (centre, radius, fill, stroke, width) =>
       paint(fill, stroke, width, () => context.arc(...pixel(centre), Math.max(radius * scale, ratio), 0, 2 * Math.PI)),
     box: ([from, to], fill, stroke) =>
@@ -71,7 +72,7 @@ function penFor(canvas, [low, high], up) {
   };
 }
 
-const gridSpacing = ([low, high]) => 10 ** Math.ceil(Math.log10((high[0] - low[0]) / 16));
+const gridSpacing = ([low, high]) => 10 ** Math.ceil(Math.log10((high[0] - low[0]) / 24));
 
 function drawFloor(pen, { walls, box }, up) {
   pen.box(walls, "#fff", "#8b95a3");
@@ -84,11 +85,27 @@ function drawFloor(pen, { walls, box }, up) {
   }
 }
 
-function drawUav(pen, replay, { body, frame, radius, position, yaw, flags }) {
+function drawWalls(pen, [passable, solid]) {
+  for (const [boxes, fill] of [[passable, PALE_WALL], [passable, null], [solid, WALL]]) {
+    for (const box of boxes) pen.box(box, fill, WALL);
+  }
+}
+
+// The square that frames a ground robot. From above it turns.
+const chassis = ([x, y, z], radius, yaw, up) =>
+  [1, 3, 5, 7]
+    .map((eighths) => (eighths * Math.PI) / 4 + (up === 1 ? yaw : 0))
+    .map((angle) => [x + radius * Math.cos(angle), y + radius * Math.sin(angle), z + radius * Math.sin(angle)]);
+
+function drawUav(pen, replay, { body, frame, radius, position, yaw, flags }, up) {
   const colour = replay.colours[body];
   const trail = Array.from({ length: frame + 1 }, (_, past) => positionOf(replay, body, past));
   pen.line([...trail, position], `${colour}70`, 1.5);
   pen.disc(replay.goals[body], replay.tolerance, flags & HOME ? `${colour}40` : null, colour, 1);
+  if (replay.ground?.includes(body)) {
+    pen.polygon(chassis(position, 1.6 * radius, yaw, up), colour);
+    pen.disc(position, radius, "#fff", colour, 1);
+  }
   pen.disc(position, radius, flags & TOUCHING ? RED : `${colour}60`, flags & COLLIDED ? RED : colour, 2);
   const [x, y, z] = position;
   pen.line([position, [x + 1.5 * radius * Math.cos(yaw), y + 1.5 * radius * Math.sin(yaw), z]], "#1e293b", 1.5);
@@ -102,14 +119,16 @@ function drawSide({ replay, side }, time) {
   side.querySelectorAll("canvas:not([hidden])").forEach((canvas, index) => {
     const pen = penFor(canvas, replay.box, 1 + index);
     drawFloor(pen, replay, 1 + index);
+    drawWalls(pen, replay.boxes?.[index] ?? [[], []]);
     for (const { position, radius } of obstacles) pen.disc(position, radius, "#8b95a3a0", "#8b95a3", 1);
-    for (const uav of uavs) drawUav(pen, replay, uav);
+    for (const uav of uavs) drawUav(pen, replay, uav, 1 + index);
   });
   const count = (flag) => uavs.filter(({ flags }) => flags & flag).length;
   const end = replay.times.at(-1);
   side.querySelector(".status").textContent =
     `${count(HOME)} of ${uavs.length} home, ${count(COLLIDED)} collided` +
     (time >= end ? `, ended at ${end} s` : "") +
+    (replay.ground?.length ? " · squares are ground robots" : "") +
     ` · grid ${gridSpacing(replay.box)} m${replay.planar ? "" : " · from above, then from the side"}`;
 }
 

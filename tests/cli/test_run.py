@@ -11,6 +11,7 @@ from kswarm_cli.main import main
 from kswarm_env import KSwarmError, builtin_scenarios
 from kswarm_env.evaluation.episode import load_episode, record_episode, save_recording
 
+PILLARS = "num_obstacles=2,walls=[{low=[-2,-2],high=[2,2],count=12}]"
 OWN_POLICIES = """
 import numpy as np
 from kswarm_env import Policy
@@ -52,11 +53,16 @@ def test_an_independent_audit_agrees_on_every_scenario(tmp_path):
     if not auditor:
         pytest.skip("set KSWARM_AUDIT to a script that recomputes a run's motion and metrics")
     scenarios = [name.replace("fleet", "fleet,time_limit=4") for name in builtin_scenarios()]
-    folders = []
+    scenarios += ["rooms,vehicle.gusts=0.2", "plaza,vehicle.gusts=0.5", f"mixed,{PILLARS},vehicle.response_time=0.5"]
+    folders, wall_hits = [], {"random": 0, "greedy": 0}
     for scenario in [*scenarios, str(ROOT / "examples" / "crowd.toml")]:
         for policy in ("random", "greedy"):
             folders.append(tmp_path / str(len(folders)))
-            save_recording(record_episode(scenario, policy, 7), folders[-1])
+            recording = record_episode(scenario, policy, 7)
+            save_recording(recording, folders[-1])
+            uavs = recording.outcome.uavs
+            wall_hits[policy] += (uavs.hit_wall & ~uavs.hit_obstacle & ~uavs.hit_uav).sum()
+    assert all(wall_hits.values())  # the audit sees only `collided`, so some must owe that to a wall alone
     assert subprocess.run([sys.executable, auditor, *folders], capture_output=True, text=True).stdout == "agrees\n"
 
 

@@ -19,6 +19,8 @@ def assert_agrees_with_metrics(recording):
     for nearest, (least, hit) in zip(encounters, expected, strict=True):
         np.testing.assert_allclose(nearest.distance.min(axis=0), np.nan_to_num(least, nan=np.inf), rtol=0, atol=1e-9)
         assert np.array_equal(nearest.touching.any(axis=0), hit)
+    assert np.array_equal(encounters.touching().any(axis=0), metrics.collided)
+    assert not encounters.walls or np.array_equal(encounters.walls.touching.any(axis=0), metrics.hit_wall)
 
 
 @pytest.mark.parametrize(
@@ -29,6 +31,9 @@ def assert_agrees_with_metrics(recording):
         "clutter3d",
         "fleet,time_limit=4",
         "clutter,num_uavs=1",
+        "mixed,uavs.1.radius=0.4",
+        "plaza",
+        "rooms,vehicle.gusts=0.2",
         "clutter,obstacle_speed_scale=30,obstacles.0.radius=[0.02,0.5]",
     ],
 )
@@ -67,6 +72,7 @@ def test_the_marked_minima_are_those_of_the_metrics():
         ("swap,time_limit=0.2", ["uav_distances"]),
         ("clutter3d,num_uavs=1,time_limit=1", ["obstacle_distances"]),
         ("swap,num_uavs=1,time_limit=1", []),
+        ("rooms,time_limit=1", ["obstacle_distances", "uav_distances", "wall_distances"]),
         ("fleet,time_limit=0.4", ["obstacle_distances", "uav_distances"]),
     ],
 )
