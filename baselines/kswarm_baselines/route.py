@@ -1,13 +1,15 @@
 """How planners follow the guide round walls."""
 
+import math
 from typing import NamedTuple
 
-from kswarm_env.core.walls.boxes import reciprocals, stands_between
+from kswarm_env.core.walls.boxes import offset_from_box, reciprocals, stands_between
 from kswarm_env.machinery.arrays import Array, Vector
 from kswarm_env.machinery.jit import inline, subroutine
 from kswarm_env.machinery.vectors import add_scaled, distance, length, load, scale, subtract
 
 _LOOK_AHEAD = 4.0  # radii; near a corner a UAV already heads for what follows it
+_BERTH = 1.0  # radii
 
 
 class Route(NamedTuple):
@@ -34,10 +36,20 @@ def way_by(route: Route, place: int, point: Vector) -> Vector:
     return scale(subtract(aim, point), (leg + route.beyond[place]) / max(distance(aim, point), 1e-12))
 
 
-@inline
-def seeming_goal(route: Route, here: Vector) -> Vector:
-    """Return the goal, or the point that stands in for it while walls are in the way."""
-    return load(route.waypoints[0]) if route.beyond[0] == 0.0 else add_scaled(here, way_by(route, 0, here), 1.0)
+@subroutine
+def seeming_goal(route: Route, walls: Array, here: Vector) -> Vector:
+    """Return the goal, or a point that stands in for it while walls are in the way, for rules that look no further.
+
+    It lies wide of the next corner, where there is room to pass, and is as far away as the route is long.
+    """
+    corner, outward = load(route.waypoints[0]), (math.inf, 0.0, 0.0)
+    if route.beyond[0] == 0.0:
+        return corner
+    for box in walls:
+        offset = offset_from_box(corner, load(box[0]), load(box[1]))
+        outward = offset if length(offset) < length(outward) else outward
+    aim = subtract(add_scaled(corner, outward, _BERTH), here)
+    return add_scaled(here, aim, (distance(corner, here) + route.beyond[0]) / max(length(aim), 1e-12))
 
 
 @inline

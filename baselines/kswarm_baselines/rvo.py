@@ -174,7 +174,7 @@ def _velocity_of(body: Body, action: int, tuning: _Tuning, airframe: Record) -> 
 def _best_mode(known: _Known, airframes: Array, modes: Array, tuning: _Tuning, world: int, uav: int) -> int:
     airframe, body = airframes[uav], body_at(known.poses[world, uav], load(known.velocities[world, uav]))
     route = Route(known.waypoints[world, uav], known.beyond_waypoints[world, uav], airframe.radius)
-    goal = seeming_goal(route, body.position)
+    goal = seeming_goal(route, known.walls[world], body.position)
     weight, horizon = (
         tuning.weight * airframe.radius / airframe.speed,
         tuning.horizon * airframe.radius / airframe.speed,

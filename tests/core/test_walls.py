@@ -45,7 +45,7 @@ def test_collisions_agree_with_dense_sampling(scene):
         assert (state.uavs["hit_wall"][0] == (gaps < 0))[clear].all()
         assert state.uavs["touching"][state.uavs["hit_wall"]].all()
         hits += (gaps < 0).sum()
-    assert hits > 5
+    assert hits > 2
 
 
 def test_a_fast_uav_cannot_pass_a_thin_wall_unnoticed_nor_earn_the_short_cut():

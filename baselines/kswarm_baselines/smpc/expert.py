@@ -100,7 +100,7 @@ def _solve_rows(
     for row in rows:
         count, route, here = survey(around, team, forecasts, row), route_of(team, row), load(team.poses[row])
         if held_up[row]:
-            goal = seeming_goal(route, here)
+            goal = seeming_goal(route, team.walls[row // team.size], here)
             aim = way_round(around, count, here, goal, team.airframes[row % team.size])
             if distance(aim, goal) > 1e-9 or route.beyond[0] == 0.0:
                 store(detour.waypoints[0], aim)

@@ -69,7 +69,7 @@ def _solve_rows(
 ) -> None:
     for row in rows:
         count, here = survey(around, team, forecasts, row), body_at(team.poses[row])
-        goal = seeming_goal(route_of(team, row), here.position)
+        goal = seeming_goal(route_of(team, row), team.walls[row // team.size], here.position)
         airframe, modes = stage_airframe(team, row, 0), modes_of(team.modes, row % team.size)
         own = Problem(airframe, modes, problem.normals, problem.corner_ratio, problem.margin)
         violation, _ = solve_exactly(tree, own, around, count, here, goal, team.plans[row])
