@@ -53,6 +53,15 @@ def seeming_goal(route: Route, walls: Array, here: Vector) -> Vector:
 
 
 @inline
+def waypoints_within(route: Route, here: Vector, reach: float) -> int:
+    """Return how many corners in a row are within `reach`, and so might be passed."""
+    for place in range(len(route.beyond) - 1):
+        if route.beyond[place] == 0.0 or distance(here, load(route.waypoints[place])) >= reach:
+            return place
+    return len(route.beyond) - 1
+
+
+@inline
 def _sees(point: Vector, waypoint: Vector, walls: Array, radius: float) -> bool:
     inverse = reciprocals(subtract(waypoint, point))
     for box in walls:  # noqa: SIM110 (compiled code has no generators)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kswarm_baselines.modes import modes_of
-from kswarm_baselines.route import Route, way_from
+from kswarm_baselines.route import Route, way_from, waypoints_within
 from kswarm_baselines.smpc.risk import HAZARD, Caution, list_hazards, stage_risk
 from kswarm_baselines.smpc.surroundings import Surroundings, planning_reach
 from kswarm_baselines.smpc.team import Team, stage_airframe
@@ -33,7 +33,7 @@ from kswarm_env.core.vehicles.kinematics import (
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, subroutine
 from kswarm_env.machinery.records import VECTOR, record
-from kswarm_env.machinery.vectors import add_scaled, distance, distance_squared, load, store, subtract
+from kswarm_env.machinery.vectors import add_scaled, distance_squared, load, store, subtract
 
 LAST_PLAN = NUM_ACTIONS  # the lane after those of the first actions
 OPEN = LAST_PLAN + 1  # the first open place
@@ -88,6 +88,7 @@ class _Stage(NamedTuple):
     running_weight: float  # of this stage's time to go
     remaining_weight: float  # of the time to go in all later stages and at the horizon
     risk_weight: float
+    comfort_cost: float
     merge_squared: float
     planned: int  # the last plan's action, or -1
 
@@ -176,7 +177,7 @@ def _try(beam: Beam, search: Search, stage: _Stage, parent: int, body: Body, act
     if cost + rest >= max(scores[first], scores[worst]) and not follows_plan:
         return worst
     violation, discomfort = stage_risk(stage.hazards, beam.normals, body.position, child.position)
-    cost += stage.risk_weight * (search.caution.violation_cost * violation + search.caution.comfort_cost * discomfort)
+    cost += stage.risk_weight * (search.caution.violation_cost * violation + stage.comfort_cost * discomfort)
     spot = _spot(child, resting, stage.airframe)
     place = _open_place(nodes, scores, spot, worst, stage) if cost + rest < scores[worst] else worst
     for lane in (first, place, LAST_PLAN if follows_plan else first):
@@ -219,11 +220,17 @@ def _spread(nodes: Array, scores: Array, middle: Vector) -> float:
 
 
 @inline
-def _plant_root(beam: Beam, search: Search, team: Team, row: int) -> None:
-    """Start the search at the UAV's pose, with the polytopes turned to its body frame."""
-    root = body_at(team.poses[row], load(team.velocities[row]))
+def turn_polytopes(beam: Beam, search: Search, body: Body) -> None:
+    """Turn the polytopes to a UAV's body frame."""
     for facet in range(len(search.normals)):
-        store(beam.normals[facet], in_world_frame(root.axes, load(search.normals[facet])))
+        store(beam.normals[facet], in_world_frame(body.axes, load(search.normals[facet])))
+
+
+@inline
+def _plant_root(beam: Beam, search: Search, team: Team, row: int) -> None:
+    """Start the search at the UAV's pose."""
+    root = body_at(team.poses[row], load(team.velocities[row]))
+    turn_polytopes(beam, search, root)
     beam.scores[0] = math.inf
     beam.scores[0, LAST_PLAN] = 0.0
     _put(beam.nodes[0, LAST_PLAN], root, 0.0, 0.0, 0, team.last_actions[row], HOVER)
@@ -246,20 +253,22 @@ def _read_plan(beam: Beam, plan: Array, costs: Array) -> float:
 
 @subroutine
 def search_beam(
-    beam: Beam, search: Search, team: Team, row: int, around: Surroundings, count: int, route: Route, costs: Array
+    beam: Beam,
+    search: Search,
+    team: Team,
+    row: int,
+    around: Surroundings,
+    count: int,
+    route: Route,
+    wariness: float,
+    costs: Array,
 ) -> float:
     """Replace a UAV's plan, given `count` bodies around it, and write `costs` (13,). Return the plan's violation."""
     _plant_root(beam, search, team, row)
     plan, here, horizon = team.plans[row], load(team.poses[row]), around.times[-1]
     own, modes = team.airframes[row % team.size], modes_of(team.modes, row % team.size)
     merge = _MERGE * own.speed * own.dt * team.stage_steps
-    passable = 0
-    while (
-        passable + 1 < len(route.beyond)
-        and route.beyond[passable] > 0.0
-        and distance(here, load(route.waypoints[passable])) < planning_reach(around, own)
-    ):
-        passable += 1
+    passable = waypoints_within(route, here, planning_reach(around, own))
     for index in range(len(plan)):
         airframe, elapsed = stage_airframe(team, row, index), around.times[index + 1]
         reach = _spread(beam.nodes[index], beam.scores[index], here) + airframe.speed * airframe.dt
@@ -278,6 +287,7 @@ def search_beam(
             search.running_share * airframe.dt / horizon,
             1.0 - search.running_share * elapsed / horizon,
             airframe.dt * search.caution.risk_fade ** (elapsed / horizon),
+            search.caution.comfort_cost * wariness,
             merge * merge,
             plan[index] if team.on_plan[row] else -1,
         )

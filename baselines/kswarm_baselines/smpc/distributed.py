@@ -7,7 +7,7 @@ import numpy as np
 
 from kswarm_baselines.modes import Modes
 from kswarm_baselines.smpc.surroundings import Surroundings, empty_surroundings, roll_out
-from kswarm_baselines.smpc.team import Team, Turns, take_turns
+from kswarm_baselines.smpc.team import Outlook, Team, Turns, take_turns
 from kswarm_baselines.smpc.tracker import TRUE_FUTURE, Tracker
 from kswarm_env.core.perception.link import LINK_MEMORY
 from kswarm_env.core.perception.view import Briefing, View
@@ -20,26 +20,36 @@ from kswarm_env.machinery.threads import run_split
 from kswarm_env.machinery.vectors import load
 from kswarm_env.policies.base import Intentions, Policy
 
+_AS_PUBLISHED = Outlook()
+
 
 class DistributedMPC(Policy):
     """UAVs solve in the order of their indices, each against the latest input sequences of its cluster.
 
     A plan has `stages` modes, each held for `stage_steps`. UAVs solve every `stride` steps, and whenever the action
-    flown was not the one planned; so the controller can label states that another policy led to. Without `lag` it
-    plans as if velocities changed at once.
+    flown was not the one planned; so the controller can label states that another policy led to.
     """
 
     groups_per_thread = 2  # the fewest that repay waking a thread
 
     def __init__(
-        self, briefing: Briefing, predictor: Any, stages: int, stage_steps: int, stride: int, lag: bool = True
+        self,
+        briefing: Briefing,
+        predictor: Any,
+        stages: int,
+        stage_steps: int,
+        stride: int,
+        outlook: Outlook = _AS_PUBLISHED,
     ) -> None:
         super().__init__(briefing)
         self.upper_bound = predictor == TRUE_FUTURE
-        self.tracker = Tracker(briefing, predictor, stages * stage_steps * briefing.airframe.dt, stride)
+        self.tracker = Tracker(
+            briefing, predictor, stages * stage_steps * briefing.airframe.dt, stride, outlook.calibrated, outlook.memory
+        )
+        self._outlook = outlook
         self.modes = np.flatnonzero(briefing.action_masks.any(axis=0))
         self._own_modes = Modes.allowed_by(briefing.action_masks)
-        self._airframes = briefing.airframes if lag else without_inertia(briefing.airframes)
+        self._airframes = briefing.airframes if outlook.lag else without_inertia(briefing.airframes)
         self._shape, self._stage_steps = (briefing.num_worlds, briefing.num_uavs), stage_steps
         self._plans = np.zeros((*self._shape, stages), np.int64)
         self._on_plan, self._infeasible = np.zeros(self._shape, bool), np.zeros(self._shape, bool)
@@ -113,7 +123,14 @@ class DistributedMPC(Policy):
         arrays = (*known, self._plans, self._on_plan, self._infeasible, self._sent_plans, self._sent_steps)
         rows = (array.reshape(self._on_plan.size, *array.shape[2:]) for array in arrays)
         return Team(
-            self._airframes, self._own_modes, self.briefing.num_uavs, self._stage_steps, view.steps, view.walls, *rows
+            self._airframes,
+            self._own_modes,
+            self._outlook,
+            self.briefing.num_uavs,
+            self._stage_steps,
+            view.steps,
+            view.walls,
+            *rows,
         )
 
     def intentions(self, world: int) -> Intentions | None:

@@ -1,9 +1,8 @@
 """`smpc`: the published method with the sight to arrive. It is the reference policy and the expert."""
 
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from kswarm_baselines.route import Route, seeming_goal
 from kswarm_baselines.smpc.beam import Beam, Search, empty_beam, search_beam
@@ -11,53 +10,36 @@ from kswarm_baselines.smpc.distributed import DistributedMPC
 from kswarm_baselines.smpc.jams import Headway, way_round
 from kswarm_baselines.smpc.polytope import facet_normals
 from kswarm_baselines.smpc.risk import Caution
+from kswarm_baselines.smpc.settings import V2_DEFAULTS, ExpertSettings
 from kswarm_baselines.smpc.surroundings import Surroundings, survey
-from kswarm_baselines.smpc.team import Team, route_of, send_plan
+from kswarm_baselines.smpc.team import Outlook, Team, route_of, send_plan
+from kswarm_baselines.smpc.thrift import KEPT, note_plan, plan_stands
 from kswarm_baselines.smpc.tracker import Forecasts
 from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
-from kswarm_env.inputs.settings import Settings, validate
+from kswarm_env.inputs.settings import validate
 from kswarm_env.machinery.arrays import Array
-from kswarm_env.machinery.jit import kernel
+from kswarm_env.machinery.jit import inline, kernel
 from kswarm_env.machinery.vectors import distance, load, store
 
 _SLACK = 0.7  # of the goal tolerance; aiming inside it leaves room for the coarse steps
 
 
-class ExpertSettings(Settings):
-    """Lengths are in UAV radii, so that the defaults suit any scale. Costs are in seconds of flight."""
-
-    predictor: Any = "koopman"  # or "true-future", an upper bound
-    stages: int = Field(10, ge=1, le=100)
-    stage_time: float = Field(0.4, gt=0, le=100)  # s; cut to the time it takes to fly 1.5 goal tolerances
-    beam: int = Field(16, ge=1, le=1024)
-    facets: int = Field(16, ge=4, le=64)  # around a polytope's equator
-    margin: float = Field(0.1, ge=0, le=100)  # δ
-    error_margin: float = Field(0.5, ge=0, le=100)  # δ grows by this many times the predictor's recent error ...
-    max_error_margin: float = Field(0.4, ge=0, le=100)  # ... up to this
-    comfort: float = Field(0.5, gt=0, le=100)  # a band outside the polytope that costs a little
-    error_comfort: float = Field(1.5, ge=0, le=100)  # it grows likewise
-    max_error_comfort: float = Field(2.0, ge=0, le=100)
-    comfort_cost: float = Field(3.0, ge=0, le=1e9)  # for a second on a facet
-    violation_cost: float = Field(400.0, ge=0, le=1e9)  # for a second at a depth of one radius
-    risk_fade: float = Field(0.05, gt=0, le=1)  # the share of both that is left at the horizon
-    switch_cost: float = Field(0.02, ge=0, le=1e9)
-    running_share: float = Field(0.3, ge=0, le=1)  # of the cost that is the mean time to go, not the final one
-    patience: float = Field(6.0, gt=0, le=1e9)  # s of being held up before a detour
-    lag: bool = True  # plan with the vehicle's inertia, if it has any
-
-
 class SMPC(DistributedMPC):
     """The Koopman-SMPC that looks seconds ahead: the reference policy, and the expert for imitation."""
 
+    name: ClassVar[str] = "smpc"
+    defaults: ClassVar[dict[str, Any]] = {}
+
     def __init__(self, briefing: Briefing, **settings: Any) -> None:
-        self.settings = chosen = validate(ExpertSettings, settings, "smpc")
+        self.settings = chosen = validate(ExpertSettings, self.defaults | settings, self.name)
         airframe = briefing.airframe
         stage_time = min(chosen.stage_time, 1.5 * briefing.goal_tolerance / briefing.airframes["speed"].max())
         # Solve twice a stage, or at every step if steps are longer than that.
         stride = max(1, round(stage_time / 2 / airframe.dt))
         stage_steps = stride * max(1, int(stage_time / airframe.dt / stride + 0.25))
-        super().__init__(briefing, chosen.predictor, chosen.stages, stage_steps, stride, chosen.lag)
+        outlook = Outlook(*(getattr(chosen, name) for name in Outlook._fields))
+        super().__init__(briefing, chosen.predictor, chosen.stages, stage_steps, stride, outlook)
         self._search = Search(
             normals=facet_normals(chosen.facets, airframe.planar),
             caution=_caution(chosen, float(np.median(briefing.airframes["radius"]))),
@@ -66,23 +48,64 @@ class SMPC(DistributedMPC):
             running_share=chosen.running_share,
         )
         self._headway = Headway(briefing, chosen.patience)
-        self.action_costs = self._costs = np.zeros((briefing.num_worlds, briefing.num_uavs, NUM_ACTIONS))
+        self._costs = np.zeros((briefing.num_worlds, briefing.num_uavs, NUM_ACTIONS))
+        self._kept = np.zeros(briefing.num_worlds * briefing.num_uavs, KEPT)
+
+    @property
+    def action_costs(self) -> Array:  # type: ignore[override]
+        """(W, N, 13) the cost of the best plan found for each first action. UAVs that kept their plans search now."""
+        if self._team is not None and (rows := np.flatnonzero(self._kept["unpriced"])).size:
+            self._run(rows, self._team._replace(plans=self._team.plans.copy()), pricing=True)
+        return self._costs
 
     def prepare(self, view: View, fresh: Array) -> None:
-        self._held_up = self._headway.held_up(view, fresh).ravel()
-        self.action_costs = self._costs = self._costs.copy()  # the caller may have kept the last ones
+        waited, chosen = self._headway.waited(view, fresh), self.settings
+        self._held_up = waited.ravel() > 1.0
+        self._wariness = np.where(
+            self._headway.been_home, chosen.home_caution, 1 / (1 + chosen.boldness * waited)
+        ).ravel()
+        self._costs = self._costs.copy()  # the caller may have kept the last ones
+        self._kept["unpriced"] &= view.active.ravel()
 
     def solve(self, rows: Array, team: Team) -> None:
+        self._run(rows, team, pricing=False)
+
+    def _run(self, rows: Array, team: Team, pricing: bool) -> None:
         around, search = self.surroundings(team), self._search
         beam = empty_beam(self.settings.stages, self.settings.beam, len(around.contact), len(search.normals))
-        costs, detour = self._costs.reshape(-1, NUM_ACTIONS), Route(np.zeros((1, 3)), np.zeros(1), 0.0)
-        _solve_rows(rows, team, self.tracker.forecasts, search, around, beam, self._held_up, detour, costs)
+        minds = _Minds(self._held_up, self._wariness, self._kept, self._costs.reshape(-1, NUM_ACTIONS))
+        detour, keep = Route(np.zeros((1, 3)), np.zeros(1), 0.0), self.settings.keep_stages
+        _solve_rows(rows, team, self.tracker.forecasts, search, around, beam, minds, detour, keep, pricing)
+
+
+class SMPCv2(SMPC):
+    """The Koopman-SMPC with a learned forecaster and calibrated margins: the expert for new work."""
+
+    name, defaults = "smpc-v2", V2_DEFAULTS
+
+
+class _Minds(NamedTuple):
+    """What the expert holds for each of R rows."""
+
+    held_up: Array  # (R,) bool
+    wariness: Array  # (R,) multiplies the cost of passing close
+    kept: Array  # (R,) KEPT
+    costs: Array  # (R, 13)
 
 
 def _caution(chosen: ExpertSettings, radius: float) -> Caution:
     values = {name: getattr(chosen, name) for name in Caution._fields}
     lengths = {name: values[name] * radius for name in ("margin", "max_error_margin", "comfort", "max_error_comfort")}
     return Caution(**values | lengths | {"violation_cost": chosen.violation_cost / radius})
+
+
+@inline
+def _takes_detour(around: Surroundings, count: int, team: Team, row: int, detour: Route) -> bool:
+    """Say whether a UAV that is held up should leave its route, for the point that this writes into `detour`."""
+    route, here = route_of(team, row), load(team.poses[row])
+    goal = seeming_goal(route, team.walls[row // team.size], here)
+    store(detour.waypoints[0], way_round(around, count, here, goal, team.airframes[row % team.size]))
+    return distance(load(detour.waypoints[0]), goal) > 1e-9 or route.beyond[0] == 0.0
 
 
 @kernel
@@ -93,17 +116,22 @@ def _solve_rows(
     search: Search,
     around: Surroundings,
     beam: Beam,
-    held_up: Array,
+    minds: _Minds,
     detour: Route,
-    costs: Array,
+    keep_stages: int,
+    pricing: bool,
 ) -> None:
+    """Plan for the rows in turn. When `pricing`, only write their costs."""
     for row in rows:
-        count, route, here = survey(around, team, forecasts, row), route_of(team, row), load(team.poses[row])
-        if held_up[row]:
-            goal = seeming_goal(route, team.walls[row // team.size], here)
-            aim = way_round(around, count, here, goal, team.airframes[row % team.size])
-            if distance(aim, goal) > 1e-9 or route.beyond[0] == 0.0:
-                store(detour.waypoints[0], aim)
+        count, route, kept = survey(around, team, forecasts, row), route_of(team, row), minds.kept[row]
+        kept.unpriced = not pricing and plan_stands(kept, keep_stages, beam, search, team, row, around, count)
+        if not kept.unpriced:
+            if minds.held_up[row] and _takes_detour(around, count, team, row, detour):
                 route = detour
-        violation = search_beam(beam, search, team, row, around, count, route, costs[row])
-        send_plan(team, row, violation)
+            violation = search_beam(
+                beam, search, team, row, around, count, route, minds.wariness[row], minds.costs[row]
+            )
+            if pricing:
+                continue
+            note_plan(kept, keep_stages, violation, beam, search, team, row, around, count)
+        send_plan(team, row, kept.violation)

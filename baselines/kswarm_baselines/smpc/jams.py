@@ -28,24 +28,27 @@ class Headway:
         self._patience = patience / briefing.airframe.dt
         self._mark = np.zeros((briefing.num_worlds, briefing.num_uavs))  # m from the goal at the last headway
         self._waited = np.zeros(self._mark.shape, np.int64)  # steps since then
+        self.been_home = np.zeros(self._mark.shape, bool)
 
-    def held_up(self, view: View, fresh: Array) -> Array:
-        """Take in a step, and return who is held up, (W, N)."""
+    def waited(self, view: View, fresh: Array) -> Array:
+        """Take in a step, and return how long each UAV has been held up, (W, N), in units of the patience."""
         distances = view.guide_lengths
         gained = fresh[:, None] | (distances < np.maximum(self._mark - self._gain, self._gain))
         self._mark = np.where(gained, distances, self._mark)
         self._waited = np.where(gained, 0, self._waited + 1)
-        return self._waited > self._patience
+        self.been_home = (self.been_home & ~fresh[:, None]) | (distances <= view.briefing.goal_tolerance)
+        return self._waited / self._patience
 
 
 @inline
 def _is_free(around: Surroundings, bodies: range, start: Vector, end: Vector) -> bool:
-    """Say whether a line misses every body, each taken where it will be halfway through the horizon."""
+    """Say whether a line misses every lasting body, each taken where it will be halfway through the horizon."""
     for body in bodies:
         center = load(around.paths[body, len(around.times) // 2])
         halves, offset = load(around.halves[body]), subtract(start, center)
         nearest = nearest_pass(halves, offset, subtract(end, center))
-        if length(nearest) < around.contact[body] and dot(offset_from(halves, offset), subtract(end, start)) < 0.0:
+        ahead = dot(offset_from(halves, offset), subtract(end, start)) < 0.0
+        if around.lasting[body] and ahead and length(nearest) < around.contact[body]:
             return False
     return True
 

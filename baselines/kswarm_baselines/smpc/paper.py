@@ -35,7 +35,7 @@ class PaperSMPC(DistributedMPC):
 
     def __init__(self, briefing: Briefing, **settings: Any) -> None:
         self.settings = chosen = validate(PaperSettings, settings, "smpc-paper")
-        super().__init__(briefing, chosen.predictor, stages=chosen.horizon, stage_steps=1, stride=1, lag=False)
+        super().__init__(briefing, chosen.predictor, stages=chosen.horizon, stage_steps=1, stride=1)
         airframe = briefing.airframe
         normals = facet_normals(chosen.facets, airframe.planar)
         self._problem = Problem(airframe, self.modes, normals, corner_ratio(normals, airframe.planar), chosen.margin)

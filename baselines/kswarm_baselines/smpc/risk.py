@@ -11,7 +11,7 @@ from kswarm_env.machinery.records import VECTOR, record
 from kswarm_env.machinery.vectors import distance, dot, length, load, store, subtract
 
 # A body during one stage. `plane` is the distance d of its polytope's facets; beyond `comfort` it costs nothing.
-HAZARD = record(before=VECTOR, after=VECTOR, halves=VECTOR, plane="f8", comfort="f8", softness="f8")
+HAZARD = record(before=VECTOR, after=VECTOR, halves=VECTOR, plane="f8", comfort="f8", softness="f8", weight="f8")
 
 
 class Caution(NamedTuple):
@@ -26,6 +26,7 @@ class Caution(NamedTuple):
     comfort_cost: float
     violation_cost: float
     risk_fade: float
+    dilution: float
 
 
 @inline
@@ -46,6 +47,7 @@ def list_hazards(
             store(hazard.after, after)
             store(hazard.halves, halves)
             hazard.plane, hazard.comfort, hazard.softness = plane, plane + band, 1.0 / band
+            hazard.weight = 1.0 / (1.0 + caution.dilution * (error / around.contact[body]) ** 2)  # a vague one may miss
             listed += 1
     return listed
 
@@ -65,6 +67,6 @@ def stage_risk(hazards: Array, normals: Array, start: Vector, end: Vector) -> tu
         )
         apart = dot(nearest, nearest)
         if apart < hazard.comfort * hazard.comfort:
-            violation += max(0.0, hazard.plane - most_restrictive_plane(normals, nearest))
-            discomfort += ((hazard.comfort - math.sqrt(apart)) * hazard.softness) ** 2
+            violation += hazard.weight * max(0.0, hazard.plane - most_restrictive_plane(normals, nearest))
+            discomfort += hazard.weight * ((hazard.comfort - math.sqrt(apart)) * hazard.softness) ** 2
     return violation, discomfort

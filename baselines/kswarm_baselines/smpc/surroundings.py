@@ -12,11 +12,10 @@ from kswarm_env.core.vehicles.kinematics import HOVER, Body, advance, body_at
 from kswarm_env.core.walls.boxes import approach_to_box, clearance, offset_from_box
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, subroutine
-from kswarm_env.machinery.vectors import ZERO, add_scaled, closest_approach, load, scale, store, subtract
+from kswarm_env.machinery.vectors import ZERO, add_scaled, closest_approach, distance, load, scale, store, subtract
 
 # A neighbour that shares no plan is taken to fly straight on, and to stray from that at this share of v̄.
 _STRAYING = 0.5
-_CHANGE_OF_MIND = 1.0  # likewise for one that has shared a plan, over the time since it did
 _WALL_SIGHT = 1.25  # horizons of flight
 
 
@@ -27,6 +26,7 @@ class Surroundings(NamedTuple):
     paths: Array  # (B, S + 1, 3) m
     errors: Array  # (B, S + 1) m that each point may be off
     contact: Array  # (B,) m between centres at which it touches the UAV
+    lasting: Array  # (B,) bool: it will not soon go away by itself
     halves: Array  # (B, 3) m, half of each side
     walls: Array  # (walls, 2, 3) the low and high corners of the walls among the bodies, which come first
     wall_count: Array  # (1,)
@@ -34,7 +34,7 @@ class Surroundings(NamedTuple):
 
 def empty_surroundings(spheres: int, stages: int, walls: int = 0) -> Surroundings:
     points, bodies = stages + 1, spheres + walls
-    each = np.zeros((bodies, points, 3)), np.zeros((bodies, points)), np.zeros(bodies), np.zeros((bodies, 3))
+    each = np.zeros((bodies, points, 3)), np.zeros((bodies, points)), np.zeros(bodies), np.ones(bodies, bool), np.zeros((bodies, 3))
     return Surroundings(np.zeros(points), *each, np.zeros((walls, 2, 3)), np.zeros(1, np.int64))
 
 
@@ -69,7 +69,7 @@ def _add_walls(around: Surroundings, walls: Array, here: Vector, airframe: Recor
             store(around.halves[count], scale(subtract(high, low), 0.5))
             for point in around.paths[count]:
                 store(point, add_scaled(low, subtract(high, low), 0.5))
-            around.errors[count], around.contact[count] = 0.0, airframe.radius
+            around.errors[count], around.contact[count], around.lasting[count] = 0.0, airframe.radius, True
             count += 1
     for body in range(count, around.wall_count[0]):
         store(around.halves[body], ZERO)
@@ -124,7 +124,7 @@ def _add_neighbour(around: Surroundings, body: int, team: Team, row: int, news: 
     """Carry a neighbour's news forward to now, by its plan or else its velocity, and then on."""
     now, own = team.steps[row // team.size], team.airframes[row % team.size]
     made, stale = _step_of_plan(team, row, now - news.age, news.action), news.age * own.dt
-    if made == NEVER:
+    if made == NEVER or not team.outlook.share_plans:
         for point, time in enumerate(around.times):
             store(around.paths[body, point], add_scaled(load(news.pose), load(news.velocity), stale + time))
             around.errors[body, point] = _STRAYING * own.speed * (stale + time)
@@ -134,27 +134,29 @@ def _add_neighbour(around: Surroundings, body: int, team: Team, row: int, news: 
     for step in range(now - news.age, now):
         present = advance(present, _planned(plan, step // team.stage_steps - first), with_step(own, own.dt))
     roll_out(team, row, present, plan, now // team.stage_steps - first, around.paths[body])
-    around.errors[body] = _CHANGE_OF_MIND * own.speed * stale
+    around.errors[body] = team.outlook.change_of_mind * own.speed * stale
 
 
 @subroutine
 def survey(around: Surroundings, team: Team, forecasts: Forecasts, row: int) -> int:
     """Fill `around` with the walls near a UAV, the obstacles that it follows and its cluster. Count them."""
-    world, radius = row // team.size, team.airframes[row % team.size].radius
+    world, airframe = row // team.size, team.airframes[row % team.size]
     sensor = row % team.size if forecasts.live.shape[1] > 1 else 0
     for stage in range(len(around.times) - 1):
         around.times[stage + 1] = around.times[stage] + stage_airframe(team, row, stage).dt
-    count = _add_walls(around, team.walls[world], load(team.poses[row]), team.airframes[row % team.size])
+    count = _add_walls(around, team.walls[world], load(team.poses[row]), airframe)
     for slot in range(forecasts.live.shape[2]):
         if forecasts.live[world, sensor, slot]:
             path, errors = forecasts.paths[world, sensor, slot], forecasts.errors[world, sensor, slot]
             _add_obstacle(around, count, path, errors, forecasts.lags[world], forecasts.period)
-            around.contact[count] = radius + forecasts.radii[world, sensor, slot]
+            around.contact[count] = airframe.radius + forecasts.radii[world, sensor, slot]
+            moves = distance(load(around.paths[count, 0]), load(around.paths[count, -1]))
+            around.lasting[count] = moves <= team.outlook.lasting_speed * airframe.speed * around.times[-1]
             count += 1
     for place, member in enumerate(team.neighbours[row]):
         if member == NOBODY:
             break
         _add_neighbour(around, count, team, world * team.size + member, team.news[row, place])
-        around.contact[count] = radius + team.airframes[member].radius
+        around.contact[count], around.lasting[count] = airframe.radius + team.airframes[member].radius, True
         count += 1
     return count

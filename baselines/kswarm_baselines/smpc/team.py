@@ -6,6 +6,7 @@ import numpy as np
 
 from kswarm_baselines.modes import Modes
 from kswarm_baselines.route import Route
+from kswarm_env.core.rules import CONTACT_MEMORY
 from kswarm_env.core.state import NOBODY
 from kswarm_env.core.vehicles.airframes import with_step
 from kswarm_env.core.vehicles.kinematics import Airframe
@@ -13,11 +14,23 @@ from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import inline, kernel, macro
 
 
+class Outlook(NamedTuple):
+    """What a controller makes of what it is told. See `ExpertSettings`."""
+
+    lag: bool = False
+    share_plans: bool = True
+    change_of_mind: float = 0.0
+    calibrated: bool = False
+    memory: float = CONTACT_MEMORY
+    lasting_speed: float = 1e6
+
+
 class Team(NamedTuple):
     """What solvers read and write. UAV i of world w is row w · N + i."""
 
     airframes: Array  # (N,) as the planner takes them to be
     modes: Modes
+    outlook: Outlook
     size: int  # N
     stage_steps: int  # how long a plan holds each mode
     steps: Array  # (W,) flown so far

@@ -21,7 +21,7 @@ class Forecasts(NamedTuple):
 
     live: Array  # (W, sensors, K) bool
     paths: Array  # (W, sensors, K, H + 1, 3) m, a point each period
-    errors: Array  # (W, sensors, K, H + 1) m, the predictor's recent error at each look-ahead
+    errors: Array  # (W, sensors, K, H + 1) m, the predictor's recent error or 90% radius at each look-ahead
     radii: Array  # (W, sensors, K) m
     lags: Array  # (W,) s from a path's first point to now
     period: float  # s
@@ -30,7 +30,15 @@ class Forecasts(NamedTuple):
 class Tracker:
     """Forecasts `look_ahead` seconds on, from the measurements of every `stride`-th step of an episode."""
 
-    def __init__(self, briefing: Briefing, predictor: Any, look_ahead: float, stride: int) -> None:
+    def __init__(
+        self,
+        briefing: Briefing,
+        predictor: Any,
+        look_ahead: float,
+        stride: int,
+        calibrated: bool = False,
+        memory: float = CONTACT_MEMORY,
+    ) -> None:
         self._dt, self._stride, self._sees_truth = briefing.airframe.dt, stride, predictor == TRUE_FUTURE
         self._delay = 0.0 if self._sees_truth else briefing.sensing.delay
         period, worlds = stride * self._dt, briefing.num_worlds
@@ -40,7 +48,8 @@ class Tracker:
         paths, errors = np.zeros((*shape, horizon + 1, 3)), np.zeros((*shape, horizon + 1))
         self.forecasts = Forecasts(np.zeros(shape, bool), paths, errors, np.zeros(shape), np.zeros(worlds), period)
         self._ids, self._missed = np.full(shape, -1), np.full(shape, _LOST)  # `missed` counts periods
-        self._patience = max(1, round(CONTACT_MEMORY / period))
+        self._patience = max(1, round(memory / period))
+        self._calibrated = calibrated
         # A predictor's tracks all tick together. With a stride, worlds tick at different steps, so each has its own.
         self._share = worlds if stride == 1 else 1
         tracks = self._share * shape[1] * shape[2]
@@ -82,4 +91,6 @@ class Tracker:
             (measurements if wanted.all() else np.where(wanted[..., None], measurements, np.nan)).reshape(-1, 3)
         )
         self.forecasts.paths[worlds][live] = predictor.forecast(which)
-        self.forecasts.errors[worlds][live] = predictor.recent_error(which)
+        self.forecasts.errors[worlds][live] = (
+            predictor.radius(which) if self._calibrated else predictor.recent_error(which)
+        )
