@@ -1,13 +1,14 @@
 """The tables of a scenario, with their units, defaults and ranges. Lengths are in m, times in s, angles in rad."""
 
 import math
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_serializer, field_validator, model_validator
 
 from kswarm_env.errors import unknown
 from kswarm_env.inputs.limits import MAX_OBSTACLES, MAX_UAVS, MAX_WALLS
+from kswarm_env.inputs.plugins import name_of_code
 from kswarm_env.inputs.settings import Settings
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.motions.registry import MOTIONS
@@ -177,6 +178,11 @@ class Obstacles(Settings):
             if name not in MOTIONS:
                 raise unknown("motion", name, MOTIONS)
         return tuple(names)
+
+    @field_serializer("function", when_used="json-unless-none")
+    def _name_function(self, function: Any) -> str:
+        """With a serializer of its own, the key is written even when it is None, as stored run.json files have it."""
+        return name_of_code(function)
 
     @model_validator(mode="after")
     def _usable_function(self) -> Self:
