@@ -41,6 +41,7 @@ from kswarm_env.motions.registry import MOTIONS
 from kswarm_env.scenario.schema import Obstacles, Scenario
 
 MAX_CLUSTER = 64  # neighbours listed for one UAV; the nearest win
+_CROWDS = 30  # drawn for one episode, at the most
 _BODIES_PER_THREAD = 2000  # fewer are placed sooner than a thread wakes
 
 
@@ -126,14 +127,26 @@ class Blueprint:
             self._crowd.assign(layouts.obstacles, seeds)
         if len(self.recordings.samples):
             self.recordings.assign(layouts.obstacles, unit_interval(scramble(keys)))
-        if self.mapper and atlas:
+        if self.mapper or self._crowd:
             for episode in range(count):
-                lay_out_among_walls(self.mapper, self.recipe, layouts, atlas, episode, seeds[episode : episode + 1])
+                self._lay_out_one(layouts, atlas, episode, seeds[episode : episode + 1])
                 self._check(layouts, seeds)
         else:
             run_split(self._lay_out_part, count, -(-_BODIES_PER_THREAD // bodies), layouts)
             self._check(layouts, seeds)
         return layouts, atlas
+
+    def _lay_out_one(self, layouts: Layouts, atlas: Atlas | None, episode: int, seed: Array) -> None:
+        """Place one episode, in another crowd if the first leaves no room to start in."""
+        for draw in range(_CROWDS if self._crowd else 1):
+            if draw and self._crowd:
+                self._crowd.draw(layouts.obstacles[episode : episode + 1], seed, draw)
+            if self.mapper and atlas:
+                lay_out_among_walls(self.mapper, self.recipe, layouts, atlas, episode, seed)
+            else:
+                self._lay_out_part(episode, episode + 1, layouts)
+            if layouts.attempts["outcome"][episode] != placement.NO_START:
+                return
 
     def _lay_out_part(self, start: int, stop: int, layouts: Layouts) -> None:
         own = layouts._replace(cells=np.empty_like(layouts.cells))

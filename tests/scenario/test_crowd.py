@@ -97,9 +97,19 @@ def test_a_longer_episode_has_its_crowd_to_the_end():
     assert np.isfinite(paths(env, times=[103.0])[:, 0, 0]).sum() == 30
 
 
+def test_a_crush_that_leaves_no_room_to_start_in_is_drawn_again():
+    env = started("plaza,num_obstacles=80,time_limit=1", 6)
+    people, uavs = env.worlds.obstacle_positions(), env.worlds.state.poses[..., :3]
+    assert np.nanmin(np.linalg.norm(people[:, :, None] - uavs[:, None], axis=-1)) >= 1.5
+    alone = started(env.scenario, 1, 1)
+    np.testing.assert_array_equal(alone.worlds.obstacle_positions()[0], people[1])
+
+
 def test_too_much_is_refused():
     with pytest.raises(KSwarmError, match=r"crowd\.count"):
         load_scenario("plaza,num_obstacles=1001")
+    with pytest.raises(KSwarmError, match=r"no room for UAV .* lower crowd\.count, spawn_gap"):
+        started("plaza,num_obstacles=1,spawn_gap=30")
     with pytest.raises(KSwarmError, match="GiB"):
         BatchEnv("plaza,time_limit=100000", 100)
 

@@ -25,5 +25,6 @@ def explain_failure(scenario: Scenario, recipe: Recipe, layouts: Layouts, episod
     if outcome == placement.NO_OBSTACLE:
         return f"obstacle {index} starts in contact with a UAV{or_wall}; move one of them"
     if scenario.fixed_points("starts") is None:
-        return f"no room for UAV {index} of {scenario.num_uavs} {tried}; lower num_uavs, or widen the area"
+        keys = "crowd.count, spawn_gap or num_uavs" if scenario.crowd else "num_uavs"
+        return f"no room for UAV {index} of {scenario.num_uavs} {tried}; lower {keys}, or widen the area"
     return f"UAV {index} starts in contact with another{or_wall}; lower num_uavs, or spread the starts"

@@ -17,7 +17,6 @@ from kswarm_env.scenario.tables import Crowd
 # An obstacle is absent for both of these between two people. Sensors forget after 1 s, predictors after 1 s or 8 ticks.
 _REST_SECONDS, _REST_STEPS = 3.0, 10
 _SPARE_SECONDS = 10.0  # walked beyond the time limit, for `true_future`
-_CROWD = 1  # the label of its stream, under the layout's
 
 
 class CrowdReplay:
@@ -60,14 +59,19 @@ class CrowdReplay:
 
     def assign(self, obstacles: Array, seeds: Array) -> None:
         """Generate the crowds of the uint64 `seeds` (E,), and have their slots of `obstacles` (E, M) replay them."""
-        blocks = self._samples[self._offset :].reshape(-1, self.num_slots, self._length)
-        firsts = self._offset + self._length * np.arange(len(blocks) * self.num_slots).reshape(len(blocks), -1)
+        firsts = np.arange(self._offset, len(self._samples), self._length).reshape(-1, self.num_slots)
         free = np.flatnonzero(~np.isin(firsts[:, 0], self._flown["first"][:, self._slots.start]))[: len(seeds)]
-        episodes = filled(EPISODE, len(seeds), {"stream": derive(derive(seeds, LAYOUT), _CROWD), "block": free})
-        run_split(self._generate, len(seeds), 1, episodes, blocks)
         own = obstacles[:, self._slots]
         own["motion"], own["speed"] = RECORDED, self._rate
         own["first"], own["stop"] = firsts[free], firsts[free] + self._length
+        self.draw(obstacles, seeds, 0)
+
+    def draw(self, obstacles: Array, seeds: Array, number: int) -> None:
+        """Write each seed's crowd of that number where its `obstacles` were assigned to replay from."""
+        blocks = self._samples[self._offset :].reshape(-1, self.num_slots, self._length)
+        own = (obstacles["first"][:, self._slots.start] - self._offset) // blocks[0].size
+        episodes = filled(EPISODE, len(seeds), {"stream": derive(derive(seeds, LAYOUT), 1 + number), "block": own})
+        run_split(self._generate, len(seeds), 1, episodes, blocks)
 
     def _generate(self, start: int, stop: int, episodes: Array, blocks: Array) -> None:
         scratch = Scratch(np.zeros(self._count, PERSON), np.zeros(self._count, PARTY), np.zeros(self.num_slots, int))
