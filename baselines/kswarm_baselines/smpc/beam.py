@@ -12,7 +12,7 @@ import numpy as np
 
 from kswarm_baselines.modes import modes_of
 from kswarm_baselines.route import Route, way_from, waypoints_within
-from kswarm_baselines.smpc.risk import HAZARD, Caution, list_hazards, stage_risk
+from kswarm_baselines.smpc.risk import HAZARD, Caution, list_hazards, stage_risk, threat
 from kswarm_baselines.smpc.surroundings import Surroundings, planning_reach
 from kswarm_baselines.smpc.team import Team, stage_airframe
 from kswarm_baselines.time_to_go import after_turn, time_to_go
@@ -38,7 +38,6 @@ from kswarm_env.machinery.vectors import add_scaled, distance_squared, load, sto
 LAST_PLAN = NUM_ACTIONS  # the lane after those of the first actions
 OPEN = LAST_PLAN + 1  # the first open place
 _TIE_BREAK = 1e-7  # s per action index: far above rounding, so ties fall the same way wherever the UAV faces
-_MERGE = 0.45  # nodes nearer than this share of a stage's flight are in the same spot
 
 NODE = record(
     position=VECTOR,
@@ -62,6 +61,7 @@ class Search(NamedTuple):
     slack: float  # m from the goal that count as being there
     switch_cost: float
     running_share: float
+    spacing: float
 
 
 class Beam(NamedTuple):
@@ -178,6 +178,8 @@ def _try(beam: Beam, search: Search, stage: _Stage, parent: int, body: Body, act
         return worst
     violation, discomfort = stage_risk(stage.hazards, beam.normals, body.position, child.position)
     cost += stage.risk_weight * (search.caution.violation_cost * violation + stage.comfort_cost * discomfort)
+    if search.caution.threat_cost and (cost + rest < max(scores[first], scores[worst]) or follows_plan):
+        rest += search.caution.threat_cost * threat(stage.hazards, resting)
     spot = _spot(child, resting, stage.airframe)
     place = _open_place(nodes, scores, spot, worst, stage) if cost + rest < scores[worst] else worst
     for lane in (first, place, LAST_PLAN if follows_plan else first):
@@ -267,7 +269,7 @@ def search_beam(
     _plant_root(beam, search, team, row)
     plan, here, horizon = team.plans[row], load(team.poses[row]), around.times[-1]
     own, modes = team.airframes[row % team.size], modes_of(team.modes, row % team.size)
-    merge = _MERGE * own.speed * own.dt * team.stage_steps
+    merge = search.spacing * own.speed * own.dt * team.stage_steps
     passable = waypoints_within(route, here, planning_reach(around, own))
     for index in range(len(plan)):
         airframe, elapsed = stage_airframe(team, row, index), around.times[index + 1]

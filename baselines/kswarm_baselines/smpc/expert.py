@@ -46,6 +46,7 @@ class SMPC(DistributedMPC):
             slack=_SLACK * briefing.goal_tolerance,
             switch_cost=chosen.switch_cost,
             running_share=chosen.running_share,
+            spacing=chosen.spacing,
         )
         self._headway = Headway(briefing, chosen.patience)
         self._costs = np.zeros((briefing.num_worlds, briefing.num_uavs, NUM_ACTIONS))

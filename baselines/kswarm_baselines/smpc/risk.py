@@ -8,10 +8,24 @@ from kswarm_baselines.smpc.surroundings import Surroundings, nearest_pass, offse
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline
 from kswarm_env.machinery.records import VECTOR, record
-from kswarm_env.machinery.vectors import distance, dot, length, load, store, subtract
+from kswarm_env.machinery.vectors import (
+    ZERO,
+    add,
+    closest_approach,
+    distance,
+    dot,
+    length,
+    load,
+    scale,
+    store,
+    subtract,
+)
 
 # A body during one stage. `plane` is the distance d of its polytope's facets; beyond `comfort` it costs nothing.
-HAZARD = record(before=VECTOR, after=VECTOR, halves=VECTOR, plane="f8", comfort="f8", softness="f8", weight="f8")
+# `onward` is its way in the `threat_stages` that follow.
+HAZARD = record(
+    before=VECTOR, after=VECTOR, onward=VECTOR, halves=VECTOR, plane="f8", comfort="f8", softness="f8", weight="f8"
+)
 
 
 class Caution(NamedTuple):
@@ -27,6 +41,16 @@ class Caution(NamedTuple):
     violation_cost: float
     risk_fade: float
     dilution: float
+    threat_cost: float
+    threat_stages: int
+
+
+@inline
+def _onward(path: Array, point: int, stages: int) -> Vector:
+    """Return a body's way in some stages from a point of its path; beyond the end it keeps its last velocity."""
+    last = min(point + stages, len(path) - 1)
+    beyond = scale(subtract(load(path[-1]), load(path[-2])), point + stages - last)
+    return add(subtract(load(path[last]), load(path[point])), beyond)
 
 
 @inline
@@ -41,10 +65,16 @@ def list_hazards(
         plane = around.contact[body] + caution.margin + min(caution.error_margin * error, caution.max_error_margin)
         band = caution.comfort + min(caution.error_comfort * error, caution.max_error_comfort)
         halves = load(around.halves[body])
-        if length(offset_from(halves, subtract(before, middle))) < reach + plane + band + distance(before, after):
+        onward = _onward(around.paths[body], stage + 1, caution.threat_stages) if caution.threat_cost else ZERO
+        offset = subtract(after, middle)
+        threatens = dot(onward, onward) > 0.0 and length(closest_approach(offset, add(offset, onward))) < reach + plane
+        if threatens or length(offset_from(halves, subtract(before, middle))) < reach + plane + band + distance(
+            before, after
+        ):
             hazard = hazards[listed]
             store(hazard.before, before)
             store(hazard.after, after)
+            store(hazard.onward, onward)
             store(hazard.halves, halves)
             hazard.plane, hazard.comfort, hazard.softness = plane, plane + band, 1.0 / band
             hazard.weight = 1.0 / (1.0 + caution.dilution * (error / around.contact[body]) ** 2)  # a vague one may miss
@@ -70,3 +100,20 @@ def stage_risk(hazards: Array, normals: Array, start: Vector, end: Vector) -> tu
             violation += hazard.weight * max(0.0, hazard.plane - most_restrictive_plane(normals, nearest))
             discomfort += hazard.weight * ((hazard.comfort - math.sqrt(apart)) * hazard.softness) ** 2
     return violation, discomfort
+
+
+@inline
+def threat(hazards: Array, point: Vector) -> float:
+    """Return how squarely a point lies in the way of bodies that are yet to come: 1 for each that is right upon it.
+
+    It is what a plan's end costs beyond the horizon, and it keeps the beam from filling with plans that only flee.
+    """
+    total = 0.0
+    for index in range(len(hazards)):
+        hazard: Record = hazards[index]
+        offset, onward = subtract(point, load(hazard.after)), load(hazard.onward)
+        ahead, way = dot(offset, onward), dot(onward, onward)
+        if 0.0 < ahead < way:
+            aside = dot(offset, offset) - ahead * ahead / way
+            total += max(0.0, 1.0 - aside / (hazard.plane * hazard.plane)) * (1.0 - ahead / way)
+    return total

@@ -34,7 +34,13 @@ class Surroundings(NamedTuple):
 
 def empty_surroundings(spheres: int, stages: int, walls: int = 0) -> Surroundings:
     points, bodies = stages + 1, spheres + walls
-    each = np.zeros((bodies, points, 3)), np.zeros((bodies, points)), np.zeros(bodies), np.ones(bodies, bool), np.zeros((bodies, 3))
+    each = (
+        np.zeros((bodies, points, 3)),
+        np.zeros((bodies, points)),
+        np.zeros(bodies),
+        np.ones(bodies, bool),
+        np.zeros((bodies, 3)),
+    )
     return Surroundings(np.zeros(points), *each, np.zeros((walls, 2, 3)), np.zeros(1, np.int64))
 
 
