@@ -1,5 +1,6 @@
 """Keeps the module paths of earlier releases importing. Each gives the very module that is at the new path."""
 
+import functools
 import importlib
 import sys
 from importlib.abc import Loader, MetaPathFinder
@@ -45,6 +46,17 @@ MOVED = {  # below kswarm_env
     "settings": "inputs.settings",
     "sharing": "machinery.sharing",
     "threads": "machinery.threads",
+    "tracks.motive": "tracks.mocap.motive",
+}
+MOVED_NAMES = {  # that left a module which is still there
+    "core.blueprint": {
+        "airframe_of": "core.vehicles.airframes",
+        "CONTACT_MEMORY": "core.rules",
+        "GRID_FROM": "core.rules",
+    },
+    "core.perception.sensing": {"find_cluster": "core.perception.link"},
+    "scenario.schema": dict.fromkeys(("Point", "Span", "PositiveSpan"), "scenario.values"),
+    "shards.sources": {"Fingerprint": "shards.fingerprint"},
 }
 _PREFIX = "kswarm_env."
 
@@ -59,9 +71,19 @@ class _OldPaths(MetaPathFinder, Loader):
         sys.modules[module.__name__] = importlib.import_module(_PREFIX + MOVED[module.__name__.removeprefix(_PREFIX)])
 
 
+def find_moved_name(module: str, name: str) -> Any:
+    """Serve as the `__getattr__` of a module in `MOVED_NAMES`."""
+    home = MOVED_NAMES[module.removeprefix(_PREFIX)].get(name)
+    if home is None:
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_PREFIX + home), name)
+
+
 def keep_old_paths() -> None:
     """Make them importable, and attributes of their packages where the module is loaded, as an import leaves them."""
     sys.meta_path.insert(0, _OldPaths())
+    for module in {_PREFIX + name for name in MOVED_NAMES} & sys.modules.keys():  # one loaded later does this itself
+        vars(sys.modules[module])["__getattr__"] = functools.partial(find_moved_name, module)
     for old, new in MOVED.items():
         if _PREFIX + new in sys.modules:
             importlib.import_module(_PREFIX + old)

@@ -5,7 +5,7 @@ import pytest
 from support import ROOT
 
 import kswarm_env
-from kswarm_env.moved import MOVED
+from kswarm_env.moved import MOVED, MOVED_NAMES
 
 # Each may import only from those before it.
 LAYERS = ["errors", "inputs", "machinery", "motions", "tracks", "scenario", "core", "policies", "evaluation", "shards"]
@@ -26,6 +26,14 @@ def test_an_old_path_gives_the_moved_module_itself(old):
     module = importlib.import_module(f"kswarm_env.{old}")
     assert module is importlib.import_module(f"kswarm_env.{MOVED[old]}")
     assert module.__spec__.name == f"kswarm_env.{MOVED[old]}"
+
+
+@pytest.mark.parametrize("old", MOVED_NAMES)
+def test_a_name_that_left_its_module_is_still_found_there(old):
+    module = importlib.import_module(f"kswarm_env.{old}")
+    for name, new in MOVED_NAMES[old].items():
+        assert getattr(module, name) is getattr(importlib.import_module(f"kswarm_env.{new}"), name)
+    assert not hasattr(module, "never_there")
 
 
 def test_an_old_path_is_an_attribute_too():

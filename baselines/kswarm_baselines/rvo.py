@@ -42,11 +42,11 @@ class RVOSettings(Settings):
     hover_cost: float = Field(0.27, ge=0, le=1e6)  # for waiting away from the goal
     keep_right: float = Field(0.39, ge=-10, le=10)  # a bonus that breaks symmetric jams
     # These act only among walls, on vehicles with inertia, and on a poor link.
-    wall_margin: float = Field(0.05, ge=0, le=100)
-    wall_horizon: float = Field(1.5, gt=0, le=1e6)
-    reaction: float = Field(2.0, ge=0, le=100)  # a mode's velocity is its mean over this many times the lag
-    lag_margin: float = Field(0.5, ge=0, le=100)  # margins grow by this share of the way flown during the lag
-    stale_margin: float = Field(0.5, ge=0, le=100)  # and a neighbour's by this share of its way since its news
+    wall_margin: float = Field(0.1, ge=0, le=100)
+    wall_horizon: float = Field(2.1, gt=0, le=1e6)
+    reaction: float = Field(3.8, ge=0, le=100)  # a mode's velocity is its mean over this many times the lag
+    lag_margin: float = Field(0.069, ge=0, le=100)  # margins grow by this share of the way flown during the lag
+    stale_margin: float = Field(1.0, ge=0, le=100)  # and a neighbour's by this share of its way since its news
 
 
 class _Tuning(NamedTuple):

@@ -49,6 +49,7 @@ import numpy as np
 from kswarm_env.benchmark.paired import compare
 from kswarm_env.benchmark.plan import Course
 from kswarm_env.benchmark.statistics import mean_with_interval, rate_interval, unseen_bound
+from kswarm_env.inputs.files import no_formula
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.shards.folder import read_versioned
 
@@ -80,7 +81,7 @@ def describe_course(course: Course) -> dict[str, Any]:
     """Return an entry of `scenarios`."""
     scenario, own = course.scenario, sorted(course.scenario.by_uav("radius").tolist())
     radii = [radius for group in scenario.obstacles if group.count for radius in group.radius]
-    radii += [scenario.tracks.radius] if scenario.tracks else []
+    radii += [source.radius for source in (scenario.tracks, scenario.crowd) if source]
     pair = [sum(each) for each in (own[:2], own[-2:])] if len(own) > 1 else [2 * own[0]] * 2
     obstacle = [own[0] + min(radii), own[-1] + max(radii)] if radii else None
     safety = {"uav": pair[0], "uav_range": pair, "obstacle": obstacle}
@@ -195,10 +196,5 @@ def episodes_csv(all_scores: Mapping[tuple[str, str], Scores]) -> str:
         columns += [np.ma.masked_invalid(_counted(scores, name)).mean(axis=1).filled(np.nan) for name in _MEANS]
         columns += [*(_least(scores[name]) for name in _DISTANCES), scores["decision_time"]]
         columns += [_shares(scores, metric) for metric in _LATER_RATES.values()]
-        writer.writerows([*map(_no_formula, labels), *line] for line in zip(*map(_listed, columns), strict=True))
+        writer.writerows([*map(no_formula, labels), *line] for line in zip(*map(_listed, columns), strict=True))
     return text.getvalue()
-
-
-def _no_formula(name: str) -> str:
-    """Keep a spreadsheet from running a name."""
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r")) else name

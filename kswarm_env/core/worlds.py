@@ -109,6 +109,8 @@ class Worlds:
     @max_steps.setter
     def max_steps(self, steps: int) -> None:
         steps = check_whole("the step limit", steps, 1, MAX_STEPS)
+        if steps > self.scenario.max_steps and len(self.state.samples) and not self.started:
+            vars(self).update(vars(self._like(self.upcoming.scenario, steps)), _watched=self._watched)
         if steps > self.scenario.max_steps and len(self.state.samples):
             raise KSwarmError(f"the recorded obstacles cover {self.scenario.max_steps} steps; raise time_limit instead")
         if self.successor is not None:

@@ -13,7 +13,7 @@ from kswarm_env.scenario import Scenario
 
 FORMAT = 1
 _NAME = "run.json"
-_FIGURES = ("paths", "snapshots", "obstacle_distances", "uav_distances")
+_FIGURES = ("paths", "snapshots", "obstacle_distances", "uav_distances", "wall_distances")
 _OTHER_RUNS = (
     *("episode.npz", "metrics.json", "episode.gif", "episode.mp4", "results.json", "episodes.csv", ".shards"),
     *(f"{figure}.{suffix}" for figure in _FIGURES for suffix in ("png", "pdf", "svg")),

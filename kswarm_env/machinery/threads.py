@@ -4,6 +4,7 @@ These are plain Python threads around kernels that release the GIL. Unlike Numba
 and they sleep between calls instead of spinning for long on the cores that torch needs.
 """
 
+import functools
 import itertools
 import os
 import threading
@@ -32,8 +33,18 @@ def get_threads() -> int:
     try:
         numba.threading_layer()
     except ValueError:  # asking further would start Numba's own pool, which resets torch's thread count
-        return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
-    return int(numba.get_num_threads())
+        return _within_quota(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    return _within_quota(numba.get_num_threads())
+
+
+@functools.cache
+def _within_quota(count: int) -> int:
+    """Numba's default counts cores, and overlooks a container's CPU quota."""
+    if count == 1 or "NUMBA_NUM_THREADS" in os.environ:
+        return int(count)
+    import joblib
+
+    return min(int(count), joblib.cpu_count())
 
 
 def set_threads(count: int | None) -> None:

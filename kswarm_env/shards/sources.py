@@ -18,11 +18,14 @@ from kswarm_env.core.observing.layout import Layout
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.plugins import import_attribute, is_reference, registered
 from kswarm_env.inputs.settings import parse_spec
+from kswarm_env.moved import find_moved_name
 from kswarm_env.policies.registry import read_checkpoint_policy
 from kswarm_env.scenario import Scenario
 from kswarm_env.shards.loaded import INSTALL_FOLDERS, OWN_PACKAGES, LoadedCode
 
 _GROUPS = ("kswarm.policies", "kswarm.blocks")
+
+__getattr__ = functools.partial(find_moved_name, __name__)
 
 
 class Sources(NamedTuple):

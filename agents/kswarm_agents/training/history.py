@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from kswarm_env.evaluation.flight import evaluate
-from kswarm_env.inputs.files import replacing, write_text
+from kswarm_env.inputs.files import no_formula, replacing, write_text
 from kswarm_env.policies.registry import PolicyLike
 from kswarm_env.scenario import Scenario
 
@@ -66,7 +66,8 @@ def best_steps(history: Sequence[Validation]) -> int:
 def write_csv(history: Sequence[Validation], path: Path) -> None:
     """Write a line for each validation."""
     text = io.StringIO()
-    rows = ([round(value, 4) if isinstance(value, float) else value for value in row] for row in history)
+    guarded = (row._replace(scenario=no_formula(row.scenario)) for row in history)
+    rows = ([round(value, 4) if isinstance(value, float) else value for value in row] for row in guarded)
     csv.writer(text, lineterminator="\n").writerows([Validation._fields, *rows])
     write_text(path, text.getvalue())
 
