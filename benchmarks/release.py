@@ -13,7 +13,7 @@ from pathlib import Path
 RELEASE = "7208295"
 ROOT = Path(__file__).parent.parent
 CASES = {"clutter": 128, "clutter3d": 64, "rings": 512}  # and their worlds
-TURNS = 15
+PAIRS, TURNS = 6, 4  # where a process's memory happens to lie changes its speed by a few percent, so there are several
 
 
 def serve() -> None:
@@ -46,12 +46,15 @@ def main(commit: str = RELEASE) -> None:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(["git", "-C", ROOT, "archive", commit, "kswarm_env"], capture_output=True, check=True)
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        with start(Path(folder)) as old, start(ROOT) as new:
-            rows = []
-            for name in CASES:
-                turns = [(rate(old, name), rate(new, name)) for _ in range(TURNS)]
-                medians = [f"{statistics.median(each):,.0f}" for each in zip(*turns, strict=True)]
-                rows.append([name, *medians, f"{statistics.median(now / then for then, now in turns):.3f}"])
+        rates: dict[str, list[tuple[float, float]]] = {name: [] for name in CASES}
+        for _ in range(PAIRS):
+            with start(Path(folder)) as old, start(ROOT) as new:
+                for name in TURNS * list(CASES):
+                    rates[name].append((rate(old, name), rate(new, name)))
+    rows = []
+    for name, turns in rates.items():
+        medians = [f"{statistics.median(each):,.0f}" for each in zip(*turns, strict=True)]
+        rows.append([name, *medians, f"{statistics.median(now / then for then, now in turns):.3f}"])
     print_table(["UAV-steps/s", commit, "this tree", "ratio"], rows)
 
 

@@ -30,6 +30,11 @@ SUITES = {
         policies=("smpc", "smpc-paper", "smpc-paper-tuned", "rvo", "dagger", "greedy"),
         reference="smpc",
     ),
+    "challenge-v1": Suite(
+        episodes=dict.fromkeys(("rush", "thicket", "fog", "plaza", "rooms", "mixed"), 100),
+        policies=("smpc-v2", "smpc", "smpc-paper-tuned", "rvo", "dagger", "greedy"),
+        reference="smpc-v2",
+    ),
 }
 SUITE_NAME = "standard-v1"  # the default
 SUITE, DEFAULT_POLICIES, REFERENCE = SUITES[SUITE_NAME]

@@ -26,6 +26,7 @@ from kswarm_env.core.state import (
     SIGHTING,
     SQUAD,
     UAV,
+    Rough,
     State,
 )
 from kswarm_env.core.vehicles.airframes import airframes_of
@@ -58,6 +59,9 @@ class Blueprint:
         airframes, homes = airframes_of(scenario), _homes(scenario, len(obstacles))
         self.recipe = Recipe(rules, self.recordings.samples, airframes, homes, _uav_recipes(scenario), obstacles)
         self.mapper = Mapper(scenario, airframes) if scenario.num_walls else None
+        self.rough: Rough = (
+            True if self.mapper or any(rules[["gusts", "poor_link", "limited_sight"]][0].item()) else None
+        )
         self._cells = int(rules["columns"][0] * rules["rows"][0])
 
     def _shapes(self) -> dict[str, tuple[tuple[int, ...], Any]]:

@@ -1,6 +1,6 @@
 """The arrays that hold W worlds of N UAVs and M obstacles. Lengths are in m, times in s, angles in rad."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from kswarm_env.machinery.arrays import Array, Record
 from kswarm_env.machinery.jit import macro
@@ -12,6 +12,8 @@ RECORDED = -1  # the `motion` of an obstacle that replays samples
 NOBODY = -1
 NEVER = -(2**30)  # a step long before any episode
 SQUAD = 16  # UAVs that go through the passes of a step together
+
+Rough: TypeAlias = bool | None  # None if there is no wind, no poor link and nothing that limits sight
 
 RULES = record(
     dt="f8",

@@ -3,7 +3,7 @@
 UAVs sense and observe in squads, by several short passes. The processor overlaps the turns of a short loop, but
 not those of a long one, and a squad is small enough to stay in its cache from one pass to the next.
 
-Where `atlas` is None, Numba leaves out all that concerns walls, so worlds without them pay nothing.
+Where `atlas` or `rough` is None, Numba leaves out all that depends on it, so plain worlds do not pay for the others.
 """
 
 import math
@@ -15,7 +15,7 @@ from kswarm_env.core.scene.obstacles import move_obstacles
 from kswarm_env.core.scoring.collisions import detect_collisions, tally_distances
 from kswarm_env.core.scoring.reward import end_if_over, score, tally_progress
 from kswarm_env.core.search.nearby import survey
-from kswarm_env.core.state import NEVER, NOBODY, SQUAD, State, world_of
+from kswarm_env.core.state import NEVER, NOBODY, SQUAD, Rough, State, world_of
 from kswarm_env.core.vehicles.flying import fly_uavs, set_attitude
 from kswarm_env.core.vehicles.kinematics import HOVER, NUM_ACTIONS
 from kswarm_env.core.walls.atlas import Atlas
@@ -61,18 +61,20 @@ def _begin(world: State, atlas: Atlas | None) -> None:
 
 
 @inline
-def _look_around(world: State, atlas: Atlas | None, first: int, stop: int, flying: bool, observations: Array) -> None:
-    sense_obstacles(world, atlas, first, stop)
+def _look_around(
+    world: State, atlas: Atlas | None, rough: Rough, first: int, stop: int, flying: bool, observations: Array
+) -> None:
+    sense_obstacles(world, atlas, rough, first, stop)
     for index in range(first, stop):
         prefetch(observations[index], _OBSERVATION_BYTES)
         if flying:
             detect_collisions(world, index)
             score(world, atlas, index)
-        find_cluster(world, index)
+        find_cluster(world, rough, index)
 
 
 @inline
-def _step(world: State, atlas: Atlas | None, actions: Array, observations: Array) -> None:
+def _step(world: State, atlas: Atlas | None, rough: Rough, actions: Array, observations: Array) -> None:
     """Step one world. Beginning an episode goes the same way, so that this code is compiled only once."""
     beginning = actions[0] == BEGIN
     flying = not (beginning or world.clock.ended)
@@ -80,11 +82,11 @@ def _step(world: State, atlas: Atlas | None, actions: Array, observations: Array
         _begin(world, atlas)
     elif flying:
         world.clock.step += 1
-        fly_uavs(world, actions)
+        fly_uavs(world, rough, actions)
     if beginning or flying:
         move_obstacles(world)
         survey(world)
-        if world.rules.poor_link:
+        if rough is not None and world.rules.poor_link:
             broadcast(world)
     else:
         for uav in world.uavs:
@@ -92,7 +94,7 @@ def _step(world: State, atlas: Atlas | None, actions: Array, observations: Array
     for start in range(0, len(world.uavs), SQUAD):
         first, stop = unsigned(start), unsigned(min(start + SQUAD, len(world.uavs)))
         if beginning or flying:
-            _look_around(world, atlas, first, stop, flying, observations)
+            _look_around(world, atlas, rough, first, stop, flying, observations)
         observe(world, first, stop, observations)
         if atlas is not None:
             for index in range(first, stop):
@@ -117,6 +119,7 @@ def step_worlds(
     member: int,
     state: State,
     atlas: Atlas | None,
+    rough: Rough,
     actions: Array,
     observations: Array,
     signals: Array,
@@ -133,7 +136,7 @@ def step_worlds(
         for index in range(unsigned(start), unsigned(stop)):
             if actions[index, 0] != SKIP:
                 world = world_of(state, index, scratch)
-                _step(world, atlas, actions[index], observations[index])
+                _step(world, atlas, rough, actions[index], observations[index])
                 if actions[index, 0] != BEGIN:
                     _report(world, index, signals, ends)
         start, stop = next_claim(board, bell, member, stop - start)

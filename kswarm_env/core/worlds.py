@@ -220,7 +220,16 @@ class Worlds:
         orders[which] = BEGIN
         grain = self._grain * self.num_worlds // len(which)  # the worlds skipped are no work
         run_shared(
-            step_worlds, self.num_worlds, grain, state, self.atlas, orders, observations, self.signals, self.ends
+            step_worlds,
+            self.num_worlds,
+            grain,
+            state,
+            self.atlas,
+            self.blueprint.rough,
+            orders,
+            observations,
+            self.signals,
+            self.ends,
         )
         self.observations = observations
         with self._extending():
@@ -248,7 +257,9 @@ class Worlds:
         self.ends = np.empty(self.ends.shape, bool)
         outputs = self.observations, self.signals, self.ends
         flying = ~self.state.clock["ended"] if self.layout.parts or self._extra_terms.values else None
-        run_shared(step_worlds, self.num_worlds, self._grain, self.state, self.atlas, actions, *outputs)
+        run_shared(
+            step_worlds, self.num_worlds, self._grain, self.state, self.atlas, self.blueprint.rough, actions, *outputs
+        )
         if flying is not None:
             with self._extending():
                 self._observer.fill(self.observations, lambda: self.view_for_blocks(flying))

@@ -49,9 +49,11 @@ V2_DEFAULTS: dict[str, Any] = {
     "error_margin": 0.3,
     "comfort": 0.2,
     "error_comfort": 1.2,
-    "comfort_cost": 5.0,
+    "comfort_cost": 7.0,
     "risk_fade": 0.03,
     "memory": 2.4,
     "lasting_speed": 0.1,
+    "spacing": 0.8,
+    "threat_cost": 12.0,
     "keep_stages": 2,
 }

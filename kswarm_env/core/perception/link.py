@@ -8,7 +8,7 @@ import numpy as np
 
 from kswarm_env.core.search.grid import rank
 from kswarm_env.core.search.nearby import UAV_LIST, nearby
-from kswarm_env.core.state import NOBODY, State
+from kswarm_env.core.state import NOBODY, Rough, State
 from kswarm_env.machinery.arrays import Record
 from kswarm_env.machinery.jit import inline, subroutine
 from kswarm_env.machinery.lanes import load_lanes, norm_squared, store_lanes
@@ -69,10 +69,10 @@ def _listen(world: State, index: int) -> int:
 
 
 @inline
-def find_cluster(world: State, index: int) -> None:
+def find_cluster(world: State, rough: Rough, index: int) -> None:
     """List a UAV's cluster C_k: the others that are closer than the cluster radius."""
     uav, count = world.uavs[index], 0
-    if world.rules.poor_link:
+    if rough is not None and world.rules.poor_link:
         count = _listen(world, index)
     else:
         for entry in nearby(uav, UAV_LIST):

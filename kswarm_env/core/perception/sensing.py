@@ -8,7 +8,7 @@ from kswarm_env.core.perception.contacts import keep_slot, take_in
 from kswarm_env.core.perception.sight import mark_visible
 from kswarm_env.core.scene.obstacles import delayed_position
 from kswarm_env.core.search.nearby import OBSTACLE_LIST, nearby
-from kswarm_env.core.state import State
+from kswarm_env.core.state import Rough, State
 from kswarm_env.core.walls.atlas import Atlas
 from kswarm_env.machinery.arrays import Array, Record
 from kswarm_env.machinery.jit import inline, subroutine, unsigned
@@ -52,7 +52,7 @@ def _visible_first(sightings: Array) -> int:
 
 
 @inline
-def _spot(world: State, atlas: Atlas | None, index: int, before: int) -> int:
+def _spot(world: State, atlas: Atlas | None, rough: Rough, index: int, before: int) -> int:
     """Add the obstacles in a UAV's range to the sightings `before`, and return the new count."""
     rules, uav, slots = world.rules, world.uavs[index], world.contact_ids.shape[1]
     here, limit, count = load_lanes(uav.pose), math.inf if rules.cameras else rules.range**2, before
@@ -63,7 +63,7 @@ def _spot(world: State, atlas: Atlas | None, index: int, before: int) -> int:
         _note(sighting, position, apart, obstacle)
         sighting.uav = index
         count += apart <= limit  # otherwise the next one overwrites it
-    if rules.limited_sight:
+    if rough is not None and rules.limited_sight:
         mark_visible(world, atlas, uav, world.sightings[before:count])
         count = before + _visible_first(world.sightings[before:count])
     if count > before + slots:
@@ -91,11 +91,11 @@ def _measure(sighting: Record, clock: Record, rules: Record) -> None:
 
 
 @inline
-def sense_obstacles(world: State, atlas: Atlas | None, first: int, stop: int) -> None:
+def sense_obstacles(world: State, atlas: Atlas | None, rough: Rough, first: int, stop: int) -> None:
     """Let a squad of UAVs measure the obstacles where they were `delay` steps ago."""
     count = 0
     for index in range(first, stop):
-        count = _spot(world, atlas, index, count)
+        count = _spot(world, atlas, rough, index, count)
     for row in range(count):
         _measure(world.sightings[row], world.clock, world.rules)
     for row in range(count):

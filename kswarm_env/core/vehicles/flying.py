@@ -1,6 +1,6 @@
 """Flies the UAVs of a world for one step, by `kinematics.advance`."""
 
-from kswarm_env.core.state import State
+from kswarm_env.core.state import Rough, State
 from kswarm_env.core.vehicles.kinematics import Axes, Body, advance, body_to_world, effective_action, mode_input
 from kswarm_env.core.vehicles.wind import wind_now
 from kswarm_env.machinery.arrays import Array, Record, Vector
@@ -47,8 +47,8 @@ def _fly(uav: Record, action: int, airframe: Record, wind: Vector) -> None:
 
 
 @inline
-def fly_uavs(world: State, actions: Array) -> None:
-    wind = wind_now(world.clock, world.rules) if world.rules.gusts else ZERO
+def fly_uavs(world: State, rough: Rough, actions: Array) -> None:
+    wind = wind_now(world.clock, world.rules) if rough is not None and world.rules.gusts else ZERO
     for index in range(len(world.uavs)):
         uav, airframe = world.uavs[index], world.airframes[index]
         action = unsigned(effective_action(unsigned(actions[index]), airframe.planar, airframe.ground))
