@@ -13,6 +13,7 @@ from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.threads import set_threads
 
 DT, HORIZON, TIMED = 0.1, 20, 100  # the timed ticks follow a full window, and span several of gp's refits
+AGES = ((1, 17), (18, 50), (51, 95), (200, 300))  # koopman-learned does more as a track grows older
 
 
 class Timing(NamedTuple):
@@ -28,13 +29,13 @@ def noisy_loops(tracks: int) -> Array:
     return truth + generator.normal(0, 0.005, truth.shape)
 
 
-def measure(name: str, tracks: int) -> Timing:
-    """Time the ticks that follow the warm-up."""
+def measure(name: str, tracks: int, first: int = WINDOW, last: int = WINDOW + TIMED) -> Timing:
+    """Time the ticks from the `first` sample of each track to the `last`."""
     predictor, everyone, seconds = make_predictor(name, tracks, DT, HORIZON), np.arange(tracks), []
     measurements = noisy_loops(tracks)
-    for positions in measurements[: WINDOW - 1]:
+    for positions in measurements[: first - 1]:
         predictor.catch_up(positions)
-    for positions in measurements[WINDOW - 1 :]:
+    for positions in measurements[first - 1 : last]:
         started = time.thread_time()
         predictor.update(positions)
         predictor.forecast(everyone)
@@ -53,6 +54,10 @@ def main() -> None:
         for name, (mean, median) in timings.items():
             rows.append([name, str(tracks), f"{mean:.1f}", f"{median:.1f}", f"{timings['gp'].mean / mean:.0f}"])
     print_table(["predictor", "tracks", "mean µs", "median µs", "times faster than gp"], rows)
+    rows = [
+        [name, *(f"{measure(name, 256, *ages).mean:.1f}" for ages in AGES)] for name in ("koopman", "koopman-learned")
+    ]
+    print_table(["256 tracks, mean µs", *(f"samples {first}-{last}" for first, last in AGES)], rows)
 
 
 if __name__ == "__main__":

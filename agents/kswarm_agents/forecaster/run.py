@@ -13,7 +13,7 @@ from kswarm_agents.forecaster.examples import Examples, Pool, draw_examples, gen
 from kswarm_agents.forecaster.network import Lifting
 from kswarm_agents.forecaster.recordings import Recorded
 from kswarm_agents.forecaster.settings import FROM_NOTHING, TO_FIT, ForecasterSettings, Progress
-from kswarm_baselines.predictors.learned.weights import SHIPPED, pack, read_arrays, read_weights, write_arrays
+from kswarm_baselines.predictors.learned.weights import SHIPPED, file_arrays, read_arrays, read_weights, write_arrays
 from kswarm_env.errors import KSwarmError
 
 WEIGHTS, LAST = "forecaster.npz", "last.npz"
@@ -23,6 +23,7 @@ _TRACKS, _RENEWED = 16_000, 8  # generated at a time at most, and the rounds tha
 _CHECKED = 8192  # examples
 _HIDDEN_RATE, _OTHER_RATE, _FITTING = 0.006, 1e-3, 0.25  # learning rates, and the share of them that fitting uses
 _WARM_UP, _COOLING = 40, 0.6  # steps over which the rates rise, and the last share of the run, over which they fall
+_QUICK_BFLOAT16 = getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()  # elsewhere it is slower than float32
 
 
 class Run:
@@ -93,7 +94,7 @@ class Run:
     def _learn(self, batch: Examples) -> None:
         share = min((self._step + 1) / min(_WARM_UP, self._steps / 10), 1.0, (1 - self._step / self._steps) / _COOLING)
         self._lifting.zero_grad()
-        self._lifting.losses(batch, bfloat16=torch.cpu._is_avx512_bf16_supported()).total.backward()
+        self._lifting.losses(batch, _QUICK_BFLOAT16).total.backward()
         torch.nn.utils.clip_grad_norm_(self._lifting.parameters(), 1.0)
         for optimiser, rate in zip(self._optimisers, (_HIDDEN_RATE, _OTHER_RATE), strict=True):
             optimiser.param_groups[0]["lr"] = share * rate * (_FITTING if self._recorded else 1.0)
@@ -108,7 +109,7 @@ class Run:
         weights = self._lifting.weights()
         if loss < self._least_loss:
             self._least_loss = loss
-            write_arrays(self._out / WEIGHTS, pack(weights))
+            write_arrays(self._out / WEIGHTS, file_arrays(weights))
         moments = {
             f"moment/{which}/{index}/{name}": value.numpy()
             for which, optimiser in enumerate(self._optimisers)
@@ -116,7 +117,7 @@ class Run:
             for name, value in state.items()
         }
         about = json.dumps({"recipe": self._recipe, "step": self._step, "least_loss": self._least_loss})
-        write_arrays(self._out / LAST, pack(weights, np.float32) | moments | {"run": about})
+        write_arrays(self._out / LAST, file_arrays(weights, rounded=False) | moments | {"run": about})
         return Progress(min(self._step * self._batch, self._budget), self._budget, error, coverage)
 
     def _resume(self) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kswarm_baselines.predictors.learned.products import TILE, aligned, sum_rows
+from kswarm_baselines.predictors.learned.products import NARROW, aligned, sum_rows
 from kswarm_baselines.predictors.learned.window import LENGTH
 from kswarm_env.machinery.arrays import Array, Vector
 from kswarm_env.machinery.jit import inline, subroutine, unsigned
@@ -21,7 +21,7 @@ REACH = 32  # samples that are forecast
 LEAST_SAMPLES = 18
 _LAP_STRETCH, _STRETCH = 6, 24  # samples that are matched; a place that recurs needs less proof than a shape
 _LEAST_LAG, _LEAST_LAP = 7, 12  # samples
-_LAGS = -(-LENGTH // TILE) * TILE
+_LAGS = -(-LENGTH // NARROW) * NARROW
 # Rows of `sums`: the older stretch's mean and mean square, and its covariances with the newest.
 _X, _Y, _Z, _SQUARE, _XX, _XY, _YX, _YY, _ZZ = range(9)
 
@@ -92,15 +92,14 @@ def _best_lag(misfits: Array, first: int, lags: int) -> tuple[float, float]:
     if best == first or best == lags - 1:
         return float(best), float(least)
     slope, bend = 0.5 * (misfits[best + 1] - misfits[best - 1]), misfits[best + 1] + misfits[best - 1] - 2.0 * least
-    shift = -slope / bend if bend > 0.0 else 0.0
+    shift = -slope / bend if abs(slope) < bend else 0.0  # never NaN, for it becomes an index
     return best + shift, least + 0.5 * slope * shift
 
 
 @inline
 def _between(rows: Array, row: int, place: float) -> float:
-    index = unsigned(place)
-    below = rows[row, index]
-    return below + (place - index) * (rows[row, index + 1] - below) if place > index else below
+    below, above = rows[row, unsigned(place)], rows[row, unsigned(math.ceil(place))]
+    return below + np.float32(place - unsigned(place)) * (above - below)
 
 
 @inline
@@ -136,7 +135,7 @@ def find_analogue(room: Matching, local: Array, count: int, kind: int) -> tuple[
     centre = _point(room.sums, lag)
     for ahead in range(REACH + 1):
         age = min(lag + stretch - 1 + ahead, count - 1.0) if kind == RETRACED else lag - ahead
-        x, y, z = _point(local, age) if age >= 0.0 else _point(room.path, -age)
+        x, y, z = _point(local, age) if age >= 0.0 else _point(room.path, -age)  # past the lag, it feeds on itself
         x, y, z = x - centre[0], mirror * (y - centre[1]), flip * (z - centre[2])
         room.path[0, ahead] = mean[0] + cosine * x - sine * y
         room.path[1, ahead] = mean[1] + sine * x + cosine * y

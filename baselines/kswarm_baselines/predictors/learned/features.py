@@ -13,7 +13,7 @@ from kswarm_baselines.predictors.learned.analogues import (
     find_analogue,
     make_matching,
 )
-from kswarm_baselines.predictors.learned.products import aligned, sum_16
+from kswarm_baselines.predictors.learned.products import aligned, sum_rows
 from kswarm_baselines.predictors.learned.window import BLOCKS, EDGES, Window, make_window
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import inline, subroutine, unsigned
@@ -78,7 +78,7 @@ def _describe_analogue(about: Description, encoder: Array, count: int, kind: int
     lag, misfit, known = find_analogue(about.matching, about.window.local, count, kind)
     features = about.features[_ANALOGUES + kind * _EACH :]
     for axis in range(3):
-        sum_16(encoder, about.rows, about.matching.path[axis], about.analogues[kind, axis], REACH + 1, 0)
+        sum_rows(encoder, about.rows, about.matching.path[axis], about.analogues[kind, axis], REACH + 1, OBSERVABLES)
         for observable in range(_SHOWN):
             features[axis * _SHOWN + observable] = about.analogues[kind, axis, observable]
     level = _level(misfit)

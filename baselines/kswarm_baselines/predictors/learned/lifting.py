@@ -7,7 +7,7 @@ import numpy as np
 
 from kswarm_baselines.predictors.learned.analogues import KINDS, REACH
 from kswarm_baselines.predictors.learned.features import FEATURES, OBSERVABLES, Description, make_description
-from kswarm_baselines.predictors.learned.products import TILE, aligned, sum_rows
+from kswarm_baselines.predictors.learned.products import TILE, aligned, pack_rows, sum_packed_rows, sum_rows
 from kswarm_baselines.predictors.learned.weights import GATES, KNOTS, RADII, Weights, encoder_of, powers_of
 from kswarm_baselines.predictors.learned.window import is_flat
 from kswarm_env.machinery.arrays import Array
@@ -21,7 +21,7 @@ _LOG_LIMIT = 10.0  # on the logarithm of a radius
 class Model(NamedTuple):
     """Weights, laid out for the kernels."""
 
-    layers: Array  # float32, flat: each layer's rows in turn
+    layers: Array  # flat and packed: each layer's rows in turn
     widths: Array  # (layers + 1,) of the features, and of each layer's outputs
     powers: Array  # (OBSERVABLES, TILE) column h is C 𝒦ʰ
     encoder: Array  # (REACH + 1, OBSERVABLES)
@@ -40,9 +40,8 @@ class Workspace(NamedTuple):
 
 def compile_model(weights: Weights) -> Model:
     """Lay the weights out for the kernels."""
-    layers, powers = aligned(sum(layer.size for layer in weights.layers)), aligned(OBSERVABLES, TILE)
-    layers[:] = np.concatenate([layer.ravel() for layer in weights.layers])
-    exact = powers_of(weights.operator, weights.readout)
+    layers = pack_rows(np.concatenate([layer.ravel() for layer in weights.layers]))
+    powers, exact = aligned(OBSERVABLES, TILE), powers_of(weights.operator, weights.readout)
     powers[:, : REACH + 1] = exact.T
     return Model(layers, np.array([FEATURES, *(layer.shape[1] for layer in weights.layers)]), powers, encoder_of(exact))
 
@@ -68,7 +67,7 @@ def lift(model: Model, room: Workspace) -> None:
             row += width
         starts[count], factors[count] = row, 1.0  # the bias
         row += width
-        sum_rows(model.layers, starts, factors, room.outputs, count + 1, width)
+        sum_packed_rows(model.layers, starts, factors, room.outputs, count + 1, width)
 
 
 @subroutine
@@ -82,7 +81,7 @@ def evolve(model: Model, room: Workspace, count: int) -> None:
             room.starts[index], room.factors[index] = index * TILE, observable
         # Nothing favours either side of a line or a plane that the track has never left.
         used = 0 if is_flat(room.about.window, count, axis) else OBSERVABLES
-        sum_rows(model.powers, room.starts, room.factors, room.path[axis], used, TILE)
+        sum_rows(model.powers, room.starts, room.factors, room.path[axis], used, REACH + 1)
     for knot in range(len(KNOTS)):
         radius = (KNOTS[knot] + 2.0) * read_radius(room, RADII + knot)
         room.radii[knot] = max(radius, room.radii[knot - 1]) if knot else radius

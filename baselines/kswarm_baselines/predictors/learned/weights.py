@@ -9,7 +9,7 @@ import numpy as np
 
 from kswarm_baselines.predictors.learned.analogues import KINDS, REACH
 from kswarm_baselines.predictors.learned.features import FEATURES, OBSERVABLES
-from kswarm_baselines.predictors.learned.products import TILE
+from kswarm_baselines.predictors.learned.products import TILE, to_bfloat16
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.files import check_size, replacing
 from kswarm_env.machinery.arrays import Array
@@ -53,9 +53,11 @@ def encoder_of(powers: Array) -> Array:
     return (weighted / (weighted * powers).sum(axis=0)).astype(np.float32)
 
 
-def pack(weights: Weights, precision: type = np.float16) -> dict[str, Array]:
-    """Return the arrays of a weights file."""
-    layers: dict[str, Array] = {f"layer_{index}": layer.astype(precision) for index, layer in enumerate(weights.layers)}
+def file_arrays(weights: Weights, rounded: bool = True) -> dict[str, Array]:
+    """Return the arrays of a weights file. The predictor rounds its layers to bfloat16, and so they compress better."""
+    layers: dict[str, Array] = {
+        f"layer_{index}": to_bfloat16(layer) if rounded else layer for index, layer in enumerate(weights.layers)
+    }
     return {"forecaster_format": np.array(FORMAT), "operator": weights.operator, "readout": weights.readout} | layers
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kswarm_baselines.predictors.history import History, sample
-from kswarm_baselines.predictors.learned.products import TILE, aligned
+from kswarm_baselines.predictors.learned.products import NARROW, aligned
 from kswarm_env.machinery.arrays import Array, Vector
 from kswarm_env.machinery.jit import inline, subroutine, unsigned
 from kswarm_env.machinery.vectors import add_scaled, dot, length, load, scale, store, subtract
@@ -31,14 +31,14 @@ class Window(NamedTuple):
     steps: Array  # (BLOCKS - 1, 3) m a sample, from each block to the newer one
     origin: Array  # (3,) m
     frame: Array  # (3, 3) an axis a row
-    local: Array  # (4, LENGTH + TILE) float32: the samples' x, y and z in the frame and unit, and their squared norm
+    local: Array  # (4, LENGTH + NARROW) float32: the samples' x, y and z in the frame and unit, and their squared norm
 
 
 def make_window() -> Window:
     """Return working space for one track."""
     shapes = (LENGTH, 3), LENGTH, (BLOCKS, 3), (BLOCKS - 1, 3), 3, (3, 3)
     offsets, measured, means, steps, origin, frame = (np.zeros(shape) for shape in shapes)
-    return Window(offsets, measured, means, steps, origin, frame, aligned(4, LENGTH + TILE))
+    return Window(offsets, measured, means, steps, origin, frame, aligned(4, LENGTH + NARROW))
 
 
 @inline
