@@ -1,7 +1,8 @@
 """Adaptive conformal prediction: each track's radii grow when an outcome falls outside, and shrink when it does not.
 
 The steps are in the ratio that balances at the coverage, whatever the errors' distribution. Outcomes are measurements,
-so they are held against a radius that has the sensor's own added; what is reported is for the true position.
+so they are held against a radius that has the sensor's own added. What is reported is for the true position, but is
+never less than the sensor's own, since nothing finer can be checked.
 """
 
 from typing import NamedTuple
@@ -14,8 +15,8 @@ from kswarm_env.machinery.arrays import Array, Vector
 from kswarm_env.machinery.jit import inline, kernel
 from kswarm_env.machinery.vectors import clamp, dot
 
-FIRST_FACTOR = 1.1  # real motion holds more surprises than generated motion
-_RATE = 0.3  # of a step in the factor, times the horizon: misses come in runs that are about as long as that
+FIRST_FACTORS = (1.1, 1.2)  # real motion holds more surprises than generated motion
+_RATE = 0.5  # of a step in the factor, times the horizon: misses come in runs that are about as long as that
 _SHORTEST = 8  # ticks: a shorter horizon does not raise the step
 _LEAST, _MOST = 0.1, 10.0  # of a factor
 
@@ -25,13 +26,14 @@ class Calibration(NamedTuple):
 
     radii: Array  # (tracks, horizon + 1) m, as the network gave them at the last measurement
     kept: Array  # (tracks, KEPT, horizon + 1) m, those of the forecasts on the scorecard
+    noise: Array  # (tracks,) m, the sensor's own radius
     factors: Array  # (tracks, 2) for the nearest and the furthest look-ahead; others are in between
 
 
 def empty_calibration(tracks: int, horizon: int) -> Calibration:
     """Return radii that no outcome has corrected."""
     radii, kept = np.zeros((tracks, horizon + 1), np.float32), np.zeros((tracks, KEPT, horizon + 1), np.float32)
-    return Calibration(radii, kept, np.ones((tracks, 2)))
+    return Calibration(radii, kept, np.zeros(tracks), np.ones((tracks, 2)))
 
 
 @inline
@@ -44,7 +46,7 @@ def calibrate(
     state: Calibration, card: Scorecard, track: int, count: int, outcome: Vector, axes: int, noise: float
 ) -> None:
     """Hold the waiting forecasts against the track's `count`-th sample, from a sensor whose radius is `noise`."""
-    horizon, factors = state.radii.shape[1] - 1, state.factors[track]
+    horizon, factors, state.noise[track] = state.radii.shape[1] - 1, state.factors[track], noise
     for slot in range(min(card.filed[track], KEPT)):
         ahead = count - card.made_at[track, slot]
         if ahead <= horizon and card.made_at[track, slot] > 1:
@@ -72,5 +74,6 @@ def read_radii(start: int, stop: int, which: Array, state: Calibration, seen: Ar
         for column in range(horizon + 1):
             ahead = column + tick - seen[track]
             inside = min(ahead, horizon)
-            radius = max(radius, _factor(state.factors[track], inside / horizon) * state.radii[track, inside])
+            raw = max(state.radii[track, inside], state.noise[track])
+            radius = max(radius, _factor(state.factors[track], inside / horizon) * raw)
             out[row, column] = radius * max(ahead / horizon, 1.0)

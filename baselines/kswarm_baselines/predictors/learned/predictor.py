@@ -10,10 +10,10 @@ import numpy as np
 from kswarm_baselines.predictors.base import RADIUS_PER_RMS, Clock, Predictor, check_horizon
 from kswarm_baselines.predictors.history import History, sample
 from kswarm_baselines.predictors.koopman import DelayKoopman
-from kswarm_baselines.predictors.learned.analogues import REACH
-from kswarm_baselines.predictors.learned.blend import Blend, empty_blend, join, judge, mix
+from kswarm_baselines.predictors.learned.analogues import LEAST_SAMPLES, REACH
+from kswarm_baselines.predictors.learned.blend import Blend, empty_blend, hold_back, join, judge, mix, note_radius
 from kswarm_baselines.predictors.learned.calibration import (
-    FIRST_FACTOR,
+    FIRST_FACTORS,
     Calibration,
     calibrate,
     empty_calibration,
@@ -44,7 +44,7 @@ STRETCH = REACH + 8  # the longest horizon that is forecast from single samples
 MAX_STRIDE = 32  # ticks that are averaged into one sample, for longer horizons
 _LEAST_STRIDES = 6  # samples that a young track is cut into
 # `koopman` costs more than all the rest, and adds to it only after this many samples, or with a sensor this precise.
-MATURE = 96
+MATURE = 80
 PRECISE = 0.15  # the sensor's radius, in steps
 _LEAST_PRECISE = 6  # samples before the sensor is judged
 
@@ -71,7 +71,8 @@ class LearnedKoopman(Predictor):
             joined, joining = which[since > 0], which[since == self.history.length[which]]
             self._online.take_over(joining)
             self._online.predict(joined)
-            _blend(joined, self.history, self._card, self._blend, self.axes, self._online.paths, self.paths)
+            radii, online = self._calibration.radii, self._online.paths
+            _blend(joined, self.history, self._card, self._blend, self.axes, radii, online, self.paths)
 
     def _predict_part(self, start: int, stop: int, which: Array) -> None:
         width = int(self._model.widths.max())
@@ -123,7 +124,7 @@ def _predict(
     for track in which:
         length, radii, noise = history.length[track], calibration.radii[track], 0.0
         if length == 1:
-            calibration.factors[track].fill(FIRST_FACTOR)
+            calibration.factors[track, 0], calibration.factors[track, 1] = FIRST_FACTORS
             blend.since[track] = 0
         stride = max(min(longest_stride, length // _LEAST_STRIDES), 1)
         count, blocks, unit = load_window(room.about.window, history, track, clock.axes, stride)
@@ -135,9 +136,11 @@ def _predict(
             noise = read_radius(room, NOISE)
         else:
             _stand_still(_newest(history, track), length, clock.dt, paths[track], radii)
+        note_radius(blend, track, float(radii[-1]) if unit else 0.0)
         precise = length >= _LEAST_PRECISE and 0.0 < noise < PRECISE
         if not blend.since[track] and (precise or length >= MATURE):
-            join(blend, track, length, 0.5 if precise else 0.0)
+            # On an older track, `koopman` starts far behind.
+            join(blend, track, length, 0.5 if length < LEAST_SAMPLES else 0.0)
         calibrate(
             calibration, card, track, length, _newest(history, track), clock.axes, noise * unit * math.sqrt(stride)
         )
@@ -146,9 +149,10 @@ def _predict(
 
 @kernel
 def _blend(
-    which: Array, history: History, card: Scorecard, blend: Blend, axes: int, online: Array, paths: Array
+    which: Array, history: History, card: Scorecard, blend: Blend, axes: int, radii: Array, online: Array, paths: Array
 ) -> None:
     for track in which:
         length = history.length[track]
         share = judge(blend, card, track, length, _newest(history, track), axes)
+        hold_back(paths[track], radii[track], blend.novelty[track])
         mix(blend, track, next_slot(card, track, length), share, online[track], paths[track])
