@@ -20,7 +20,7 @@ numeric"), `value` (null unless it falls), `interval` (an end is null where the 
     collision_bound        the one-sided bound on the rate if no collision was seen, else null
     time_to_goal           the mean over the UAVs that succeeded, with time_to_goal_interval
     path_length, formation_error, mode_switches, infeasible_steps    means over all UAVs, each with X_interval
-    min_obstacle_distance, min_uav_distance    the least in any episode
+    min_obstacle_distance, min_uav_distance, min_wall_distance    the least in any episode
     decision_time          for one UAV and one step
     paired                 this row less the reference's, or null: success_rate, success_interval, collision_rate,
                            collision_interval; time_to_goal and its interval over the `both_succeeded` UAVs;
@@ -100,7 +100,7 @@ def make_row(course: Course, policy: str, sources: str, scores: Scores, referenc
     row |= _rates(scores, RATES)
     row["collision_bound"] = None if scores["collided"].any() else unseen_bound(len(course.seeds))
     row |= _means(scores, _MEANS)
-    for name in _DISTANCES:
+    for name in (*_DISTANCES, "min_wall_distance"):
         (row[name],) = _listed(_least(scores[name].reshape(1, -1)))
     return row | {
         "decision_time": float(np.average(scores["decision_time"], weights=scores["steps"])),

@@ -30,6 +30,7 @@ class UavMetrics(NamedTuple):
     infeasible_steps: Array  # steps at which the policy found no plan that met its constraints
     clean_arrival: Array = _NOT_GIVEN  # reached, and had not collided by then, whatever came after
     hit_wall: Array = _NOT_GIVEN
+    min_wall_distance: Array = _NOT_GIVEN  # m from its centre
 
 
 class Outcome(NamedTuple):
@@ -69,6 +70,7 @@ def read_outcome(worlds: Worlds, world: int, infeasible_steps: Array, decision_t
         infeasible_steps=infeasible_steps,
         clean_arrival=uavs["clean_arrival"],
         hit_wall=uavs["hit_wall"],
+        min_wall_distance=_finite_or_nan(uavs["min_wall_distance"]),
     )
     return Outcome(int(clock["seed"]), int(clock["step"]), UavMetrics(*map(np.array, metrics)), decision_time)
 

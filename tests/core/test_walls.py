@@ -8,6 +8,7 @@ from kswarm_env import KSwarmError, View, load_scenario
 from kswarm_env.core.perception.lidar import ray_directions
 from kswarm_env.core.vehicles.kinematics import body_at
 from kswarm_env.core.walls.floorplan import distances_to
+from kswarm_env.evaluation.episode import record_episode
 from kswarm_env.evaluation.flight import evaluate
 
 PILLARS = {"low": [-3.0, -3.0], "high": [3.0, 3.0], "count": 20, "size": [0.05, 0.6]}
@@ -199,3 +200,13 @@ def test_bad_walls_are_refused_with_the_item_named(walls, message):
 def test_too_many_rays_are_refused():
     with pytest.raises(KSwarmError, match="from 1 to 1,024, not 1200"):
         started("clutter", observe=["rays,count=400,rings=3"])
+
+
+def test_the_least_distance_to_a_wall_is_a_metric():
+    recording = record_episode("rooms,time_limit=20", "greedy", 0)
+    episode, uavs = recording.episode, recording.outcome.uavs
+    points = np.linspace(episode.poses[:-1, :, :3], episode.poses[1:, :, :3], 40)
+    least = distances_to(episode.walls, points.reshape(-1, 3)).reshape(-1, 8).min(axis=0)
+    np.testing.assert_allclose(uavs.min_wall_distance, least, atol=1e-3)
+    assert (uavs.hit_wall == (least < 0.1125)).all()
+    assert uavs.hit_wall.any()
