@@ -13,7 +13,7 @@ from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.threads import set_threads
 
 DT, HORIZON, TIMED = 0.1, 20, 100  # the timed ticks follow a full window, and span several of gp's refits
-AGES = ((1, 17), (18, 50), (51, 95), (200, 300))  # koopman-learned does more as a track grows older
+AGES = ((1, 17), (18, 50), (51, 79), (200, 300))  # koopman-learned does more as a track grows older
 
 
 class Timing(NamedTuple):

@@ -3,8 +3,8 @@
 The share is a least-squares fit of the outcomes to the gap between the two forecasts. The sensor's noise has nothing to
 do with that gap, so it does not hide which is better.
 
-A radius that leaps means that the track does something new, as a ball does when it is dropped. The learned forecast then
-loses its lead, and is shortened.
+A radius that leaps means that the track does something new, as a ball does when it is dropped. The learned forecast
+then loses its lead, and is shortened.
 """
 
 from typing import NamedTuple
