@@ -31,13 +31,17 @@ from kswarm_env.scenario.tables import Goals, Obstacles, Starts, Walls
 class Belief(Worlds):
     """A batch of one world, in which only the row of `uav` is kept up. It is never reset or stepped.
 
+    Its present is `lead` steps after the real one, so measurements are that much older to it.
+
     Attributes:
         ranges: The last lidar scan, or None.
         rays: The length of the scan that a policy or a block has asked for; 0 if none has.
     """
 
-    def __init__(self, scenario: Scenario, uav: int, walls: Any, seed: int) -> None:
-        super().__init__(_without_obstacles(scenario, walls), 1)
+    def __init__(self, scenario: Scenario, uav: int, walls: Any, lead: int, seed: int) -> None:
+        delay = (scenario.steps_in(scenario.sensing.delay) + lead) * scenario.dt
+        sensing = scenario.sensing.model_copy(update={"delay": delay})
+        super().__init__(_without_obstacles(scenario, walls).model_copy(update={"sensing": sensing}), 1)
         self.state = self.state._replace(news=np.zeros(self.state.neighbours.shape, NEWS))
         self.state.rules["poor_link"] = True  # so that views and observations read `news`
         self.state.clock["ended"], self.state.clock["seed"], self.started = False, seed, True

@@ -48,6 +48,8 @@ class Onboard:
         scenario: Gives the fleet, the rates, the arena, the map and the sensor. Its obstacles are not read.
         uav: This UAV's index in the fleet.
         walls: (B, 2, 3) the low and high corners of the real walls, in place of the scenario's.
+        latency: s until the machine begins to follow a setpoint, the same for the whole fleet; rounded to whole steps.
+            The policy then decides for where the UAV will be by that time.
         start: The time of the fleet's first tick; this UAV's own by default. Plans change stage at fixed times from
             then on, so give it to a UAV that joins later.
         seed: Of a policy that draws random numbers.
@@ -60,6 +62,7 @@ class Onboard:
         uav: int = 0,
         *,
         walls: Any = None,
+        latency: float = 0.0,
         start: float | None = None,
         seed: int = 0,
     ) -> None:
@@ -67,8 +70,12 @@ class Onboard:
         self.uav = check_whole("the UAV's index", uav, 0, self.scenario.num_uavs - 1)
         if start is not None and not np.isfinite(numbers("start", start)):
             raise KSwarmError(f"start must be a finite time, not {start}")
-        self._belief = Belief(self.scenario, self.uav, walls, check_whole("the seed", seed, 0, MAX_SEED))
+        if not 0 <= numbers("latency", latency) <= _LATEST:
+            raise KSwarmError(f"latency must be from 0 to {_LATEST:g} s, not {latency}")
+        self._lead, seed = round(latency / self.scenario.dt), check_whole("the seed", seed, 0, MAX_SEED)
+        self._belief = Belief(self.scenario, self.uav, walls, self._lead, seed)
         self._airframe = self._belief.state.airframes[self.uav : self.uav + 1]
+        self._planar = bool(self._airframe["planar"][0])
         self._rehearse()
         self._begin(math.nan if start is None else float(start))
 
@@ -89,7 +96,8 @@ class Onboard:
         self._belief.forget()
         self._pilot = Pilot(self._given, self._belief, [self.uav])
         self.policy = self._pilot.policy
-        self._own, self._mode = np.zeros(1, NEWS), HOVER  # the state at `_step`, and the mode flown from there
+        self._own, self._mode = np.zeros(1, NEWS), HOVER  # the state at `_step`, and the mode chosen then
+        self._pending = [HOVER] * self._lead  # chosen earlier, but not yet flown
         self._step, self._located, self._last = -1, False, _hover("")
         self._set_clock(start)
 
@@ -99,7 +107,7 @@ class Onboard:
     def announce(self, time: float, pose: Any, velocity: Any = (0.0, 0.0, 0.0)) -> Array:
         """Return a message that says only where the UAV is. Send it before the first tick, for the others' first."""
         news, time = np.zeros(1, NEWS), float(numbers("time", time))
-        news["pose"], news["velocity"][0, :3] = read_motion(pose, velocity, self._airframe["planar"][0])
+        news["pose"], news["velocity"][0, :3] = read_motion(pose, velocity, self._planar)
         sound = math.isfinite(time) and is_sound(news["pose"][0]) and is_sound(news["velocity"][0])
         return write_message(self.uav, time, news[0], UNDECIDED) if sound else np.zeros(0)
 
@@ -130,7 +138,9 @@ class Onboard:
             ranges: The lidar's scan in m, if the policy reads one, in the order of `View.lidar`.
         """
         time, goal, belief = float(numbers("time", time)), numbers("goal", goal, 3), self._belief
-        pose, velocity = read_motion(pose, velocity, self._airframe["planar"][0])
+        pose, velocity = read_motion(pose, velocity, self._planar)
+        if self._planar:
+            goal[2] = 0.0
         seen = read_detections(detections, ids, radii, self.scenario.uav_radius, self.scenario.planar)
         ranges = None if ranges is None else numbers("ranges", ranges, belief.rays or None)
         messages = read_messages(messages)
@@ -179,8 +189,16 @@ class Onboard:
         self._step = step
 
     def _carry(self) -> None:
-        carry(self._own, np.array([self._mode]), self._airframe)
+        self._pending.append(self._mode)
+        carry(self._own, np.array([self._pending.pop(0)]), self._airframe)
         self._step += 1
+
+    def _ahead(self) -> Array:
+        """Return the own state at the time when this step's mode takes effect."""
+        own = self._own.copy()
+        for mode in self._pending:
+            carry(own, np.array([mode]), self._airframe)
+        return own
 
     def _coast(self) -> None:
         """Show the policy a step without measurements, and leave its answer unused."""
@@ -213,7 +231,7 @@ class Onboard:
     def _decide(self, seen: Detections) -> Array:
         """Set the mode, and return what the policy has to tell the others."""
         fleet, heard = self._inbox.news(self._step)
-        fleet[self.uav], heard[self.uav] = self._own[0], True
+        fleet[self.uav], heard[self.uav] = self._ahead()[0], True
         self._belief.update(self._step, fleet, heard, seen)
         mode = int(self._pilot.actions()[0, self.uav])
         self._mode = mode if self._belief.action_masks[self.uav, mode] else HOVER
@@ -224,13 +242,13 @@ class Onboard:
         return plan if is_sound(plan) else plan[:0]
 
     def _command(self, plan: Any, reason: str = "") -> Command:
-        velocity, yaw_rate = np.zeros(3), 0.0
+        own, velocity, yaw_rate = self._ahead(), np.zeros(3), 0.0
         if reason:
             self._mode = HOVER
         else:
-            yaw_rate = write_setpoint(self._own, self._mode, self._airframe, velocity)
+            yaw_rate = write_setpoint(own, self._mode, self._airframe, velocity)
         # Without a pose, it tells the others where it should be by now: they must go on avoiding it.
-        message = write_message(self.uav, self._start + self._step * self.scenario.dt, self._own[0], self._mode, plan)
+        message = write_message(self.uav, self._start + self._step * self.scenario.dt, own[0], self._mode, plan)
         return Command(self._mode, velocity, yaw_rate, message if self._located else message[:0], reason)
 
 

@@ -13,15 +13,16 @@ from kswarm_env.policies.registry import PolicyLike
 class Fleet:
     """An `Onboard` for each UAV of a batch that has just been reset. They decide in turn, over a perfect radio.
 
-    Without `ids`, detections come shuffled and nameless, with all UAVs in range among them.
+    Without `ids`, detections come shuffled and nameless, with all UAVs in range among them. `options` are for
+    `Onboard`; the scenario is that of the worlds unless it is among them.
     """
 
-    def __init__(self, policy: PolicyLike, worlds: Worlds, ids: bool = True) -> None:
-        self._worlds, self._ids = worlds, ids
+    def __init__(self, policy: PolicyLike, worlds: Worlds, ids: bool = True, **options: Any) -> None:
+        self._worlds, self._ids, options = worlds, ids, {"scenario": worlds.scenario} | options
         view, seeds = worlds.view(np.ones(worlds.shape, bool)), worlds.state.clock["seed"].tolist()
         self.members = [
             [
-                Onboard(policy, worlds.scenario, uav, walls=walls if len(walls) else None, seed=seed)
+                Onboard(policy, uav=uav, walls=walls if len(walls) else None, seed=seed, **options)
                 for uav in range(worlds.num_uavs)
             ]
             for seed, walls in zip(seeds, view.walls, strict=True)

@@ -213,6 +213,7 @@ def test_a_wrong_shape_raises_and_changes_nothing(onboard, wrong):
     [
         (("smpc,predictor=true-future", "clutter"), {}, "true future"),
         (("smpc", "clutter", 8), {}, "index"),
+        (("smpc", "clutter"), {"latency": np.nan}, "latency"),
         (("smpc", "rooms"), {}, "give the real ones"),
         (("smpc", "rooms"), {"walls": [[[1, 1, 0], [0, 0, 1]]]}, "inside out"),
     ],
@@ -244,3 +245,13 @@ def test_no_values_make_it_raise_or_return_nan(scenario, ticks):
             assert np.linalg.norm(command.velocity) <= 0.2 + 1e-9
             assert "failed" not in command.reason
             sent.append(command.message)
+
+
+def test_with_latency_the_policy_is_shown_the_time_at_which_its_choice_takes_effect():
+    onboard, shown = Onboard(Spy, "clutter", latency=0.4), []
+    for step in range(6):
+        x = 0.04 * max(step - 2, 0)  # the machine follows two steps late
+        tick(onboard, step, [[x, 0.0, 0.0], [1.0, 0.02 * step, 0.0]], pose=[x, 0, 0, 0, 0, 0])
+        shown.append(onboard.policy.pose[0])
+    np.testing.assert_allclose(shown, 0.04 * np.arange(6), atol=1e-12)
+    np.testing.assert_allclose(onboard.policy.places, [[1.0, 0.02 * 7, 0.0]])
