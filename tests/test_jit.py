@@ -34,11 +34,11 @@ import sys, numpy as np, kswarm_env
 flown = {}
 rough = "link.loss=0.2,vehicle.response_time=0.2,vehicle.gusts=0.05,observe=['rays']"
 for scenario in ("clutter,num_uavs=3,area=[3,3],num_obstacles=4", f"rooms,{rough}", "mixed"):
-    for policy in ("smpc,stages=2,beam=2", "smpc-paper,horizon=2", "rvo", "dagger"):
+    for policy in ("smpc,stages=2,beam=2", "smpc-v2,stages=2,beam=2", "smpc-paper,horizon=2", "rvo", "dagger"):
         env = kswarm_env.BatchEnv(scenario)
         env.reset(seed=0)
         pilot = kswarm_env.Pilot(policy, env)
-        for _ in range(2):
+        for _ in range(3):
             observations, rewards, *_ = env.step(pilot.actions())
         flown[f"{scenario} {policy}"] = np.append(observations, rewards)
 np.savez(sys.argv[1], **flown)
@@ -51,6 +51,6 @@ def test_without_the_compiler_the_world_and_the_controllers_fly_the_same(tmp_pat
     monkeypatch.setattr(sys, "argv", ["", tmp_path / "compiled.npz"])
     exec(FLIGHT, {})
     with np.load(tmp_path / "plain.npz") as plain, np.load(tmp_path / "compiled.npz") as compiled:
-        assert len(plain) == 12
+        assert len(plain) == 15
         for name in compiled:
             np.testing.assert_allclose(plain[name], compiled[name], atol=1e-6, err_msg=name)

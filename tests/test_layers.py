@@ -8,11 +8,23 @@ import kswarm_env
 from kswarm_env.moved import MOVED, MOVED_NAMES
 
 # Each may import only from those before it.
-LAYERS = ["errors", "inputs", "machinery", "motions", "tracks", "scenario", "core", "policies", "evaluation", "shards"]
+LAYERS = [
+    "errors",
+    "moved",
+    "inputs",
+    "machinery",
+    "motions",
+    "tracks",
+    "scenario",
+    "core",
+    "policies",
+    "evaluation",
+    "shards",
+]
 LAYERS += ["benchmark", "rendering", "report", "views", "onboard"]
 
 
-@pytest.mark.parametrize("layer", LAYERS[1:])
+@pytest.mark.parametrize("layer", LAYERS[2:])
 def test_no_import_runs_upwards(layer):
     allowed = LAYERS[: LAYERS.index(layer) + 1]
     files = list((ROOT / "kswarm_env" / layer).rglob("*.py"))

@@ -5,7 +5,7 @@ The distance is measured in time to go, which lets a turn on the spot compete wi
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -42,8 +42,9 @@ class RVOSettings(Settings):
     hover_cost: float = Field(0.27, ge=0, le=1e6)  # for waiting away from the goal
     keep_right: float = Field(0.39, ge=-10, le=10)  # a bonus that breaks symmetric jams
     # These act only among walls, on vehicles with inertia, and on a poor link.
-    wall_margin: float = Field(0.1, ge=0, le=100)
-    wall_horizon: float = Field(2.1, gt=0, le=1e6)
+    wall_margin: float = Field(0.0056, ge=0, le=100)
+    wall_horizon: float = Field(2.3, gt=0, le=1e6)
+    wall_keep_right: float = Field(0.0048, ge=-10, le=10)  # in place of keep_right, while a wall is in the way or at hand
     reaction: float = Field(3.8, ge=0, le=100)  # a mode's velocity is its mean over this many times the lag
     lag_margin: float = Field(0.069, ge=0, le=100)  # margins grow by this share of the way flown during the lag
     stale_margin: float = Field(1.0, ge=0, le=100)  # and a neighbour's by this share of its way since its news
@@ -63,6 +64,7 @@ class _Tuning(NamedTuple):
     keep_right: float
     wall_margin: float
     wall_horizon: float
+    wall_keep_right: float
     reaction: float
     lag_margin: float
     stale_margin: float
@@ -88,9 +90,11 @@ class _Known(NamedTuple):
 class ReciprocalVelocityObstacles(Policy):
     """Reciprocal velocity obstacles over the same modes and sensing: the classical reactive rival."""
 
+    defaults: ClassVar[dict[str, Any]] = {}
+
     def __init__(self, briefing: Briefing, **settings: Any) -> None:
         super().__init__(briefing)
-        self.settings = validate(RVOSettings, settings, "rvo")
+        self.settings = validate(RVOSettings, self.defaults | settings, "rvo")
         self._tuning = _Tuning(_SLACK * briefing.goal_tolerance, **dict(self.settings))
         self._modes = Modes.allowed_by(briefing.action_masks)
 
@@ -101,6 +105,26 @@ class ReciprocalVelocityObstacles(Policy):
             _choose, actions.size, _UAVS_PER_THREAD, known, self.briefing.airframes, self._modes, self._tuning, actions
         )
         return actions
+
+
+class ChallengeRVO(ReciprocalVelocityObstacles):
+    """rvo with the settings that a search found best for the suite challenge-v1."""
+
+    defaults: ClassVar[dict[str, Any]] = {
+        "margin": 0.76,
+        "uav_margin": 0.47,
+        "weight": 6.9,
+        "horizon": 18.0,
+        "share": 0.95,
+        "switch_cost": 0.24,
+        "hover_cost": 0.54,
+        "keep_right": 0.17,
+        "wall_margin": 0.06,
+        "wall_keep_right": 0.16,
+        "reaction": 4.0,
+        "lag_margin": 0.3,
+        "stale_margin": 0.38,
+    }
 
 
 @inline
@@ -182,6 +206,10 @@ def _best_mode(known: _Known, airframes: Array, modes: Array, tuning: _Tuning, w
     to_goal = subtract(goal, body.position)
     away = length(to_goal)
     rightwards = scale((to_goal[1], -to_goal[0], 0.0), 1.0 / (max(away, 4.0 * airframe.radius) * airframe.speed))
+    walled = route.beyond[0] > 0.0
+    for box in known.walls[world]:
+        walled |= clearance(body.position, load(box[0]), load(box[1])) < 2.0 * airframe.radius
+    keep_right = tuning.wall_keep_right if walled else tuning.keep_right
     best, least = HOVER, math.inf
     for action in modes:
         after = advance(body, action, airframe)
@@ -192,7 +220,7 @@ def _best_mode(known: _Known, airframes: Array, modes: Array, tuning: _Tuning, w
         if away > tuning.slack:
             waits = action == HOVER or mode_input(action)[0] >= 3 or dot(velocity, velocity) == 0.0
             cost += tuning.switch_cost * (action != known.last_actions[world, uav])
-            cost += tuning.hover_cost * waits - tuning.keep_right * dot(velocity, rightwards)
+            cost += tuning.hover_cost * waits - keep_right * dot(velocity, rightwards)
         if cost < least - 1e-9:
             best, least = action, cost
     return best

@@ -21,6 +21,11 @@ class Settings(BaseModel):
     # and its hash, still names the same thing.
     later_keys: ClassVar[tuple[str, ...]] = ()
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        fields = type(self).model_fields  # a pickle from before a key existed lacks it
+        defaults = {key: fields[key].get_default(call_default_factory=True) for key in self.later_keys}
+        super().__setstate__(state | {"__dict__": {key: (defaults | state["__dict__"])[key] for key in fields}})
+
     @model_serializer(mode="wrap")
     def _without_unused_later_keys(self, write: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
         fields = type(self).model_fields

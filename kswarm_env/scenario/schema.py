@@ -153,6 +153,8 @@ class Scenario(Settings):
         if self.num_walls > MAX_WALLS:
             raise ValueError(f"the walls add up to {self.num_walls:,} boxes; the limit is {MAX_WALLS:,}")
         for index, entry in enumerate(self.walls):
+            if self.planar and not entry.corners(1.0)[0, 2] <= 0 <= entry.corners(1.0)[1, 2]:
+                raise ValueError(f"walls.{index} does not reach the plane z = 0, but the scenario is planar")
             if len(entry.low) > len(entry.high) and entry.low[2] > self.ceiling:
                 raise ValueError(f"walls.{index}: the box is inside out: it begins above the ceiling")
         if not self.planar and self.area[2] == 0:

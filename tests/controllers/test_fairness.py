@@ -1,10 +1,13 @@
 """What holds for every registered policy."""
 
+import dataclasses
+import pickle
+
 import numpy as np
 import pytest
 from support import metric, staged, started
 
-from kswarm_env import Pilot, View
+from kswarm_env import Briefing, Pilot, View
 from kswarm_env.evaluation.episode import record_episode
 from kswarm_env.evaluation.flight import evaluate
 from kswarm_env.policies.registry import registered_policies
@@ -41,9 +44,13 @@ def test_a_view_holds_no_true_obstacle_position():
     view = View(env.worlds, np.ones((1, 8), bool))
     truth = env.worlds.obstacle_positions()[..., :2]
     shown = [getattr(view, name) for name in dir(view) if not name.startswith("_")]
+    shown = [each for each in shown if isinstance(each, np.ndarray) and not each.dtype.names]
+    shown += [view.news["pose"], view.news["velocity"]]
     assert view.true_future is None
     assert np.isfinite(view.measurements).any()
-    assert not any(np.isin(truth, array).any() for array in shown if array is not None)
+    assert not any(np.isin(truth, array).any() for array in shown)
+    stored = pickle.dumps(view)
+    assert not any(value.tobytes() in stored for value in truth.ravel())
 
 
 @pytest.mark.parametrize("policy", sorted(registered_policies()))
@@ -70,3 +77,12 @@ def test_the_reactive_policies_rank_as_they_should():
     assert 0.05 < rates["greedy"] < 0.5
     assert rates["rvo"] > 0.95
     assert metric(evaluate("clutter3d", "greedy", range(20)), "reached").all()
+
+
+def test_a_briefing_can_be_built_from_the_released_fields_alone():
+    env = started("clutter3d")
+    given = env.worlds.briefing
+    built = Briefing(*(getattr(given, field.name) for field in dataclasses.fields(Briefing)[:8]))
+    assert built == given
+    assert (built.airframes == given.airframes).all()
+    assert (built.action_masks == given.action_masks).all()

@@ -189,6 +189,11 @@ CELL = [{"low": low, "high": high} for low, high in (([1, 1], [3, 1]), ([1, 3], 
         ([*CELL, {"low": [3, 1.2], "high": [3, 3]}], r"0.225 m wide, .* doorway of 0.2 m between walls.0 and walls.3"),
         ([{"low": [1, -6], "high": [1, 6], "doorways": 1, "doorway_width": 0.2}], r"doorway of 0.2 m in walls.0"),
         ([{"low": [1, -6], "high": [1, 5.95]}], r"gap between walls.0 and the arena's side"),
+        ([{"low": [1, 1, 0.5], "high": [1.5, 1.5, 2]}], r"walls.0 does not reach the plane"),
+        (
+            [CELL[0], {"low": [0, -1], "high": [0, 5], "doorways": 1, "doorway_width": 0.1}],
+            r"start of UAV 0, .* walls.1",
+        ),
         ([PILLARS | {"count": 2000}, CELL[0]], r"2,001 boxes; the limit is 2,000"),
     ],
 )
@@ -210,3 +215,8 @@ def test_the_least_distance_to_a_wall_is_a_metric():
     np.testing.assert_allclose(uavs.min_wall_distance, least, atol=1e-3)
     assert (uavs.hit_wall == (least < 0.1125)).all()
     assert uavs.hit_wall.any()
+
+
+def test_a_lone_rvo_does_not_freeze_at_a_corner():
+    alone = load_scenario("rooms", num_obstacles=0, starts=[[-4.0, -1.5]], goals=[[4.0, -1.5]])
+    assert metric(evaluate(alone, "rvo", range(20)), "success").mean() >= 0.95

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist, pdist
@@ -141,3 +143,17 @@ def test_what_cannot_be_placed_is_an_error_not_a_hang(scenario, message):
 def test_a_batch_beyond_the_limits_is_refused_before_it_is_allocated(worlds, message):
     with pytest.raises(KSwarmError, match=message):
         BatchEnv("fleet", worlds)
+
+
+def test_a_scenario_pickled_before_a_key_existed_gets_its_default():
+    scenario = load_scenario("clutter")
+    for table in (scenario, scenario.sensing, scenario.reward, *scenario.obstacles):
+        for key in table.later_keys:
+            del vars(table)[key]
+    assert pickle.loads(pickle.dumps(scenario)).model_dump_json() == load_scenario("clutter").model_dump_json()
+
+
+def test_an_empty_file_is_no_scenario(tmp_path):
+    (tmp_path / "empty.toml").write_text("# nothing yet\n")
+    with pytest.raises(KSwarmError, match=r"empty\.toml is empty"):
+        load_scenario(tmp_path / "empty.toml")

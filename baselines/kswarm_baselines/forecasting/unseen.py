@@ -74,13 +74,13 @@ class UnseenPath:
 def unseen_rush(seed: int, families: Sequence[str] = tuple(UNSEEN)) -> Scenario:
     """Return `rush` with its obstacles on paths of these families. The seed draws them, for all its episodes."""
     random, obstacles = np.random.default_rng(seed), []
-    clutter = load_scenario("clutter")
-    for _ in range(clutter.obstacles[0].count):
+    rush = load_scenario("rush")
+    for _ in range(rush.obstacles[0].count):
         family, size, speed = (
             str(random.choice(families)),
             random.uniform(*_SIZES),
             random.uniform(*_SPEEDS),
         )
-        centre = complex(*random.uniform(-1, 1, 2) * (np.array(clutter.area[:2]) / 2 - size))
+        centre = complex(*random.uniform(-1, 1, 2) * (np.array(rush.area[:2]) / 2 - size))
         obstacles.append({"function": UnseenPath(family, random, size, speed, centre)})
-    return load_scenario("clutter", obstacles=obstacles, spawn_gap=0.4)
+    return load_scenario(rush, obstacles=obstacles)

@@ -80,7 +80,7 @@ class DistributedMPC(Policy):
 
     def hear(self, world: int, uav: int, step: int, message: Array) -> None:
         """Take in the input sequence of a UAV that another instance flies."""
-        if message.shape == self._plans.shape[2:] and np.isin(message, range(NUM_ACTIONS)).all():
+        if message.shape == self._plans.shape[2:] and set(message.tolist()).issubset(range(NUM_ACTIONS)):
             self._file(world, uav, step, message)
 
     def _file(self, world: int, uavs: Any, step: int, plans: Array) -> None:

@@ -53,11 +53,15 @@ class SMPC(DistributedMPC):
         self._kept = np.zeros(briefing.num_worlds * briefing.num_uavs, KEPT)
 
     @property
-    def action_costs(self) -> Array:  # type: ignore[override]
+    def action_costs(self) -> Array:
         """(W, N, 13) the cost of the best plan found for each first action. UAVs that kept their plans search now."""
         if self._team is not None and (rows := np.flatnonzero(self._kept["unpriced"])).size:
             self._run(rows, self._team._replace(plans=self._team.plans.copy()), pricing=True)
         return self._costs
+
+    @action_costs.setter
+    def action_costs(self, costs: Array) -> None:
+        self._costs, self._kept["unpriced"] = costs, False
 
     def prepare(self, view: View, fresh: Array) -> None:
         waited, chosen = self._headway.waited(view, fresh), self.settings

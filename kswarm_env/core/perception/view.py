@@ -1,15 +1,16 @@
 """All that a policy or a block is shown."""
 
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from kswarm_env.core.perception.lidar import ray_directions, scan
 from kswarm_env.core.state import NEWS
-from kswarm_env.core.vehicles.airframes import action_masks_of, airframe_of
+from kswarm_env.core.vehicles.airframes import action_masks_of, airframe_of, alike
 from kswarm_env.core.vehicles.kinematics import Airframe
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.streams import POLICY, derive
@@ -31,9 +32,14 @@ class Briefing:
     cluster_radius: float
     goal_tolerance: float
     sensing: Sensing  # with the scenario's noise_scale applied, and the delay in whole steps · dt
-    link: Link  # its delay likewise
-    airframes: Array = field(compare=False)  # (N,) records with the fields of `Airframe`: each UAV's own
-    action_masks: Array = field(compare=False)  # (N, 13) int8, 1 for each action that does something of its own
+    link: Link = field(default_factory=Link)  # its delay likewise
+    airframes: Array = field(default_factory=lambda: np.zeros(0), compare=False)  # (N,) each UAV's, as records
+    action_masks: Array = field(init=False, compare=False)  # (N, 13) int8, 1 for each action that does something
+
+    def __post_init__(self) -> None:
+        if not len(self.airframes):
+            object.__setattr__(self, "airframes", alike(self.airframe._replace(radius=self.uav_radius), self.num_uavs))
+        object.__setattr__(self, "action_masks", action_masks_of(self.airframes))
 
     @classmethod
     def of(cls, worlds: "Worlds") -> Self:
@@ -50,7 +56,6 @@ class Briefing:
             sensing=scenario.sensing.model_copy(update=actual | {"delay": int(rules["delay"]) * scenario.dt}),
             link=scenario.link.model_copy(update={"delay": int(rules["link_delay"]) * scenario.dt}),
             airframes=worlds.state.airframes.copy(),
-            action_masks=action_masks_of(worlds.state.airframes),
         )
 
 
@@ -77,12 +82,14 @@ class View:
         self._uavs = state.uavs[["goal", "velocity", "action", "rotation"]]
         self._contacts, self._ids, self._measured_at = state.contacts, state.contact_ids, state.contact_steps
         self._rules, self._news = state.rules[0], state.news
-        self._atlas = atlas = worlds.atlas
-        self._scan = lambda directions: scan(state, atlas, directions)
+        self._atlas, self._sensed = worlds.atlas, weakref.proxy(worlds)  # only the lidar looks through the latter
         self.briefing, self.active = worlds.briefing, active
         self.steps: Array = state.clock["step"].copy()  # (W,) steps flown; 0 means that a new episode begins
         self._seeds = state.clock["seed"].copy()
         self.true_future: Callable[[Array, Array, Array], Array] | None = worlds.true_future if upper_bound else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_sensed"}
 
     def in_body_frame(self, vectors: Array) -> Array:
         """Return world-frame vectors (W, N, ..., 3) in the body frame of the UAV that each belongs to."""
@@ -137,7 +144,7 @@ class View:
 
     def lidar(self, count: int = 32, rings: int = 1) -> Array:
         """Return noisy distances (W, N, rings · count) along `lidar.ray_directions`; the sensing range for nothing."""
-        return self._scan(ray_directions(count, rings))
+        return scan(self._sensed.state, self._atlas, ray_directions(count, rings))
 
     @cached_property
     def velocities(self) -> Array:

@@ -5,6 +5,7 @@ import numpy as np
 from kswarm_env.core.scene import placement
 from kswarm_env.core.scene.placement import Layouts, Recipe
 from kswarm_env.core.walls.blockage import explain_blockage
+from kswarm_env.core.walls.floorplan import Floorplan, distances_to
 from kswarm_env.scenario import Scenario
 
 
@@ -16,8 +17,13 @@ def explain_failure(scenario: Scenario, recipe: Recipe, layouts: Layouts, episod
     if outcome == placement.NO_WAY:
         ends = layouts.positions[episode, obstacles + index], layouts.goals[episode, obstacles + index]
         return explain_blockage(scenario, recipe.airframes, layouts.walls[episode], index, *ends)
-    if outcome == placement.NO_GOAL and scenario.fixed_points("goals") is not None:
-        return f"the goal of UAV {index} touches a wall; move one of them"
+    if outcome in (placement.NO_START, placement.NO_GOAL):
+        end = "start" if outcome == placement.NO_START else "goal"
+        point = recipe.uavs[end][index]
+        for box in np.flatnonzero(
+            distances_to(layouts.walls[episode], point[None]) < recipe.airframes["radius"][index]
+        ):
+            return f"the {end} of UAV {index}, at {point.tolist()}, touches walls.{Floorplan(scenario).entries[box]}"
     if outcome == placement.NO_GOAL:
         return f"no room for the goal of UAV {index} {tried}; widen the area or the range of goal distances"
     if outcome == placement.NO_OBSTACLE and np.isnan(recipe.obstacles["center"][index, 0]):
@@ -27,4 +33,4 @@ def explain_failure(scenario: Scenario, recipe: Recipe, layouts: Layouts, episod
     if scenario.fixed_points("starts") is None:
         keys = "crowd.count, spawn_gap or num_uavs" if scenario.crowd else "num_uavs"
         return f"no room for UAV {index} of {scenario.num_uavs} {tried}; lower {keys}, or widen the area"
-    return f"UAV {index} starts in contact with another{or_wall}; lower num_uavs, or spread the starts"
+    return f"UAV {index} starts in contact with another; lower num_uavs, or spread the starts"

@@ -37,16 +37,21 @@ def airframe_of(scenario: Scenario) -> Airframe:
     return Airframe(*rates, scenario.planar, low, high, scenario.uav_radius, False, *inertia)
 
 
+def alike(airframe: Airframe, count: int) -> Array:
+    """Return `count` records of one airframe."""
+    corners = {"low": [*airframe.low, 0.0], "high": [*airframe.high, 0.0]}
+    reciprocals = {"per_speed": 1 / airframe.speed, "per_radius": 1 / airframe.radius}
+    return filled(AIRFRAME, count, airframe._asdict() | corners | reciprocals)
+
+
 def airframes_of(scenario: Scenario) -> Array:
     """Return an `AIRFRAME` for each UAV, shape (N,)."""
-    shared, ground = airframe_of(scenario), scenario.by_uav("kind") == "ground"
-    own = {key: scenario.by_uav(key) for key in ("speed", "turn_rate", "radius")}
-    values = shared._asdict() | {"speed": own["speed"], "turn_rate": own["turn_rate"], "radius": own["radius"]}
-    values |= {"low": [*shared.low, 0.0], "high": [*shared.high, 0.0], "planar": ground | shared.planar}
-    values |= {"ground": ground, "per_speed": 1 / own["speed"], "per_radius": 1 / own["radius"]}
-    airframes = filled(AIRFRAME, scenario.num_uavs, values)
-    airframes["high"][ground, 2] = 0.0
-    return airframes
+    shared, groups = airframe_of(scenario), []
+    on_floor = shared._replace(planar=True, ground=True, high=(*shared.high[:2], 0.0))
+    for group in scenario.fleet:
+        own = group.model_dump(include={"speed", "turn_rate", "radius"})
+        groups.append(alike((on_floor if group.kind == "ground" else shared)._replace(**own), group.count))
+    return np.concatenate(groups, dtype=AIRFRAME)
 
 
 def action_masks_of(airframes: Array) -> Array:

@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 
 from kswarm_env.machinery.arrays import Array
-from kswarm_env.machinery.jit import inline, instruction
+from kswarm_env.machinery.jit import COMPILING, inline, instruction
 
 NARROW, TILE = 16, 64  # columns that are summed at once, of plain rows and of packed ones; rows go in whole such tiles
 _CACHE_LINE = 64  # bytes
@@ -82,8 +82,19 @@ def _summing(read_tile: Callable[..., list[Any]], dtype: Any, parts: int, width:
     return instruction(sum_tile)
 
 
-_sum_plain = _summing(_plain_tile, types.float32, 1, NARROW)
-_sum_packed = _summing(_packed_tile, types.uint32, 2, TILE // 2)
+def _sum_in_python(source: Array, starts: Array, factors: Array, out: Array, count: int, at: int) -> None:
+    """Do what either instruction does, for NUMBA_DISABLE_JIT=1."""
+    firsts = starts[:count, None] + at
+    if source.dtype == np.uint32:
+        words = source[firsts // 2 + np.arange(TILE // 2)]
+        rows = np.hstack([words & np.uint32(_UPPER), words << 16]).view(np.float32)
+    else:
+        rows = source[firsts + np.arange(NARROW)]
+    out[at : at + rows.shape[1]] = (rows * factors[:count, None]).sum(axis=0)
+
+
+_sum_plain: Any = _summing(_plain_tile, types.float32, 1, NARROW) if COMPILING else _sum_in_python
+_sum_packed: Any = _summing(_packed_tile, types.uint32, 2, TILE // 2) if COMPILING else _sum_in_python
 
 
 @inline
