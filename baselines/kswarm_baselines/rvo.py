@@ -44,7 +44,9 @@ class RVOSettings(Settings):
     # These act only among walls, on vehicles with inertia, and on a poor link.
     wall_margin: float = Field(0.0056, ge=0, le=100)
     wall_horizon: float = Field(2.3, gt=0, le=1e6)
-    wall_keep_right: float = Field(0.0048, ge=-10, le=10)  # in place of keep_right, while a wall is in the way or at hand
+    wall_keep_right: float = Field(
+        0.0048, ge=-10, le=10
+    )  # in place of keep_right, while a wall is in the way or at hand
     reaction: float = Field(3.8, ge=0, le=100)  # a mode's velocity is its mean over this many times the lag
     lag_margin: float = Field(0.069, ge=0, le=100)  # margins grow by this share of the way flown during the lag
     stale_margin: float = Field(1.0, ge=0, le=100)  # and a neighbour's by this share of its way since its news

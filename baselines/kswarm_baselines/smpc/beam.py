@@ -88,7 +88,6 @@ class _Stage(NamedTuple):
     running_weight: float  # of this stage's time to go
     remaining_weight: float  # of the time to go in all later stages and at the horizon
     risk_weight: float
-    comfort_cost: float
     merge_squared: float
     planned: int  # the last plan's action, or -1
 
@@ -177,7 +176,7 @@ def _try(beam: Beam, search: Search, stage: _Stage, parent: int, body: Body, act
     if cost + rest >= max(scores[first], scores[worst]) and not follows_plan:
         return worst
     violation, discomfort = stage_risk(stage.hazards, beam.normals, body.position, child.position)
-    cost += stage.risk_weight * (search.caution.violation_cost * violation + stage.comfort_cost * discomfort)
+    cost += stage.risk_weight * (search.caution.violation_cost * violation + search.caution.comfort_cost * discomfort)
     if search.caution.threat_cost and (cost + rest < max(scores[first], scores[worst]) or follows_plan):
         rest += search.caution.threat_cost * threat(stage.hazards, resting)
     spot = _spot(child, resting, stage.airframe)
@@ -262,7 +261,6 @@ def search_beam(
     around: Surroundings,
     count: int,
     route: Route,
-    wariness: float,
     costs: Array,
 ) -> float:
     """Replace a UAV's plan, given `count` bodies around it, and write `costs` (13,). Return the plan's violation."""
@@ -289,7 +287,6 @@ def search_beam(
             search.running_share * airframe.dt / horizon,
             1.0 - search.running_share * elapsed / horizon,
             airframe.dt * search.caution.risk_fade ** (elapsed / horizon),
-            search.caution.comfort_cost * wariness,
             merge * merge,
             plan[index] if team.on_plan[row] else -1,
         )

@@ -13,7 +13,7 @@ from kswarm_baselines.smpc.risk import Caution
 from kswarm_baselines.smpc.settings import V2_DEFAULTS, ExpertSettings
 from kswarm_baselines.smpc.surroundings import Surroundings, survey
 from kswarm_baselines.smpc.team import Outlook, Team, route_of, send_plan
-from kswarm_baselines.smpc.thrift import KEPT, note_plan, plan_stands
+from kswarm_baselines.smpc.thrift import KEPT, plan_risk, plan_stands
 from kswarm_baselines.smpc.tracker import Forecasts
 from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
@@ -64,11 +64,7 @@ class SMPC(DistributedMPC):
         self._costs, self._kept["unpriced"] = costs, False
 
     def prepare(self, view: View, fresh: Array) -> None:
-        waited, chosen = self._headway.waited(view, fresh), self.settings
-        self._held_up = waited.ravel() > 1.0
-        self._wariness = np.where(
-            self._headway.been_home, chosen.home_caution, 1 / (1 + chosen.boldness * waited)
-        ).ravel()
+        self._held_up = self._headway.held_up(view, fresh).ravel()
         self._costs = self._costs.copy()  # the caller may have kept the last ones
         self._kept["unpriced"] &= view.active.ravel()
 
@@ -78,7 +74,7 @@ class SMPC(DistributedMPC):
     def _run(self, rows: Array, team: Team, pricing: bool) -> None:
         around, search = self.surroundings(team), self._search
         beam = empty_beam(self.settings.stages, self.settings.beam, len(around.contact), len(search.normals))
-        minds = _Minds(self._held_up, self._wariness, self._kept, self._costs.reshape(-1, NUM_ACTIONS))
+        minds = _Minds(self._held_up, self._kept, self._costs.reshape(-1, NUM_ACTIONS))
         detour, keep = Route(np.zeros((1, 3)), np.zeros(1), 0.0), self.settings.keep_stages
         _solve_rows(rows, team, self.tracker.forecasts, search, around, beam, minds, detour, keep, pricing)
 
@@ -93,7 +89,6 @@ class _Minds(NamedTuple):
     """What the expert holds for each of R rows."""
 
     held_up: Array  # (R,) bool
-    wariness: Array  # (R,) multiplies the cost of passing close
     kept: Array  # (R,) KEPT
     costs: Array  # (R, 13)
 
@@ -133,10 +128,9 @@ def _solve_rows(
         if not kept.unpriced:
             if minds.held_up[row] and _takes_detour(around, count, team, row, detour):
                 route = detour
-            violation = search_beam(
-                beam, search, team, row, around, count, route, minds.wariness[row], minds.costs[row]
-            )
+            violation = search_beam(beam, search, team, row, around, count, route, minds.costs[row])
             if pricing:
                 continue
-            note_plan(kept, keep_stages, violation, beam, search, team, row, around, count)
+            kept.step, kept.violation = team.steps[row // team.size], violation
+            kept.risk = plan_risk(beam, search, team, row, around, count) if keep_stages else 0.0
         send_plan(team, row, kept.violation)

@@ -29,17 +29,15 @@ class Headway:
         self._mark = np.zeros((briefing.num_worlds, briefing.num_uavs))  # m from the goal at the last headway
         self._waited = np.zeros(self._mark.shape, np.int64)  # steps since then
         self._goals = np.zeros((*self._mark.shape, 3))  # a real UAV may be given another in flight
-        self.been_home = np.zeros(self._mark.shape, bool)
 
-    def waited(self, view: View, fresh: Array) -> Array:
-        """Take in a step, and return how long each UAV has been held up, (W, N), in units of the patience."""
+    def held_up(self, view: View, fresh: Array) -> Array:
+        """Take in a step, and return who is held up, (W, N)."""
         distances, anew = view.guide_lengths, fresh[:, None] | (view.goals != self._goals).any(axis=-1)
         self._goals = view.goals
         gained = anew | (distances < np.maximum(self._mark - self._gain, self._gain))
         self._mark = np.where(gained, distances, self._mark)
         self._waited = np.where(gained, 0, self._waited + 1)
-        self.been_home = (self.been_home & ~anew) | (distances <= view.briefing.goal_tolerance)
-        return self._waited / self._patience
+        return self._waited > self._patience
 
 
 @inline

@@ -23,9 +23,7 @@ from kswarm_env.machinery.vectors import (
 
 # A body during one stage. `plane` is the distance d of its polytope's facets; beyond `comfort` it costs nothing.
 # `onward` is its way in the `threat_stages` that follow.
-HAZARD = record(
-    before=VECTOR, after=VECTOR, onward=VECTOR, halves=VECTOR, plane="f8", comfort="f8", softness="f8", weight="f8"
-)
+HAZARD = record(before=VECTOR, after=VECTOR, onward=VECTOR, halves=VECTOR, plane="f8", comfort="f8", softness="f8")
 
 
 class Caution(NamedTuple):
@@ -40,7 +38,6 @@ class Caution(NamedTuple):
     comfort_cost: float
     violation_cost: float
     risk_fade: float
-    dilution: float
     threat_cost: float
     threat_stages: int
 
@@ -77,7 +74,6 @@ def list_hazards(
             store(hazard.onward, onward)
             store(hazard.halves, halves)
             hazard.plane, hazard.comfort, hazard.softness = plane, plane + band, 1.0 / band
-            hazard.weight = 1.0 / (1.0 + caution.dilution * (error / around.contact[body]) ** 2)  # a vague one may miss
             listed += 1
     return listed
 
@@ -97,8 +93,8 @@ def stage_risk(hazards: Array, normals: Array, start: Vector, end: Vector) -> tu
         )
         apart = dot(nearest, nearest)
         if apart < hazard.comfort * hazard.comfort:
-            violation += hazard.weight * max(0.0, hazard.plane - most_restrictive_plane(normals, nearest))
-            discomfort += hazard.weight * ((hazard.comfort - math.sqrt(apart)) * hazard.softness) ** 2
+            violation += max(0.0, hazard.plane - most_restrictive_plane(normals, nearest))
+            discomfort += ((hazard.comfort - math.sqrt(apart)) * hazard.softness) ** 2
     return violation, discomfort
 
 

@@ -30,15 +30,12 @@ class ExpertSettings(Settings):
     lag: bool = True  # plan with the vehicle's inertia, if it has any
     share_plans: bool = True  # without them, neighbours are taken to fly straight on
     calibrated: bool = False  # margins grow with the predictor's 90% radius, in place of its recent error
-    dilution: float = Field(0.0, ge=0, le=1e3)  # a body counts 1 / (1 + this · (error / contact distance)²)
     memory: float = Field(1.0, gt=0, le=100)  # s for which an obstacle that is not measured is still avoided
     change_of_mind: float = Field(1.0, ge=0, le=100)  # the error of an old plan, over the way flown since it was sent
     lasting_speed: float = Field(1e6, ge=0, le=1e6)  # of v̄; no detour is made for an obstacle that is faster
     spacing: float = Field(0.45, ge=0, le=100)  # of a stage's flight; nodes that are nearer compete for one place
     threat_cost: float = Field(0.0, ge=0, le=1e9)  # for ending a plan right in front of a body ...
     threat_stages: int = Field(5, ge=1, le=100)  # ... that gets there within this many stages
-    boldness: float = Field(0.0, ge=0, le=1e3)  # for each `patience` that it is held up, comfort costs 1 + this less
-    home_caution: float = Field(1.0, ge=0, le=1e3)  # comfort costs this much more once the UAV has been at its goal
     keep_stages: int = Field(0, ge=0, le=100)  # a plan that is no riskier than when it was made is flown this long
 
 

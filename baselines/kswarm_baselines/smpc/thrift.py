@@ -21,7 +21,7 @@ KEPT = record(
 
 
 @subroutine
-def _risk(beam: Beam, search: Search, team: Team, row: int, around: Surroundings, count: int) -> float:
+def plan_risk(beam: Beam, search: Search, team: Team, row: int, around: Surroundings, count: int) -> float:
     """Return what a UAV's plan is charged for passing near the bodies around it."""
     body, caution, total = body_at(team.poses[row], load(team.velocities[row])), search.caution, 0.0
     turn_polytopes(beam, search, body)
@@ -59,21 +59,4 @@ def plan_stands(
     stages = team.steps[row // team.size] // team.stage_steps - kept.step // team.stage_steps
     if stages >= keep_stages and not _rests_at_goal(team, row, search.slack):
         return False
-    return _risk(beam, search, team, row, around, count) <= _TOLERANCE + (0.0 if stages else kept.risk)
-
-
-@inline
-def note_plan(
-    kept: Record,
-    keep_stages: int,
-    violation: float,
-    beam: Beam,
-    search: Search,
-    team: Team,
-    row: int,
-    around: Surroundings,
-    count: int,
-) -> None:
-    """Remember a plan that was just made."""
-    kept.step, kept.violation = team.steps[row // team.size], violation
-    kept.risk = _risk(beam, search, team, row, around, count) if keep_stages else 0.0
+    return plan_risk(beam, search, team, row, around, count) <= _TOLERANCE + (0.0 if stages else kept.risk)
