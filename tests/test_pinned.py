@@ -9,6 +9,7 @@ import pytest
 from support import FIXTURES
 
 from kswarm_env import BatchEnv, Pilot, builtin_scenarios
+from kswarm_env.benchmark.plan import SUITES
 
 PINS = FIXTURES / "pinned.npz"
 STEPS, KEPT_UAVS = 40, 8
@@ -16,7 +17,9 @@ CASES = [(scenario, "random") for scenario in builtin_scenarios()]
 CASES += [
     (scenario, policy) for scenario in ("clutter", "clutter3d") for policy in ("smpc", "smpc-paper", "rvo", "greedy")
 ]
-CASES += [("swap", "smpc"), ("paper", "smpc")]
+CASES += [("swap", "smpc"), ("paper", "smpc"), ("clutter", "smpc-paper-tuned")]
+CASES += [(scenario, policy) for scenario in SUITES["challenge-v1"].episodes for policy in ("smpc-v2", "rvo-challenge")]
+CASES += [("rooms", "smpc-paper-tuned"), ("plaza", "smpc"), ("fog", "smpc"), ("rooms", "rvo"), ("plaza", "rvo")]
 
 
 def trajectory(scenario, policy):

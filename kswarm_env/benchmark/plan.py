@@ -32,7 +32,7 @@ SUITES = {
     ),
     "challenge-v1": Suite(
         episodes=dict.fromkeys(("rush", "thicket", "fog", "plaza", "rooms", "mixed"), 100),
-        policies=("smpc-v2", "smpc", "smpc-paper-tuned", "rvo", "dagger", "greedy"),
+        policies=("smpc-v2", "smpc", "smpc-paper-tuned", "rvo", "rvo-challenge", "dagger", "greedy"),
         reference="smpc-v2",
     ),
 }

@@ -84,3 +84,20 @@ def test_a_mixed_fleet_is_read_by_group(capsys):
     assert (row["histograms"]["edges"][-1], row["wall_collision_rate"]) == (1.6, 0)
     texts = [Path("out", name).read_text() for name in ("table.md", "table.tex", "report.html")]
     assert all("big" in text for text in (capsys.readouterr().out, *texts))
+
+
+def test_the_challenge_suite_is_as_published():
+    chosen = plan.make_plan(suite="challenge-v1")
+    assert (chosen.suite, chosen.reference) == ("challenge-v1", "smpc-v2")
+    courses = {course.label: course for course in chosen.courses}
+    assert list(courses) == ["rush", "thicket", "fog", "plaza", "rooms", "mixed"]
+    assert {course.seeds for course in courses.values()} == {range(1_000_000, 1_000_100)}
+    fog = "spawn_gap=0.2,noise_scale=4,sensing.dropout=0.5,sensing.delay=0.4,link.delay=0.4,link.loss=0.3"
+    spelt = {
+        "rush": "obstacles.0.speed=[0.22,0.35],spawn_gap=0.4",
+        "thicket": "num_obstacles=48",
+        "fog": f"num_obstacles=20,{fog}",
+    }
+    for name, keys in spelt.items():
+        scenario = courses[name].scenario
+        assert scenario == plan.load_scenario(f"clutter,{keys}", name=name, description=scenario.description)
