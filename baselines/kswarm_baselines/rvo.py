@@ -42,11 +42,9 @@ class RVOSettings(Settings):
     hover_cost: float = Field(0.27, ge=0, le=1e6)  # for waiting away from the goal
     keep_right: float = Field(0.39, ge=-10, le=10)  # a bonus that breaks symmetric jams
     # These act only among walls, on vehicles with inertia, and on a poor link.
-    wall_margin: float = Field(0.0056, ge=0, le=100)
-    wall_horizon: float = Field(2.3, gt=0, le=1e6)
-    wall_keep_right: float = Field(
-        0.0048, ge=-10, le=10
-    )  # in place of keep_right, while a wall is in the way or at hand
+    wall_margin: float = Field(0.03, ge=0, le=100)
+    wall_horizon: float = Field(4.4, gt=0, le=1e6)
+    wall_keep_right: float = Field(0.15, ge=-10, le=10)  # in place of keep_right, while a wall is in the way or near
     reaction: float = Field(3.8, ge=0, le=100)  # a mode's velocity is its mean over this many times the lag
     lag_margin: float = Field(0.069, ge=0, le=100)  # margins grow by this share of the way flown during the lag
     stale_margin: float = Field(1.0, ge=0, le=100)  # and a neighbour's by this share of its way since its news
@@ -122,6 +120,7 @@ class ChallengeRVO(ReciprocalVelocityObstacles):
         "hover_cost": 0.54,
         "keep_right": 0.17,
         "wall_margin": 0.06,
+        "wall_horizon": 2.3,
         "wall_keep_right": 0.16,
         "reaction": 4.0,
         "lag_margin": 0.3,

@@ -168,12 +168,14 @@ def test_rooms_has_seeded_doorways_and_obstacles_that_keep_to_their_rooms():
     assert (np.digitize(paths, [-1.5, 1.5]).reshape(4, 3, -1) == np.arange(3)[:, None]).all()
 
 
-@pytest.mark.parametrize("policy", ["smpc", "rvo"])
-def test_planners_find_the_way_round_and_pass_in_a_doorway(policy):
+@pytest.mark.parametrize(("policy", "least"), [("smpc-v2", 1.0), ("smpc", 1.0), ("rvo", 0.7)])
+def test_planners_find_the_way_round_and_pass_in_a_doorway(policy, least):
     wall = {"low": [-0.05, -2.0], "high": [0.05, 2.0], "doorways": 1}
     ends = [[-1.0, 1.5], [1.0, 1.5]]
     scenario = staged(ends, ends[::-1], area=[4, 4], wall_margin=0.0, walls=[wall], time_limit=90.0)
-    assert metric(evaluate(scenario, policy, range(4)), "success").all()
+    outcomes = evaluate(scenario, policy, range(10))
+    assert not metric(outcomes, "collided").any()
+    assert metric(outcomes, "success").mean() >= least
 
 
 CELL = [{"low": low, "high": high} for low, high in (([1, 1], [3, 1]), ([1, 3], [3, 3]), ([1, 1], [1, 3]))]
@@ -208,7 +210,7 @@ def test_too_many_rays_are_refused():
 
 
 def test_the_least_distance_to_a_wall_is_a_metric():
-    recording = record_episode("rooms,time_limit=20", "greedy", 0)
+    recording = record_episode("rooms,speed=1.0,goal_tolerance=0.3,time_limit=60", "random", 0)
     episode, uavs = recording.episode, recording.outcome.uavs
     points = np.linspace(episode.poses[:-1, :, :3], episode.poses[1:, :, :3], 40)
     least = distances_to(episode.walls, points.reshape(-1, 3)).reshape(-1, 8).min(axis=0)

@@ -144,7 +144,7 @@ def started_if_possible(keys, worlds, seed):
     try:
         return started(keys, worlds, seed)
     except KSwarmError as error:
-        if not re.search("no room|walled off|does not fit through", str(error)):
+        if not re.search("no room|walled off|does not fit through|does not reach the plane", str(error)):
             raise
         reject()
 
