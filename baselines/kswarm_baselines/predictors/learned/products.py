@@ -84,7 +84,7 @@ def _summing(read_tile: Callable[..., list[Any]], dtype: Any, parts: int, width:
 
 def _sum_in_python(source: Array, starts: Array, factors: Array, out: Array, count: int, at: int) -> None:
     """Do what either instruction does, for NUMBA_DISABLE_JIT=1."""
-    firsts = starts[:count, None] + at
+    firsts, source = starts[:count, None] + at, source.ravel()
     if source.dtype == np.uint32:
         words = source[firsts // 2 + np.arange(TILE // 2)]
         rows = np.hstack([words & np.uint32(_UPPER), words << 16]).view(np.float32)
