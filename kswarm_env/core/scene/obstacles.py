@@ -38,9 +38,9 @@ def position_at(obstacle: Record, time: float, home: Record, samples: Array) -> 
 
 
 @subroutine
-def _on_a_uav(position: Vector, radius: float, world: State) -> bool:
-    for index, uav in enumerate(world.uavs):
-        if distance(position, load(uav.pose)) < radius + world.airframes[index].radius + world.rules.spawn_gap:
+def _on_a_uav(position: Vector, radius: float, gap: float, uavs: Array, airframes: Array) -> bool:
+    for index, uav in enumerate(uavs):
+        if distance(position, load(uav.pose)) < radius + airframes[index].radius + gap:
             return True
     return False
 
@@ -53,7 +53,7 @@ def move_obstacles(world: State) -> None:
         obstacle = world.obstacles[index]
         position = position_at(obstacle, time, world.homes[index], world.samples)
         appearing = obstacle.motion == RECORDED and np.isnan(obstacle.position[0]) and not np.isnan(position[0])
-        if appearing and _on_a_uav(as_vector(position), obstacle.radius, world):
+        if appearing and _on_a_uav(as_vector(position), obstacle.radius, rules.spawn_gap, world.uavs, world.airframes):
             position = lanes(*NOWHERE)
         store_lanes(obstacle.previous, load_lanes(obstacle.position))
         store_lanes(obstacle.position, position)

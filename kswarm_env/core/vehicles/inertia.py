@@ -6,7 +6,7 @@ The error c − v never changes direction. Its length falls at the cap until tha
 import math
 
 from kswarm_env.machinery.arrays import Record, Vector
-from kswarm_env.machinery.jit import inline
+from kswarm_env.machinery.jit import inline, subroutine
 from kswarm_env.machinery.vectors import add_scaled, length, scale, subtract
 
 
@@ -21,7 +21,7 @@ def _capped_phase(error: float, airframe: Record) -> float:
     return max(error / airframe.max_acceleration - airframe.response_time, 0.0)
 
 
-@inline
+@subroutine
 def respond(velocity: Vector, command: Vector, airframe: Record) -> tuple[Vector, Vector]:
     """Return the way flown in one step, and the velocity at its end."""
     error, lag = subtract(command, velocity), airframe.response_time

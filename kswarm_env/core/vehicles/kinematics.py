@@ -150,7 +150,7 @@ def body_at(pose: Array, velocity: Vector = ZERO) -> Body:
 def _translated(body: Body, direction: Vector, airframe: Record, wind: Vector) -> tuple[Vector, Vector]:
     """Return the position and the velocity after a step in which the mode commands v̄ · direction."""
     if not has_inertia(airframe):
-        blown = add_scaled(body.position, wind, airframe.dt)
+        blown = add_scaled(body.position, wind, airframe.dt) if dot(wind, wind) > 0.0 else body.position
         position = moved(blown, direction, airframe.speed * airframe.dt, airframe)
         return position, scale(subtract(position, body.position), 1.0 / airframe.dt)
     way, (vx, vy, vz) = respond(body.velocity, add_scaled(wind, direction, airframe.speed), airframe)
