@@ -33,5 +33,5 @@ $(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable ".[train,data,ray,torchrl,rotor,dev]"
+	$(INSTALL) --editable ".[train,data,ray,torchrl,benchmarl,rotor,dev]"
 	touch $@ $(VENV)/.base

@@ -1,51 +1,63 @@
-"""Trains one shared policy by TorchRL's PPO, through its PettingZoo wrapper: python train_torchrl.py [ROUNDS]
+"""Trains one shared policy by TorchRL's PPO on the batched environment: python train_torchrl.py [ROUNDS]
 
-It needs the extra `torchrl`. The wrapper steps one world in Python, so this is far slower than `kswarm train ppo`.
+It needs the extra `torchrl`.
+Then: kswarm bench --scenario clutter --policy torchrl_clutter.mlp --out runs/torchrl_clutter
 """
 
 import sys
 
 import torch
 from tensordict.nn import TensorDictModule
-from torchrl.envs import PettingZooWrapper
 from torchrl.modules import MLP, MaskedCategorical, ProbabilisticActor
 from torchrl.objectives import ClipPPOLoss
 
 import kswarm_env
+from kswarm_agents.mlp_files import save_mlp
 
-rounds = int(sys.argv[1]) if len(sys.argv) > 1 else 60
+rounds = int(sys.argv[1]) if len(sys.argv) > 1 else 200
 torch.manual_seed(0)
-torch.set_num_threads(1)
+torch.set_num_threads(1)  # a network this small gains nothing from more
 
-# The agents uav_0, uav_1, ... become one group, "uav". Seeds from 2**62 up are episodes that no benchmark uses.
-env = PettingZooWrapper(kswarm_env.parallel_env("clutter", time_limit=20.0), seed=2**62)
+env = kswarm_env.torchrl_env("clutter", num_worlds=64, stagger=True)
+current = env.reset(seed=2**62)  # episodes that no benchmark uses
 
 
 def network(outputs: int, key: str) -> TensorDictModule:
-    layers = MLP(kswarm_env.OBSERVATION_SIZE, outputs, num_cells=[64, 64])
-    return TensorDictModule(layers, in_keys=[("uav", "observation")], out_keys=[("uav", key)])
+    layers = MLP(env.observation_layout.size, outputs, num_cells=[64, 64], activation_class=torch.nn.ReLU)
+    return TensorDictModule(layers, in_keys=[("agents", "observation")], out_keys=[("agents", key)])
 
 
+logits = network(kswarm_env.NUM_ACTIONS, "logits")
 actor = ProbabilisticActor(
-    network(kswarm_env.NUM_ACTIONS, "logits"),
-    in_keys={"logits": ("uav", "logits"), "mask": ("uav", "action_mask")},
+    logits,
+    in_keys={"logits": ("agents", "logits"), "mask": ("agents", "action_mask")},
     out_keys=[env.action_key],
     distribution_class=MaskedCategorical,
     return_log_prob=True,
 )
 loss = ClipPPOLoss(actor, network(1, "value"), normalize_advantage=True, normalize_advantage_exclude_dims=(-2,))
-keys = {key: ("uav", key) for key in ("reward", "action", "value", "done", "terminated")}
-loss.set_keys(**keys)
-loss.make_value_estimator(gamma=0.9, lmbda=0.8)
-optimizer = torch.optim.Adam(loss.parameters(), lr=3e-3)
+loss.set_keys(**{key: ("agents", key) for key in ("reward", "action", "value", "done", "terminated")})
+loss.make_value_estimator(gamma=0.97, lmbda=0.9)
+optimizer = torch.optim.Adam(loss.parameters())
 
 for number in range(rounds):
+    optimizer.param_groups[0]["lr"] = 3e-3 * (1 - number / rounds)
     with torch.no_grad():
-        episode = env.rollout(100, actor)
-        loss.value_estimator(episode)
-    for _ in range(8):
-        terms = loss(episode)
-        optimizer.zero_grad()
-        (terms["loss_objective"] + terms["loss_critic"] + terms["loss_entropy"]).backward()
-        optimizer.step()
-    print(f"round {number}: return {episode['next', 'uav', 'reward'].sum(dim=0).mean():.2f}")
+        steps = []
+        for _ in range(32):
+            step, current = env.step_and_maybe_reset(actor(current))
+            steps.append(step)
+        batch = torch.stack(steps, dim=1)
+        rewards = batch["next", "agents", "reward"]
+        for key in ("done", "terminated"):  # a world's UAVs end together
+            batch["next", "agents", key] = batch["next", key].unsqueeze(-1).expand_as(rewards)
+        frames = loss.value_estimator(batch).reshape(-1)
+    for _ in range(2):
+        for rows in torch.randperm(len(frames)).split(128):
+            terms = loss(frames[rows])
+            optimizer.zero_grad()
+            (terms["loss_objective"] + terms["loss_critic"] + terms["loss_entropy"]).backward()
+            optimizer.step()
+    print(f"round {number}: reward per step {rewards.mean():.3f}")
+
+save_mlp("torchrl_clutter.mlp", logits.module, env.observation_layout)

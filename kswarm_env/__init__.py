@@ -23,6 +23,7 @@ from kswarm_env.views.parallel import KSwarmAECEnv, KSwarmParallelEnv
 
 if TYPE_CHECKING:
     from kswarm_env.views.sb3 import KSwarmVecEnv
+    from kswarm_env.views.torchrl import KSwarmTorchRLEnv
 
 __all__ = [
     "ACTION_NAMES",
@@ -49,6 +50,7 @@ __all__ = [
     "parallel_env",
     "sb3_vec_env",
     "set_threads",
+    "torchrl_env",
 ]
 
 keep_old_paths()
@@ -73,6 +75,24 @@ def sb3_vec_env(
     from kswarm_env.views.sb3 import KSwarmVecEnv
 
     return KSwarmVecEnv(BatchEnv(scenario, num_worlds, **overrides), stagger, render_mode)
+
+
+def torchrl_env(
+    scenario: ScenarioLike = "clutter",
+    num_worlds: int = 1,
+    stagger: bool = False,
+    render_mode: str | None = None,
+    device: Any = "cpu",
+    **overrides: Any,
+) -> "KSwarmTorchRLEnv":
+    """Return a TorchRL environment of batch size (`num_worlds`,), whose tensors are on `device`.
+
+    `stagger` is as in `sb3_vec_env`: it cuts the episodes that follow a reset of all worlds to different lengths.
+    """
+    import_extra("torchrl", "torchrl")
+    from kswarm_env.views.torchrl import KSwarmTorchRLEnv
+
+    return KSwarmTorchRLEnv(BatchEnv(scenario, num_worlds, **overrides).worlds, stagger, render_mode, device)
 
 
 gymnasium.register(

@@ -4,7 +4,6 @@ import importlib.util
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 from support import ROOT, metric
 
@@ -26,14 +25,11 @@ def test_train_ppo_saves_a_model_that_gets_nearer_its_goals_than_random(tmp_path
     assert metric(trained, "formation_error").mean() < 0.75 * metric(random, "formation_error").mean()
 
 
-def test_train_torchrl_trains(tmp_path):
-    returns = [
-        float(line.split()[-1])
-        for line in run(tmp_path, "train_torchrl.py", 6, needs="torchrl").splitlines()
-        if line.startswith("round")
-    ]
-    assert len(returns) == 6
-    assert np.mean(returns[-2:]) > returns[0]
+def test_train_torchrl_saves_a_network_that_gets_nearer_its_goals_than_random(tmp_path):
+    run(tmp_path, "train_torchrl.py", 10, needs="torchrl")
+    policies = tmp_path / "torchrl_clutter.mlp", "random"
+    trained, random = (metric(evaluate("clutter", policy, range(16)), "formation_error") for policy in policies)
+    assert trained.mean() < 0.75 * random.mean()
 
 
 def test_benchmark_own_policy_scores_both(tmp_path):
