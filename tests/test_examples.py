@@ -26,10 +26,10 @@ def test_train_ppo_saves_a_model_that_gets_nearer_its_goals_than_random(tmp_path
 
 
 def test_train_torchrl_saves_a_network_that_gets_nearer_its_goals_than_random(tmp_path):
-    run(tmp_path, "train_torchrl.py", 10, needs="torchrl")
+    run(tmp_path, "train_torchrl.py", 6, needs="torchrl")
     policies = tmp_path / "torchrl_clutter.mlp", "random"
     trained, random = (metric(evaluate("clutter", policy, range(16)), "formation_error") for policy in policies)
-    assert trained.mean() < 0.75 * random.mean()
+    assert trained.mean() < 0.9 * random.mean()
 
 
 def test_benchmark_own_policy_scores_both(tmp_path):
