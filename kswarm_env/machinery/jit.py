@@ -9,18 +9,16 @@ import hashlib
 import os
 import re
 import sys
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
-import platformdirs
-from numba.core import event
 from numba.extending import intrinsic, register_jitable
 
-from kswarm_env.machinery import plain
+from kswarm_env.machinery import compiling, plain
+from kswarm_env.machinery.pipeline import HelperCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 P = ParamSpec("P")
@@ -37,12 +35,12 @@ _OWN_IMPORT = re.compile(r"^from (kswarm_\w+(?:\.\w+)+) import", re.MULTILINE)
 
 def inline(function: F) -> F:
     """Mark a small function that kernels call. From Python it stays an ordinary function."""
-    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(F, register_jitable(forceinline=True, pipeline_class=HelperCompiler, **_OPTIONS)(function))
 
 
 def subroutine(function: F) -> F:
     """Like `inline`, for a function that is too large or too rarely reached to be copied into its callers."""
-    return cast(F, register_jitable(**_OPTIONS)(function))
+    return cast(F, register_jitable(pipeline_class=HelperCompiler, **_OPTIONS)(function))
 
 
 def macro(function: F) -> F:
@@ -61,26 +59,15 @@ def instruction(function: Callable[Concatenate[Any, P], Any]) -> Callable[P, Any
 def kernel(function: F) -> F:
     """Mark a function that Python calls: compiled on first use, cached on disk, and run without the GIL."""
     if not COMPILING:
-        return cast(F, np.errstate(all="ignore")(function))  # compiled arithmetic wraps and divides by 0 in silence
-    root = _cache_root()
+        quiet = np.errstate(all="ignore")(function)  # compiled arithmetic wraps and divides by 0 in silence
+        return cast(F, compiling.watched(quiet))
+    root = compiling.cache_root()
     users_choice = _CONFIG.CACHE_DIR
     _CONFIG.CACHE_DIR = str(root / _fingerprint(function.__module__)) if root else users_choice
     try:
-        return cast(F, numba.njit(cache=root is not None, nogil=True, **_OPTIONS)(function))
+        return cast(F, compiling.supervised(function, cache=root is not None, nogil=True, **_OPTIONS))
     finally:
         _CONFIG.CACHE_DIR = users_choice
-
-
-@functools.cache
-def _cache_root() -> Path | None:
-    """Return a writable folder outside the install, which may be read-only."""
-    root = Path(_CONFIG.CACHE_DIR or platformdirs.user_cache_dir()) / "kswarm"
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except OSError:
-        return None
-    return root
 
 
 @functools.cache
@@ -101,23 +88,3 @@ def _fingerprint(module: str) -> str:
         found |= imported
         waiting += imported
     return hashlib.sha256("".join(_source(name) for name in sorted(found)).encode()).hexdigest()[:16]
-
-
-class _CompileNotice(event.Listener):
-    """Explains the pause, once a process, when one of our kernels is not in the cache."""
-
-    given = False
-
-    def on_start(self, started: event.Event) -> None:
-        if self.given or not str(started.data["dispatcher"].py_func.__module__).startswith("kswarm_"):
-            return
-        self.given = True
-        root = _cache_root()
-        kept = f"this happens once, and is kept in {root}" if root else "set NUMBA_CACHE_DIR to keep the result"
-        print(f"kswarm: compiling kernels; {kept}", file=sys.stderr, flush=True)
-
-    def on_end(self, ended: event.Event) -> None:
-        pass
-
-
-event.register("numba:compile", _CompileNotice())
