@@ -1,4 +1,7 @@
-"""The time from a new process to its first step, against only importing what kswarm stands on."""
+"""The time from a new process to its first step, and to the end of a first `kswarm run`, beside the release's.
+
+The release comes from git's history.
+"""
 
 import compileall
 import functools
@@ -8,17 +11,49 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
+from release import RELEASE, ROOT
 from timing import seconds_per_call
 
 import kswarm_env
+from kswarm_cli.printing import print_table
 
+TURNS = 3
 LIBRARIES = "import numba, gymnasium, pettingzoo"
 FIRST_STEP = "import kswarm_env; env = kswarm_env.parallel_env(); env.reset(); env.step(dict.fromkeys(env.agents, 0))"
 
 
 def run(code: str, **variables: str) -> None:
     subprocess.run([sys.executable, "-c", code], check=True, env=os.environ | variables)
+
+
+def first_run(tree: Path, policy: str) -> float:
+    """Return the seconds that a tree's `kswarm run` takes from an empty cache, figures included."""
+    path = [tree, tree / "baselines", tree / "agents", *filter(None, [os.environ.get("PYTHONPATH")])]
+    with tempfile.TemporaryDirectory() as empty:
+        variables = os.environ | {"NUMBA_CACHE_DIR": empty, "PYTHONPATH": os.pathsep.join(map(str, path))}
+        command = [sys.executable, "-m", "kswarm_cli", "run", "--policy", policy, "--out", "run"]
+        started = time.perf_counter()
+        subprocess.run(command, cwd=empty, env=variables, check=True, stdout=subprocess.DEVNULL)
+        return time.perf_counter() - started
+
+
+def compare_first_runs() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE], capture_output=True, check=True)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        cases = {f"smpc, {RELEASE}": (Path(folder), "smpc")}
+        cases |= {f"{policy}, this tree": (ROOT.resolve(), policy) for policy in ("smpc", "smpc-v2")}
+        for tree in Path(folder), ROOT:
+            for package in "kswarm_env", "kswarm_cli", "baselines":
+                compileall.compile_dir(tree / package, quiet=1)
+        turns = [[first_run(*case) for case in cases.values()] for _ in range(TURNS)]
+    rows = []
+    for name, times in zip(cases, zip(*turns, strict=True), strict=True):
+        sooner = statistics.median(turn[0] / seconds for turn, seconds in zip(turns, times, strict=True))
+        rows.append([name, f"{statistics.median(times):.1f}", f"{sooner:.2f}"])
+    print_table(["first kswarm run", "seconds", "times as soon"], rows)
 
 
 def main() -> None:
@@ -31,7 +66,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as empty:
         started = time.perf_counter()
         run(FIRST_STEP, NUMBA_CACHE_DIR=empty)
-        print(f"with an empty cache {time.perf_counter() - started:.0f} s")
+        print(f"with an empty cache {time.perf_counter() - started:.0f} s", flush=True)
+    compare_first_runs()
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from kswarm_env.evaluation.outcomes import UavMetrics
 from kswarm_env.evaluation.run_folder import check_folder, claim_folder, describe_run
 from kswarm_env.inputs.files import check_writable
 from kswarm_env.scenario import load_scenario
+from kswarm_env.shards.head_start import head_start
 
 _MAX_ROWS, _WORST_ROWS = 16, 10
 _HEADER = ("UAV", "outcome", "to goal (s)", "least to obstacle (m)", "least to UAV (m)", "path (m)")
@@ -39,7 +40,7 @@ def command(
     run = describe_run(loaded, policy, seed)
     check_folder(out, run)
     video_path = None if video is None else _video_path(video, out)
-    with progress_bar("flying") as advance:
+    with head_start(loaded, policy, seed), progress_bar("flying") as advance:
         recording = record_episode(loaded, policy, seed, intentions=video is not None, on_progress=advance)
     claim_folder(out, run, recording.episode)
     save_recording(recording, out)

@@ -12,6 +12,7 @@ from kswarm_env.inputs.limits import MAX_WORLDS, check_whole
 from kswarm_env.machinery.threads import limit_threads
 from kswarm_env.scenario import Scenario
 from kswarm_env.shards.fingerprint import Fingerprint
+from kswarm_env.shards.head_start import head_start
 
 ATTEMPTS = 3  # at a shard whose worker is lost
 MAX_EPISODES = 10_000_000
@@ -48,7 +49,8 @@ def split_seeds(scenario: Scenario, seeds: range, size: int | None = None) -> li
 def rehearse(scenario: Scenario, policy: str, seed: int) -> None:
     """Fly one step, so that bad names and settings are refused at once, and workers find the kernels compiled."""
     try:
-        Flight(scenario, policy, [seed]).step()
+        with head_start(scenario, policy, seed):
+            Flight(scenario, policy, [seed]).step()
     except (PolicyError, SystemExit):
         return  # its first shard will fail too, and be reported beside the other policies' results
 
