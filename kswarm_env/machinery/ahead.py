@@ -148,7 +148,7 @@ class _Crew(Progress):
         with self._changed:
             while not self._dismissed:
                 free = [order for order in self._orders if not (order[:3] in self._taken or order.is_loaded())]
-                if spare_next and len(free) > 1:
+                if spare_next and (len(free) > 1 or self._scouting):
                     free = free[1:]
                 if free:
                     order = max(free, key=lambda order: order.size)
