@@ -35,7 +35,7 @@ actor = ProbabilisticActor(
     distribution_class=MaskedCategorical,
     return_log_prob=True,
 )
-loss = ClipPPOLoss(actor, network(1, "value"), normalize_advantage=True, normalize_advantage_exclude_dims=(-2,))
+loss = ClipPPOLoss(actor, network(1, "value"), loss_critic_type="l2")
 loss.set_keys(**{key: ("agents", key) for key in ("reward", "action", "value", "done", "terminated")})
 loss.make_value_estimator(gamma=0.97, lmbda=0.9)
 optimizer = torch.optim.Adam(loss.parameters())
@@ -53,10 +53,11 @@ for number in range(rounds):
             batch["next", "agents", key] = batch["next", key].unsqueeze(-1).expand_as(rewards)
         frames = loss.value_estimator(batch).reshape(-1)
     for _ in range(2):
-        for rows in torch.randperm(len(frames)).split(128):
+        for rows in torch.randperm(len(frames)).split(256):
             terms = loss(frames[rows])
             optimizer.zero_grad()
             (terms["loss_objective"] + terms["loss_critic"] + terms["loss_entropy"]).backward()
+            torch.nn.utils.clip_grad_norm_(loss.parameters(), 5.0)
             optimizer.step()
     print(f"round {number}: reward per step {rewards.mean():.3f}")
 
