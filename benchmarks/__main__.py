@@ -10,7 +10,18 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-NAMES = ("throughput", "release", "walls", "scaling", "controllers", "solver", "predictors", "training", "startup")
+NAMES = (
+    "throughput",
+    "release",
+    "walls",
+    "scaling",
+    "controllers",
+    "solver",
+    "predictors",
+    "training",
+    "marl",
+    "startup",
+)
 
 
 def main(names: list[str]) -> int:
