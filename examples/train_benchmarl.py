@@ -1,0 +1,41 @@
+"""Trains by BenchMARL: python train_benchmarl.py [mappo|ippo|qmix] [--scenario S] [--rounds N] [--seed N]
+
+It needs the extra `benchmarl`. Its logs are CSV files in runs/benchmarl, and nothing is sent anywhere.
+Then: kswarm bench --scenario clutter --policy runs/benchmarl/mappo.mlp --episodes 200 --out runs/mappo
+"""
+
+import argparse
+from pathlib import Path
+
+import torch
+from benchmarl.algorithms import algorithm_config_registry
+from benchmarl.experiment import Experiment
+from benchmarl.models import MlpConfig
+
+from kswarm_agents.benchmarl import KSwarmTask, LinearDecay, UavCriticConfig, experiment_config, save_policy
+
+parser = argparse.ArgumentParser()
+parser.add_argument("algorithm", nargs="?", default="mappo", choices=["mappo", "ippo", "qmix"])
+parser.add_argument("--scenario", default="clutter")
+parser.add_argument("--rounds", type=int, default=400, help="of 32 steps in each of 64 worlds")
+parser.add_argument("--seed", type=int, default=0)
+given = parser.parse_args()
+
+torch.set_num_threads(1)  # networks this small gain nothing from more
+folder = Path("runs/benchmarl")
+folder.mkdir(parents=True, exist_ok=True)
+
+task = KSwarmTask(given.scenario)
+config = experiment_config(save_folder=str(folder), max_n_iters=given.rounds)
+algorithm = algorithm_config_registry[given.algorithm].get_from_yaml()
+actor, critic = MlpConfig([128, 128], torch.nn.Linear, torch.nn.ReLU), None
+if given.algorithm == "qmix":
+    config.lr = 1e-3
+else:
+    algorithm.entropy_coef = 0.01
+if given.algorithm == "mappo":  # rewards are by UAV, so each needs a value of its own
+    algorithm.share_param_critic, critic = False, UavCriticConfig(task.observation_layout.size)
+
+experiment = Experiment(task, algorithm, actor, given.seed, config, critic, callbacks=[LinearDecay()])
+experiment.run()
+save_policy(experiment, folder / f"{given.algorithm}.mlp")
