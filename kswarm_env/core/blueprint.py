@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from kswarm_env.core.observing.standard import OBSERVATION_SIZE
+from kswarm_env.core.perception.contacts import gains_by_samples
 from kswarm_env.core.rules import messages_kept, rules_of
 from kswarm_env.core.scene import placement
 from kswarm_env.core.scene.among_walls import lay_out_among_walls
@@ -23,6 +24,8 @@ from kswarm_env.core.state import (
     NEWS,
     NOBODY,
     OBSTACLE,
+    PLACE,
+    SHORTLISTED,
     SIGHTING,
     SQUAD,
     UAV,
@@ -35,7 +38,8 @@ from kswarm_env.core.walls.mapping import Mapper
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.limits import check_memory
 from kswarm_env.machinery.arrays import Array
-from kswarm_env.machinery.records import filled
+from kswarm_env.machinery.draws import UNIFORM
+from kswarm_env.machinery.records import aligned_zeros, filled
 from kswarm_env.machinery.streams import LAYOUT, derive, scramble, unit_interval
 from kswarm_env.machinery.threads import run_split
 from kswarm_env.motions.registry import MOTIONS
@@ -71,11 +75,12 @@ class Blueprint:
         cluster = min(uavs - 1, MAX_CLUSTER)
         delay = int(self.recipe.rules["delay"][0])
         sent = messages_kept(self.scenario)
+        pairs = SQUAD * (max(uavs, obstacles) + 1)
         return {
             "clock": ((), CLOCK),
             "uavs": ((uavs,), UAV),
             "obstacles": ((obstacles,), OBSTACLE),
-            "trail": ((delay + 1 if delay else 0, obstacles, 3), float),
+            "trail": ((delay + 1 if delay else 0, obstacles, 4), float),
             "contacts": ((uavs, slots), CONTACT),
             "contact_ids": ((uavs, slots), np.int32),
             "contact_steps": ((uavs, slots), np.int32),
@@ -84,9 +89,14 @@ class Blueprint:
             "sent": ((sent, uavs), NEWS),
             "news": ((uavs, cluster if sent else 0), NEWS),
             "lists": ((list_room(uavs, obstacles),), np.uint32),
-            "ranking": ((cluster,), float),
+            "ranking": ((min(uavs, SQUAD) * cluster,), float),
+            "pairs": ((pairs,), np.uint32),
+            "separations": ((2, pairs), float),
+            "draws": ((SQUAD * slots, UNIFORM + 1), float),
+            "unsettled": ((SQUAD * slots,), np.uint32),
             "sightings": ((min(uavs, SQUAD) * slots + obstacles,), SIGHTING),
-            "estimates": ((min(uavs, SQUAD) * slots,), ESTIMATE),
+            "estimates": ((slots,), ESTIMATE),
+            "shortlist": ((SHORTLISTED,), PLACE),
             "cells": ((scratch_size(self._cells, max(uavs, obstacles)),), np.int32),
         }
 
@@ -97,7 +107,7 @@ class Blueprint:
         each += self._crowd.bytes_per_world if self._crowd else 0
         what = f"{worlds:,} worlds of {uavs:,} UAVs and {self.num_obstacles:,} obstacles"
         check_memory(what, worlds * (each + 4 * OBSERVATION_SIZE * uavs))
-        arrays = {name: np.zeros((worlds, *shape), dtype) for name, (shape, dtype) in shapes.items()}
+        arrays = {name: aligned_zeros((worlds, *shape), dtype) for name, (shape, dtype) in shapes.items()}
         arrays["clock"]["ended"], arrays["clock"]["number"] = True, np.arange(worlds)
         arrays["neighbours"][:] = NOBODY
         everything = np.arange(max(uavs, self.num_obstacles))
@@ -106,7 +116,8 @@ class Blueprint:
             self.recipe = self.recipe._replace(
                 samples=self._crowd.allocate(self.recordings.samples, arrays["obstacles"])
             )
-        return State(self.recipe.rules, self.recipe.samples, self.recipe.airframes, self.recipe.homes, **arrays)
+        recipe, gains = self.recipe, gains_by_samples(self.scenario.dt)
+        return State(recipe.rules, recipe.samples, recipe.airframes, recipe.homes, gains, **arrays)
 
     def allocate_atlas(self, worlds: int) -> Atlas | None:
         """Return room for the walls of some worlds, if they have any."""
@@ -177,7 +188,8 @@ def _homes(scenario: Scenario, obstacles: int) -> Array:
     boxes = [scenario.home_of(group) for group in scenario.obstacles]
     counts = [group.count for group in scenario.obstacles]
     each = np.repeat([*boxes, scenario.box()], [*counts, obstacles - sum(counts)], axis=0)
-    return filled(HOME, obstacles, {"area_low": each[:, 0], "area_high": each[:, 1]})
+    low, high = np.pad(each, [(0, 0), (0, 0), (0, 1)]).swapaxes(0, 1)  # as lanes
+    return filled(HOME, obstacles, {"area_low": low, "area_high": high})
 
 
 def _group_recipes(group: Obstacles, scenario: Scenario) -> Array:

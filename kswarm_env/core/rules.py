@@ -10,6 +10,7 @@ from kswarm_env.core.perception.link import LINK_MEMORY
 from kswarm_env.core.scene.recordings import Recordings
 from kswarm_env.core.state import REWARD_TERMS, RULES
 from kswarm_env.core.vehicles.wind import PEAK_GUST
+from kswarm_env.inputs.limits import MAX_STEPS
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.records import filled
 from kswarm_env.scenario import Scenario
@@ -84,8 +85,10 @@ def _list_rules(scenario: Scenario, obstacles: Array, recordings: Recordings, ta
     radii = reach + steps * closing + [scenario.steps_in(sensing.delay) * closing[0], 0.0]
     if sensing.kind == "cameras" or (recorded and sensing.delay):
         radii[0] = np.inf
+    if scenario.num_uavs + len(obstacles) < GRID_FROM:
+        radii[:], steps = np.inf, MAX_STEPS  # every UAV lists everything, for good
     pairs = {"closing": closing, "near_miss": near_miss, "reach": reach, "list_radii": radii}
-    return pairs | {"survey_steps": steps, "tally_distances": tally_distances}
+    return pairs | {"earshot": heard * 1.0001 + 1e-6, "survey_steps": steps, "tally_distances": tally_distances}
 
 
 def _grid_rules(scenario: Scenario, bodies: int) -> dict[str, Any]:

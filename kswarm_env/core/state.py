@@ -6,12 +6,14 @@ from kswarm_env.machinery.arrays import Array, Record
 from kswarm_env.machinery.jit import macro
 from kswarm_env.machinery.lanes import LANES, THREE_LANES
 from kswarm_env.machinery.records import PAIR, VECTOR, record
+from kswarm_env.machinery.wide import WIDTH
 
 REWARD_TERMS = ("progress", "time", "collision", "contact", "proximity", "switch")
 RECORDED = -1  # the `motion` of an obstacle that replays samples
 NOBODY = -1
 NEVER = -(2**30)  # a step long before any episode
-SQUAD = 16  # UAVs that go through the passes of a step together
+SQUAD = WIDTH  # UAVs that go through the passes of a step together, each in a lane of a wide value
+SHORTLISTED = 6  # the nearest contacts of a UAV, which it observes
 
 Rough: TypeAlias = bool | None  # None if there is no wind, no poor link and nothing that limits sight
 
@@ -39,8 +41,6 @@ RULES = record(
     delay="i8",  # steps
     memory="i8",  # steps for which a lost obstacle is still followed
     fading="f8",  # the share of the velocity filter's memory that outlives a step
-    settled="i8",  # the count of samples from which its gains stay the same ...
-    settled_gains=PAIR,  # ... namely α and β / dt
     limited_sight="?",  # by either of the next two
     occlusion="?",
     view_cosine="f8",  # of half the field of view
@@ -48,6 +48,7 @@ RULES = record(
     poor_link="?",
     link_loss="f8",
     link_delay="i8",  # steps
+    earshot="f8",  # no UAV is farther whose last word put it in the cluster
     # Reciprocals: multiplying is quicker than dividing.
     per_range="f8",
     per_max_tilt="f8",
@@ -122,9 +123,10 @@ OBSTACLE = record(
     phase="f8",  # for a recorded one, the time in the recording at which the episode starts
     first="i8",  # its rows in `State.samples` are first to stop - 1
     stop="i8",
+    in_turn="i8",  # which obstacle is moved in this one's turn; see `line_up`
 )
 
-HOME = record(area_low=VECTOR, area_high=VECTOR)  # the box that an obstacle keeps to
+HOME = record(area_low=LANES, area_high=LANES)  # the box that an obstacle keeps to
 SAMPLE = record(time="f8", position=VECTOR)
 
 CONTACT = record(  # what one UAV has made of one obstacle
@@ -133,7 +135,10 @@ CONTACT = record(  # what one UAV has made of one obstacle
     velocity=LANES,
     radius="f8",
     samples="i8",
+    padding=PAIR,  # to two whole cache lines
 )
+
+GAINS = record(alpha="f8", beta="f8")  # α, and β / dt
 
 NEWS = record(  # what a UAV has sent of itself
     pose=("f8", (6,)),
@@ -142,7 +147,7 @@ NEWS = record(  # what a UAV has sent of itself
     age="i4",  # steps since it was sent
 )
 
-# These two are handed from one pass of a step to the next.
+# These are handed from one pass of a step to the next.
 SIGHTING = record(  # a measurement being taken
     position=LANES,  # the true one, until the noise is added
     distance_squared="f8",
@@ -153,12 +158,14 @@ SIGHTING = record(  # a measurement being taken
     received="?",  # it did not drop out
     is_new="?",  # no slot holds its obstacle yet
 )
-ESTIMATE = record(  # a contact that may enter an observation
-    offset=LANES,  # from the UAV
-    distance="f8",  # from the UAV's centre to the obstacle's surface
-    uav="u4",
-    slot="u4",
-    place="u4",  # among that UAV's, by distance
+ESTIMATE = record(  # one contact of each UAV of a squad, where it should be now
+    offsets=("f8", (SQUAD, 4)),  # from the UAV, as lanes
+    distances_squared=("f8", (SQUAD,)),
+    radii=("f8", (SQUAD,)),
+)
+PLACE = record(  # one place on the shortlist of each UAV of a squad
+    distances=("f8", (SQUAD,)),  # from the UAV's centre to the obstacle's surface; infinity while it is empty
+    numbers=("i8", (SQUAD,)),  # of the contacts, among those followed
 )
 
 
@@ -169,22 +176,28 @@ class State(NamedTuple):
     samples: Array  # (S,) SAMPLE, shared by all worlds
     airframes: Array  # (N,) AIRFRAME, likewise
     homes: Array  # (M,) HOME, likewise
+    gains: Array  # (G,) GAINS: the velocity filter's, by the count of samples; likewise
     clock: Record  # (W,) CLOCK
     uavs: Array  # (W, N) UAV
     obstacles: Array  # (W, M) OBSTACLE
-    trail: Array  # (W, H, M, 3) if sensing is delayed: the obstacles at the last H steps, step k in row k % H
+    trail: Array  # (W, H, M, 4) if sensing is delayed: the obstacles at the last H steps, step k in row k % H
     contacts: Array  # (W, N, K) CONTACT
     contact_ids: Array  # (W, N, K) int32: the obstacle in each slot, or NOBODY
     contact_steps: Array  # (W, N, K) int32: when it was last measured, or NEVER
-    followed: Array  # (W, N, K) uint32: the slots that are not yet lost, in no order
+    followed: Array  # (W, N, K) uint32: the slots that are not yet lost, in order
     neighbours: Array  # (W, N, C) int32: the cluster, nearest first, then NOBODY
     sent: Array  # (W, H, N) NEWS on a poor link: the messages of the last H steps, step k in row k % H
     news: Array  # (W, N, C) NEWS on a poor link: what last arrived from each of the cluster
     lists: Array  # (W, L) uint32: the bodies near each UAV
     cells: Array  # (W, cells + 2 · max(N, M)) int32: scratch for the grid
-    ranking: Array  # (W, C): scratch for sorting by distance
-    sightings: Array  # (W, SQUAD · K + M) SIGHTING: scratch for one squad
-    estimates: Array  # (W, SQUAD · K) ESTIMATE: likewise
+    ranking: Array  # (W, SQUAD · C): scratch for one squad, to sort by distance
+    pairs: Array  # (W, P) uint32: likewise; see `search.pairs`
+    separations: Array  # (W, 2, P): likewise, the squared distances to obstacles and to UAVs
+    draws: Array  # (W, SQUAD · K, 4): likewise, the random numbers of the pairs
+    unsettled: Array  # (W, SQUAD · K) uint32: likewise, the pairs that must draw again
+    sightings: Array  # (W, SQUAD · K + M) SIGHTING: likewise
+    estimates: Array  # (W, K) ESTIMATE: likewise
+    shortlist: Array  # (W, SHORTLISTED) PLACE: likewise
 
     @property
     def poses(self) -> Array:
@@ -215,6 +228,7 @@ def world_of(state: State, index: int, scratch: int) -> State:
         state.samples,
         state.airframes,
         state.homes,
+        state.gains,
         state.clock[index],
         state.uavs[index],
         state.obstacles[index],
@@ -229,6 +243,11 @@ def world_of(state: State, index: int, scratch: int) -> State:
         state.lists[index],
         state.cells[scratch],
         state.ranking[scratch],
+        state.pairs[scratch],
+        state.separations[scratch],
+        state.draws[scratch],
+        state.unsettled[scratch],
         state.sightings[scratch],
         state.estimates[scratch],
+        state.shortlist[scratch],
     )

@@ -1,7 +1,7 @@
 """One step of the worlds, and the first look around after a reset.
 
-UAVs sense and observe in squads, by several short passes. The processor overlaps the turns of a short loop, but
-not those of a long one, and a squad is small enough to stay in its cache from one pass to the next.
+UAVs sense and observe in squads of eight, by several short passes. The processor overlaps the turns of a short loop,
+but not those of a long one, and a squad is as many UAVs as a `wide` value has lanes.
 
 Where `atlas` or `rough` is None, Numba leaves out all that depends on it, so plain worlds do not pay for the others.
 """
@@ -11,10 +11,11 @@ import math
 from kswarm_env.core.observing.standard import OBSERVATION_SIZE, observe
 from kswarm_env.core.perception.link import broadcast, find_cluster
 from kswarm_env.core.perception.sensing import sense_obstacles
-from kswarm_env.core.scene.obstacles import move_obstacles
+from kswarm_env.core.scene.obstacles import line_up, move_obstacles
 from kswarm_env.core.scoring.collisions import detect_collisions, tally_distances
 from kswarm_env.core.scoring.reward import end_if_over, score, tally_progress
-from kswarm_env.core.search.nearby import survey
+from kswarm_env.core.search.nearby import OBSTACLE_LIST, UAV_LIST, survey
+from kswarm_env.core.search.pairs import squad_of, take_stock
 from kswarm_env.core.state import NEVER, NOBODY, SQUAD, Rough, State, world_of
 from kswarm_env.core.vehicles.flying import fly_uavs, set_attitude
 from kswarm_env.core.vehicles.kinematics import HOVER, NUM_ACTIONS
@@ -22,7 +23,7 @@ from kswarm_env.core.walls.atlas import Atlas
 from kswarm_env.core.walls.meeting import observe_walls
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import inline, kernel, unsigned
-from kswarm_env.machinery.processor import prefetch
+from kswarm_env.machinery.processor import keep_rolled, opaque, prefetch
 from kswarm_env.machinery.sharing import first_claim, next_claim
 from kswarm_env.machinery.vectors import NOWHERE, ZERO, distance, load, store
 
@@ -54,6 +55,7 @@ def _begin(world: State, atlas: Atlas | None) -> None:
     clock.step = clock.next_survey = 0
     clock.terminated = clock.truncated = clock.ended = False
     world.trail[:] = math.nan
+    line_up(world.obstacles)
     for obstacle in world.obstacles:
         store(obstacle.position, NOWHERE)
     for index in range(len(world.uavs)):
@@ -64,13 +66,16 @@ def _begin(world: State, atlas: Atlas | None) -> None:
 def _look_around(
     world: State, atlas: Atlas | None, rough: Rough, first: int, stop: int, flying: bool, observations: Array
 ) -> None:
-    sense_obstacles(world, atlas, rough, first, stop)
-    for index in range(first, stop):
-        prefetch(observations[index], _OBSERVATION_BYTES)
-        if flying:
-            detect_collisions(world, index)
+    squad = squad_of(world.uavs, first, stop)
+    take_stock(world.separations, squad, OBSTACLE_LIST, world.obstacles["position"], world.rules.list_radii)
+    take_stock(world.separations, squad, UAV_LIST, world.uavs["pose"], world.rules.list_radii)
+    if flying:
+        detect_collisions(world, squad)
+        for index in range(first, stop):
+            prefetch(observations[index], _OBSERVATION_BYTES)
             score(world, atlas, index)
-        find_cluster(world, rough, index)
+    find_cluster(world, rough, squad)
+    sense_obstacles(world, atlas, rough, squad)  # last, since a delayed sensor takes stock anew
 
 
 @inline
@@ -92,7 +97,8 @@ def _step(world: State, atlas: Atlas | None, rough: Rough, actions: Array, obser
         for uav in world.uavs:
             uav.reward = uav.terms[:] = 0.0
     for start in range(0, len(world.uavs), SQUAD):
-        first, stop = unsigned(start), unsigned(min(start + SQUAD, len(world.uavs)))
+        first = opaque(unsigned(start))
+        stop = unsigned(min(first + SQUAD, len(world.uavs)))
         if beginning or flying:
             _look_around(world, atlas, rough, first, stop, flying, observations)
         observe(world, first, stop, observations)
@@ -109,6 +115,7 @@ def _step(world: State, atlas: Atlas | None, rough: Rough, actions: Array, obser
 def _report(world: State, index: int, signals: Array, ends: Array) -> None:
     ends[0, index], ends[1, index] = world.clock.terminated, world.clock.truncated
     for row in range(len(world.uavs)):
+        keep_rolled()
         signals[0, index, row], signals[1, index, row] = world.uavs[row].reward, world.uavs[row].touching
 
 
@@ -133,7 +140,8 @@ def step_worlds(
     start, stop = first_claim(board, bell, member)
     scratch = unsigned(start)
     while start < stop:
-        for index in range(unsigned(start), unsigned(stop)):
+        for claimed in range(start, stop):
+            index = opaque(unsigned(claimed))
             if actions[index, 0] != SKIP:
                 world = world_of(state, index, scratch)
                 _step(world, atlas, rough, actions[index], observations[index])

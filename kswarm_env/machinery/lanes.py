@@ -112,6 +112,19 @@ def load_lanes(typing: Any, row: Any) -> Any:
 
 
 @instruction
+def load_row(typing: Any, rows: Any, index: Any) -> Any:
+    """Return the start of `rows[index]`. The rows may lie apart, as a field's do, but not the entries of one."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(rows)(context, builder, values[0])
+        offset = builder.mul(values[1], builder.extract_value(array.strides, 0))
+        first = builder.gep(builder.bitcast(array.data, cgutils.voidptr_t), [offset])
+        return builder.load(builder.bitcast(first, _REGISTER.as_pointer()), align=8)
+
+    return (_TYPE(rows, types.intp), emit) if (rows.dtype, rows.ndim) == (types.float64, 2) else None
+
+
+@instruction
 def store_lanes(typing: Any, row: Any, value: Any) -> Any:
     """Overwrite the first four entries of a float64 row."""
 
@@ -132,6 +145,30 @@ def store_rounded(typing: Any, row: Any, start: Any, value: Any) -> Any:
         builder.store(three, builder.bitcast(first, three.type.as_pointer()), align=4)
 
     return (types.none(row, types.intp, _TYPE), emit) if _is_row(row, types.float32) else None
+
+
+@instruction
+def store_within_one(typing: Any, row: Any, start: Any, items: Any) -> Any:
+    """Overwrite a float32 row from `start` on with a tuple of lanes (three entries each) and floats, held within ±1."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        entries = []
+        for item in cgutils.unpack_tuple(builder, values[2]):
+            if item.type == _REGISTER:
+                four = builder.fptrunc(item, ir.VectorType(ir.FloatType(), 4))
+                entries += [builder.extract_element(four, _INDEX(lane)) for lane in range(3)]
+            else:
+                entries.append(builder.fptrunc(item, ir.FloatType()))
+        rounded = ir.VectorType(ir.FloatType(), len(entries))(None)
+        for lane, entry in enumerate(entries):
+            rounded = builder.insert_element(rounded, entry, _INDEX(lane))
+        for beyond, bound in (("<", -1.0), (">", 1.0)):
+            bounds = rounded.type([bound] * len(entries))
+            rounded = builder.select(builder.fcmp_ordered(beyond, rounded, bounds), bounds, rounded)
+        first = builder.gep(_address(context, builder, row, values[0], ir.FloatType()), [values[1]])
+        builder.store(rounded, builder.bitcast(first, rounded.type.as_pointer()), align=4)
+
+    return (types.none(row, types.intp, items), emit) if _is_row(row, types.float32) else None
 
 
 @instruction
@@ -160,15 +197,24 @@ def greatest(a: Lanes, b: Lanes | float) -> Lanes:
     return where_less(a, b, b, a)
 
 
+def _calling(name: str) -> Callable[..., Any]:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(_REGISTER, [_REGISTER])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+    return emit
+
+
 @instruction
 def magnitudes(typing: Any, a: Any) -> Any:
     """Return each lane's absolute value."""
+    return _TYPE(_TYPE), _calling("llvm.fabs.v4f64")
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(_REGISTER, [_REGISTER])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.fabs.v4f64"), values)
 
-    return _TYPE(_TYPE), emit
+@instruction
+def floors(typing: Any, a: Any) -> Any:
+    """Return each lane rounded down to a whole number."""
+    return _TYPE(_TYPE), _calling("llvm.floor.v4f64")
 
 
 @inline

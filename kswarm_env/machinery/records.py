@@ -1,5 +1,6 @@
 """Records: elements of structured arrays, whose fields kernels read as attributes."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import COMPILING
+from kswarm_env.machinery.processor import CACHE_LINE
 
 VECTOR = ("f8", (3,))
 PAIR = ("f8", (2,))
@@ -29,6 +31,13 @@ def record(**fields: Any) -> np.dtype[Any]:
     """Return the dtype of a record with these fields."""
     dtype = np.dtype(list(fields.items()), align=True)
     return dtype if COMPILING else np.dtype((_PlainRecord, dtype))
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
+    """Return zeros that begin on a cache line, so that fewer loads and records straddle two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.zeros(size + CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, room, -room.ctypes.data % CACHE_LINE)
 
 
 def filled(dtype: np.dtype[Any], count: int, values: Mapping[str, Any]) -> Array:

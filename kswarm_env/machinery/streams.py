@@ -15,7 +15,7 @@ from kswarm_env.machinery.jit import inline, subroutine
 # What a key derived from an episode seed is for.
 LAYOUT, NOISE, POLICY, NEXT_EPISODE, WIND, LINK, WALLS, LIDAR = 1, 2, 3, 4, 5, 6, 7, 8
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _LAYERS = 256
 _TAIL = 3.6541528853610088  # where the ziggurat's base ends, and each layer's area (Marsaglia and Tsang, 2000)
 _LAYER_AREA = 0.00492867323399
@@ -28,7 +28,10 @@ def _ziggurat_edges() -> Array:
     return np.array([*edges, 0.0])
 
 
-_EDGES = _ziggurat_edges()
+EDGES = _ziggurat_edges()
+_HEIGHTS = np.array([math.exp(-(edge * edge) / 2) for edge in EDGES])  # of the bell, at each
+_SLOPES = np.diff(_HEIGHTS) / np.diff(EDGES)  # of its chord in each layer
+_SAGS = np.diff(EDGES) ** 2 / 8 + 1e-12  # it strays no further from that, since its second derivative is within ±1
 
 
 @inline
@@ -42,12 +45,12 @@ def scramble(bits: Array) -> Array:
 @inline
 def derive(key: Array, label: Record) -> Array:
     """Return a key of its own for each label. From Python, pass a uint64 array of keys."""
-    return scramble(scramble(key + _GOLDEN) ^ np.uint64(label))
+    return scramble(scramble(key + GOLDEN) ^ np.uint64(label))
 
 
 @inline
 def next_bits(source: Record) -> Array:
-    source.stream += _GOLDEN
+    source.stream += GOLDEN
     return scramble(source.stream)
 
 
@@ -66,20 +69,20 @@ def uniform(source: Record, low: float, high: float) -> float:
 def _draw_in_layer(source: Record) -> tuple[Record, float]:
     bits = next_bits(source)
     layer = np.int64(bits & np.uint64(_LAYERS - 1))
-    return layer, (np.int64(bits >> np.uint64(11)) - 2**52) * 2.0**-52 * _EDGES[layer]
+    return layer, (np.int64(bits >> np.uint64(11)) - 2**52) * 2.0**-52 * EDGES[layer]
 
 
 @inline
 def normal(source: Record) -> float:
     """Draw a standard normal number by the ziggurat method."""
     layer, value = _draw_in_layer(source)
-    return value if abs(value) < _EDGES[layer + 1] else _normal_at_edge(source, layer, value)
+    return value if abs(value) < EDGES[layer + 1] else _normal_at_edge(source, layer, value)
 
 
 @subroutine
 def _normal_at_edge(source: Record, layer: Record, value: float) -> float:
     """Settle the one draw in a hundred that may lie outside the bell."""
-    while abs(value) >= _EDGES[layer + 1]:
+    while abs(value) >= EDGES[layer + 1]:
         if layer == 0:
             return math.copysign(_normal_tail(source), value)
         if _under_the_bell(source, layer, value):
@@ -89,9 +92,10 @@ def _normal_at_edge(source: Record, layer: Record, value: float) -> float:
 
 
 @subroutine
-def _under_the_bell(source: Record, layer: Record, value: float) -> bool:
-    height = uniform(source, math.exp(-(_EDGES[layer] ** 2) / 2), math.exp(-(_EDGES[layer + 1] ** 2) / 2))
-    return height < math.exp(-value * value / 2)
+def _under_the_bell(source: Record, layer: int, value: float) -> bool:
+    height = uniform(source, _HEIGHTS[layer], _HEIGHTS[layer + 1])
+    chord = _HEIGHTS[layer] + _SLOPES[layer] * (abs(value) - EDGES[layer])
+    return height < (chord if abs(height - chord) > _SAGS[layer] else math.exp(-value * value / 2))
 
 
 @subroutine

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kswarm_env.machinery.arrays import Array, Record, Vector
-from kswarm_env.machinery.jit import inline
-from kswarm_env.machinery.lanes import Lanes, load_lanes
-from kswarm_env.machinery.vectors import add_scaled, load, scale
+from kswarm_env.machinery.jit import inline, unsigned
+from kswarm_env.machinery.lanes import Lanes, as_vector, lanes, load_lanes
 
 _KNOTS = 2048
 
@@ -30,7 +29,7 @@ class Motion(NamedTuple):
 class Curve(NamedTuple):
     """A closed curve of size 1, as points at equal distances along it, so that it can be flown at constant speed."""
 
-    points: Array  # (_KNOTS + 1, 3)
+    points: Array  # (_KNOTS + 1, 4), as lanes
     lap: float
     height: float
 
@@ -41,14 +40,14 @@ def tabulate(shape: Callable[[Array], tuple[Array, Array, Array]]) -> Curve:
     points /= np.linalg.norm(points, axis=1).max()
     gone = np.concatenate([[0.0], np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()])
     even = np.linspace(0, gone[-1], _KNOTS + 1)
-    table = np.stack([np.interp(even, gone, axis) for axis in points.T], axis=1)
+    table = np.stack([np.interp(even, gone, axis) for axis in points.T] + [0 * even], axis=1)
     return Curve(table, float(gone[-1]), float(np.abs(table[:, 2]).max()))
 
 
 @inline
 def placed(obstacle: Record, point: Vector) -> Lanes:
     """Return a point of a curve of size 1, scaled, turned and moved to where the obstacle's curve is."""
-    x, y, z = scale(point, obstacle.size)
+    x, y, z = as_vector(lanes(*point) * obstacle.size)
     level = load_lanes(obstacle.center) + load_lanes(obstacle.axes[0]) * x + load_lanes(obstacle.axes[1]) * y
     return level if point[2] == 0.0 else level + load_lanes(obstacle.axes[2]) * z
 
@@ -58,6 +57,8 @@ def along(points: Array, lap: float, obstacle: Record, metres: float) -> Lanes:
     """Return the obstacle's position on a tabulated curve."""
     laps = obstacle.phase / math.tau + metres / (lap * obstacle.size)
     knots = (laps - np.floor(laps)) * _KNOTS
-    index = min(int(knots), _KNOTS - 1)
-    share = knots - index
-    return placed(obstacle, add_scaled(scale(load(points[index]), 1.0 - share), load(points[index + 1]), share))
+    knot = min(np.floor(knots), _KNOTS - 1.0)
+    index, share = unsigned(knot), knots - knot
+    return placed(
+        obstacle, as_vector(load_lanes(points[index]) * (1.0 - share) + load_lanes(points[index + 1]) * share)
+    )

@@ -8,25 +8,28 @@ import math
 from typing import NamedTuple
 
 from kswarm_env.core.perception.nearest import rank_contacts
-from kswarm_env.core.state import State
+from kswarm_env.core.state import SHORTLISTED, State
 from kswarm_env.core.vehicles.kinematics import mode_input
-from kswarm_env.machinery.arrays import Array, Record
+from kswarm_env.core.warming import warm_next_squad
+from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, unsigned
 from kswarm_env.machinery.lanes import (
     Lanes,
-    greatest,
+    as_vector,
     lanes,
     least,
     load_lanes,
     magnitudes,
     norm_squared,
     store_rounded,
+    store_within_one,
     where_less,
 )
+from kswarm_env.machinery.vectors import load
 
 OBSERVATION_VERSION = 1
 OBSERVED_NEIGHBOURS = 4
-OBSERVED_OBSTACLES = 6
+OBSERVED_OBSTACLES = SHORTLISTED
 BODY_FEATURES = ("present", "x", "y", "z", "nearness", "radius", "vx", "vy", "vz")
 BODY_SIZE = len(BODY_FEATURES)
 
@@ -50,19 +53,31 @@ OBSERVATION_LAYOUT = {
 class _Body(NamedTuple):
     """A neighbour or an obstacle as a UAV knows it, in the world frame."""
 
-    offset: Lanes
-    velocity: Lanes
+    offset: Vector
+    velocity: Vector
     radius: float
     distance: float  # from the UAV's centre to its surface
     presence: float  # 1, or less for old news of a neighbour
 
 
+class _Observer(NamedTuple):
+    """What a UAV needs to put bodies into its own frame and units."""
+
+    rotation: tuple[Lanes, Lanes, Lanes]  # R_v, by rows
+    radius: float
+    per_range: float
+    per_velocity: float
+
+
 @inline
-def _write_vector(row: Array, start: int, uav: Record, vector: Lanes, factor: float) -> None:
-    """Write factor · R_vᵀ · vector."""
-    x, y, z = load_lanes(uav.rotation[0]), load_lanes(uav.rotation[1]), load_lanes(uav.rotation[2])
-    in_body_frame = x * vector[0] + y * vector[1] + z * vector[2]
-    store_rounded(row, start, least(greatest(in_body_frame * factor, -1.0), 1.0))
+def _rotation(uav: Record) -> tuple[Lanes, Lanes, Lanes]:
+    return load_lanes(uav.rotation[0]), load_lanes(uav.rotation[1]), load_lanes(uav.rotation[2])
+
+
+@inline
+def _as_seen(rotation: tuple[Lanes, Lanes, Lanes], vector: Vector) -> Lanes:
+    """Return R_vᵀ · vector."""
+    return rotation[0] * vector[0] + rotation[1] * vector[1] + rotation[2] * vector[2]
 
 
 @inline
@@ -84,9 +99,9 @@ def _write_walls(row: Array, uav: Record, airframe: Record, rules: Record) -> No
 @inline
 def write_goal(row: Array, uav: Record, offset: Lanes, distance: float, rules: Record) -> None:
     """Write where the goal is, or where it seems to be along a way round walls."""
-    _write_vector(row, GOAL_DIRECTION, uav, offset, 1.0 / max(distance, 1e-9))
-    row[GOAL_DISTANCE] = min(distance * rules.per_range, 1.0)
-    row[GOAL_DISTANCE + 1] = min(distance * rules.per_range / FAR_RANGES, 1.0)
+    direction = _as_seen(_rotation(uav), as_vector(offset)) * (1.0 / max(distance, 1e-9))
+    ranges = distance * rules.per_range
+    store_within_one(row, GOAL_DIRECTION, (direction, ranges, ranges / FAR_RANGES))
 
 
 @inline
@@ -101,24 +116,23 @@ def _write_own(row: Array, uav: Record, airframe: Record, rules: Record) -> None
 
 
 @inline
-def _write_body(row: Array, start: int, uav: Record, airframe: Record, body: _Body, rules: Record) -> None:
+def _write_body(row: Array, start: int, own: _Observer, body: _Body) -> None:
     """Write the `BODY_FEATURES` of a neighbour or an obstacle."""
-    diameter = 2.0 * airframe.radius
+    offset = _as_seen(own.rotation, body.offset) * own.per_range
+    nearness = 2.0 * own.radius / (2.0 * own.radius + max(body.distance - own.radius, 0.0))
+    velocity = _as_seen(own.rotation, body.velocity) * own.per_velocity
     row[start] = body.presence
-    _write_vector(row, start + 1, uav, body.offset, rules.per_range)
-    row[start + 4] = diameter / (diameter + max(body.distance - airframe.radius, 0.0))
-    row[start + 5] = min(body.radius * rules.per_range, 1.0)
-    _write_vector(row, start + 6, uav, body.velocity, 0.5 * airframe.per_speed)
+    store_within_one(row, start + 1, (offset, nearness, body.radius * own.per_range, velocity))
 
 
 @inline
 def _neighbour(uav: Record, known: Record, radius: float, presence: float) -> _Body:
     offset = load_lanes(known.pose) - load_lanes(uav.pose)
-    return _Body(offset, load_lanes(known.velocity), radius, math.sqrt(norm_squared(offset)) - radius, presence)
+    return _Body(as_vector(offset), load(known.velocity), radius, math.sqrt(norm_squared(offset)) - radius, presence)
 
 
 @inline
-def _write_neighbours(row: Array, world: State, index: int) -> None:
+def _write_neighbours(row: Array, world: State, index: int, own: _Observer) -> None:
     uav, rules = world.uavs[index], world.rules
     for place in range(min(OBSERVED_NEIGHBOURS, uav.cluster_size)):
         other = unsigned(world.neighbours[index, place])
@@ -127,27 +141,30 @@ def _write_neighbours(row: Array, world: State, index: int) -> None:
             body = _neighbour(uav, news, world.airframes[other].radius, 1.0 / (1.0 + news.age * rules.dt))
         else:
             body = _neighbour(uav, world.uavs[other], world.airframes[other].radius, 1.0)
-        _write_body(row, NEIGHBOURS + place * BODY_SIZE, uav, world.airframes[index], body, rules)
+        _write_body(row, NEIGHBOURS + place * BODY_SIZE, own, body)
 
 
 @inline
-def _write_obstacle(rows: Array, world: State, estimate: Record) -> None:
-    uav, contact = world.uavs[estimate.uav], world.contacts[estimate.uav, estimate.slot]
-    body = _Body(load_lanes(estimate.offset), load_lanes(contact.velocity), contact.radius, estimate.distance, 1.0)
-    start = OBSTACLES + estimate.place * BODY_SIZE
-    _write_body(rows[estimate.uav], start, uav, world.airframes[estimate.uav], body, world.rules)
+def _write_obstacles(row: Array, world: State, index: int, lane: int, own: _Observer) -> None:
+    for place in range(OBSERVED_OBSTACLES):
+        distance, number = world.shortlist[place].distances[lane], unsigned(world.shortlist[place].numbers[lane])
+        if distance == math.inf:
+            break
+        offset, contact = world.estimates[number].offsets[lane], world.contacts[index, world.followed[index, number]]
+        body = _Body(load(offset), load(contact.velocity), contact.radius, distance, 1.0)
+        _write_body(row, OBSTACLES + place * BODY_SIZE, own, body)
 
 
 @inline
 def observe(world: State, first: int, stop: int, rows: Array) -> None:
     """Write the observations of a squad of UAVs into their `rows` (N, size)."""
-    count = rank_contacts(world, first, stop, OBSERVED_OBSTACLES)
+    rank_contacts(world, first, stop)
     for index in range(first, stop):
-        row = rows[index]
+        row, uav, airframe = rows[index], world.uavs[index], world.airframes[index]
         for entry in range(OBSERVATION_SIZE):
             row[entry] = 0.0
-        _write_own(row, world.uavs[index], world.airframes[index], world.rules)
-        _write_neighbours(row, world, index)
-    for number in range(count):
-        if world.estimates[number].place < OBSERVED_OBSTACLES:
-            _write_obstacle(rows, world, world.estimates[number])
+        warm_next_squad(world, index)
+        _write_own(row, uav, airframe, world.rules)
+        own = _Observer(_rotation(uav), airframe.radius, world.rules.per_range, 0.5 * airframe.per_speed)
+        _write_neighbours(row, world, index, own)
+        _write_obstacles(row, world, index, unsigned(index - first), own)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kswarm_env.core.scene.obstacles import delayed_positions
 from kswarm_env.core.search.grid import grid_of, within
 from kswarm_env.core.state import State, world_of
 from kswarm_env.core.vehicles.flying import body_of
@@ -148,7 +149,4 @@ def _scan_worlds(
 ) -> None:
     for index in range(start, stop):
         world = world_of(state, index, start)
-        centers = world.obstacles["position"]
-        if world.rules.delay:
-            centers = world.trail[(world.clock.step + 1) % len(world.trail)]
-        _scan_world(world, atlas, directions, fan, cells, centers, ranges[index])
+        _scan_world(world, atlas, directions, fan, cells, delayed_positions(world), ranges[index])

@@ -7,9 +7,10 @@ cluster is made of the UAVs whose last word put them within its radius.
 import numpy as np
 
 from kswarm_env.core.search.grid import rank
-from kswarm_env.core.search.nearby import UAV_LIST, nearby
-from kswarm_env.core.state import NOBODY, Rough, State
-from kswarm_env.machinery.arrays import Record
+from kswarm_env.core.search.nearby import UAV_LIST
+from kswarm_env.core.search.pairs import Squad, find_pairs, pair_at
+from kswarm_env.core.state import NOBODY, SQUAD, Rough, State
+from kswarm_env.machinery.arrays import Array, Record
 from kswarm_env.machinery.jit import inline, subroutine
 from kswarm_env.machinery.lanes import load_lanes, norm_squared, store_lanes
 from kswarm_env.machinery.streams import LINK, derive, scramble, unit_interval
@@ -44,39 +45,49 @@ def _last_heard(world: State, sender: int, receiver: int) -> int:
 
 
 @inline
-def _consider(world: State, index: int, other: int, known: Record, count: int) -> int:
-    """Rank another UAV, `known` to be at its pose, among the first `count` of the cluster. Return the new count."""
-    apart = norm_squared(load_lanes(known.pose) - load_lanes(world.uavs[index].pose))
-    if apart < world.rules.cluster_radius**2 and other != index:
-        return rank(world.neighbours[index], world.ranking, count, other, apart)
-    return count
+def _consider(world: State, index: int, first: int, other: int, pose: Array) -> None:
+    """Rank another UAV, known to be at `pose`, in the cluster of UAV `index` of the squad that begins at `first`."""
+    uav, cluster = world.uavs[index], world.neighbours[index]
+    apart = norm_squared(load_lanes(pose) - load_lanes(uav.pose))
+    if apart < world.rules.cluster_radius**2:
+        keys = world.ranking[int(index - first) * len(cluster) :]
+        uav.cluster_size = rank(cluster, keys, int(uav.cluster_size), other, apart)
 
 
 @subroutine
-def _listen(world: State, index: int) -> int:
-    """Rank the cluster by what has arrived, keep that as the UAV's news, and return the cluster's size."""
-    count, kept = 0, len(world.sent)
-    for entry in nearby(world.uavs[index], UAV_LIST):
-        other = world.lists[entry]
+def _listen(world: State, first: int, count: int) -> None:
+    """Rank the listed pairs by what has arrived, and keep that as the news of each UAV of the squad."""
+    kept = len(world.sent)
+    for row in range(count):
+        index, other = pair_at(world.pairs, row, first)
         step = _last_heard(world, other, index)
         if step >= 0:
-            count = _consider(world, index, other, world.sent[step % kept, other], count)
-    for place in range(count):
-        member = world.neighbours[index, place]
-        step = _last_heard(world, member, index)
-        _write_news(world.news[index, place], world.sent[step % kept, member], world.clock.step - step)
-    return count
+            _consider(world, index, first, other, world.sent[step % kept, other].pose)
+    for receiver in range(int(first), min(first + SQUAD, len(world.uavs))):
+        for place in range(world.uavs[receiver].cluster_size):
+            member = world.neighbours[receiver, place]
+            step = _last_heard(world, member, receiver)
+            _write_news(world.news[receiver, place], world.sent[step % kept, member], world.clock.step - step)
 
 
 @inline
-def find_cluster(world: State, rough: Rough, index: int) -> None:
-    """List a UAV's cluster C_k: the others that are closer than the cluster radius."""
-    uav, count = world.uavs[index], 0
+def _clear_from(cluster: Array, place: int) -> None:
+    while place < len(cluster) and cluster[place] != NOBODY:
+        cluster[place] = NOBODY
+        place += 1
+
+
+@inline
+def find_cluster(world: State, rough: Rough, squad: Squad) -> None:
+    """List the cluster C_k of each UAV of a squad: the others that are closer than the cluster radius."""
+    for member in range(squad.first, squad.stop):
+        world.uavs[member].cluster_size = 0
+    count = find_pairs(world, squad, UAV_LIST, world.uavs["pose"], world.rules.earshot**2)
     if rough is not None and world.rules.poor_link:
-        count = _listen(world, index)
+        _listen(world, squad.first, count)
     else:
-        for entry in nearby(uav, UAV_LIST):
-            count = _consider(world, index, world.lists[entry], world.uavs[world.lists[entry]], count)
-    for place in range(count, uav.cluster_size):
-        world.neighbours[index, place] = NOBODY
-    uav.cluster_size = count
+        for row in range(count):
+            index, other = pair_at(world.pairs, row, squad.first)
+            _consider(world, index, squad.first, other, world.uavs[other].pose)
+    for member in range(squad.first, squad.stop):
+        _clear_from(world.neighbours[member], int(world.uavs[member].cluster_size))

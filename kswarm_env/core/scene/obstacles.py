@@ -3,12 +3,14 @@
 import numpy as np
 
 from kswarm_env.core.state import RECORDED, State, world_of
+from kswarm_env.core.warming import warm_next_obstacle
 from kswarm_env.machinery.arrays import Array, Record, Vector
-from kswarm_env.machinery.jit import inline, kernel, subroutine
-from kswarm_env.machinery.lanes import Lanes, as_vector, lanes, load_lanes, store_lanes
+from kswarm_env.machinery.jit import inline, kernel, macro, subroutine, unsigned
+from kswarm_env.machinery.lanes import Lanes, as_vector, lanes, load_lanes, load_row, store_lanes
 from kswarm_env.machinery.vectors import NOWHERE, add_scaled, distance, load, store, subtract
-from kswarm_env.motions.registry import position_after
+from kswarm_env.motions.registry import MOTIONS, position_after
 
+_NUM_MOTIONS = len(MOTIONS)
 _TIME_SLACK = 1e-9  # s; rounding must not hide a recording's first or last sample
 
 
@@ -45,11 +47,24 @@ def _on_a_uav(position: Vector, radius: float, gap: float, uavs: Array, airframe
     return False
 
 
+@subroutine
+def line_up(obstacles: Array) -> None:
+    """Let an episode's obstacles take their turns motion by motion, which the processor can foresee."""
+    turn = 0
+    for motion in range(RECORDED, _NUM_MOTIONS):
+        for index in range(len(obstacles)):
+            if obstacles[index].motion == motion:
+                obstacles[turn].in_turn = index
+                turn += 1
+
+
 @inline
 def move_obstacles(world: State) -> None:
     """Fill in this step's positions. A recorded obstacle does not appear while that would be on top of a UAV."""
     rules, time = world.rules, world.clock.step * world.rules.dt
-    for index in range(len(world.obstacles)):
+    for turn in range(len(world.obstacles)):
+        warm_next_obstacle(world.obstacles, turn)
+        index = unsigned(world.obstacles[turn].in_turn)
         obstacle = world.obstacles[index]
         position = position_at(obstacle, time, world.homes[index], world.samples)
         appearing = obstacle.motion == RECORDED and np.isnan(obstacle.position[0]) and not np.isnan(position[0])
@@ -58,16 +73,20 @@ def move_obstacles(world: State) -> None:
         store_lanes(obstacle.previous, load_lanes(obstacle.position))
         store_lanes(obstacle.position, position)
     if rules.delay:
-        for index, obstacle in enumerate(world.obstacles):
-            store(world.trail[world.clock.step % len(world.trail), index], load(obstacle.position))
+        for row, obstacle in enumerate(world.obstacles):
+            store_lanes(world.trail[world.clock.step % len(world.trail), row], load_lanes(obstacle.position))
+
+
+@macro
+def delayed_positions(world: State) -> Array:
+    """Return where the obstacles were `delay` steps ago, as lanes: the trail's row that is overwritten next."""
+    return world.trail[(world.clock.step + 1) % len(world.trail)] if world.rules.delay else world.obstacles["position"]
 
 
 @inline
 def delayed_position(world: State, obstacle: int) -> Lanes:
-    """Return where an obstacle was `delay` steps ago: in the row of the trail that the next step will overwrite."""
-    if world.rules.delay:
-        return lanes(*load(world.trail[(world.clock.step + 1) % len(world.trail), obstacle]))
-    return load_lanes(world.obstacles[obstacle].position)
+    """Return the same of one obstacle."""
+    return load_row(delayed_positions(world), obstacle)
 
 
 @kernel

@@ -123,12 +123,13 @@ def _extent(obstacle: Record, axis: int) -> float:
 @inline
 def _draw_center(obstacle: Record, source: Record, home: Record) -> None:
     """Put the path anywhere that keeps it inside the area, shrinking it if it is too large for that."""
+    extents = _extent(obstacle, 0), _extent(obstacle, 1), _extent(obstacle, 2)
     for axis in range(3):
         room = (home.area_high[axis] - home.area_low[axis]) / 2.0
-        if obstacle.size * _extent(obstacle, axis) > room:
-            obstacle.size = room / _extent(obstacle, axis)
+        if obstacle.size * extents[axis] > room:
+            obstacle.size = room / extents[axis]
     for axis in range(3):
-        margin = obstacle.size * _extent(obstacle, axis)
+        margin = obstacle.size * extents[axis]
         obstacle.center[axis] = uniform(source, home.area_low[axis] + margin, home.area_high[axis] - margin)
 
 

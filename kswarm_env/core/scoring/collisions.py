@@ -2,12 +2,13 @@
 
 import math
 
-from kswarm_env.core.search.nearby import OBSTACLE_LIST, UAV_LIST, nearby
-from kswarm_env.core.state import State
-from kswarm_env.machinery.arrays import Record, Vector
+from kswarm_env.core.search.nearby import OBSTACLE_LIST, UAV_LIST
+from kswarm_env.core.search.pairs import Squad, find_pairs, pair_at
+from kswarm_env.core.state import NOBODY, State
+from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, subroutine
-from kswarm_env.machinery.lanes import load_lanes, norm_squared
-from kswarm_env.machinery.vectors import closest_approach, distance, length, load, subtract
+from kswarm_env.machinery.processor import keep_rolled
+from kswarm_env.machinery.vectors import closest_approach, distance, distance_squared, length, load, subtract
 
 
 @inline
@@ -19,56 +20,61 @@ def _approach(uav: Record, before: Vector, after: Vector) -> float:
 
 
 @inline
-def _sweep_obstacles(world: State, index: int, listed: range, reach: float) -> float:
-    """Return the least gap to the listed obstacles that came within `reach`, and tally their least distance."""
-    uav, gap, limit = world.uavs[index], math.inf, (reach + world.rules.closing[OBSTACLE_LIST]) ** 2
-    for entry in listed:
-        obstacle = world.obstacles[world.lists[entry]]
-        if norm_squared(load_lanes(obstacle.position) - load_lanes(uav.pose)) <= limit:
-            approach = _approach(uav, load(obstacle.previous), load(obstacle.position))
-            uav.min_obstacle_distance = min(uav.min_obstacle_distance, approach)
-            gap = min(gap, approach - (world.airframes[index].radius + obstacle.radius))
-    return gap
+def _sweep(uav: Record, before: Vector, after: Vector, radii: float) -> bool:
+    """Take another body into a UAV's `gap`, and say whether they touched."""
+    gap = _approach(uav, before, after) - radii
+    uav.gap = min(uav.gap, gap)
+    return gap < 0.0
 
 
 @inline
-def _sweep_uavs(world: State, index: int, listed: range, reach: float) -> float:
-    """Do the same for the listed UAVs."""
-    uav, gap, limit = world.uavs[index], math.inf, (reach + world.rules.closing[UAV_LIST]) ** 2
-    for entry in listed:
-        member = world.lists[entry]
-        other = world.uavs[member]
-        if norm_squared(load_lanes(other.pose) - load_lanes(uav.pose)) <= limit and member != index:
-            approach = _approach(uav, load(other.previous), load(other.pose))
-            uav.min_uav_distance = min(uav.min_uav_distance, approach)
-            gap = min(gap, approach - (world.airframes[index].radius + world.airframes[member].radius))
-    return gap
+def detect_collisions(world: State, squad: Squad) -> None:
+    """Set each UAV's `gap`, which is negative in a collision, and its tallies of hits."""
+    rules, uavs, airframes = world.rules, world.uavs, world.airframes
+    for index in range(squad.first, squad.stop):
+        keep_rolled()
+        uavs[index].gap = airframes[index].radius
+    limit = (rules.near_miss[OBSTACLE_LIST] + rules.closing[OBSTACLE_LIST]) ** 2
+    for row in range(find_pairs(world, squad, OBSTACLE_LIST, world.obstacles["position"], limit)):
+        own, other = pair_at(world.pairs, row, squad.first)
+        obstacle = world.obstacles[other]
+        radii = airframes[own].radius + obstacle.radius
+        uavs[own].hit_obstacle |= _sweep(uavs[own], load(obstacle.previous), load(obstacle.position), radii)
+    limit = (rules.near_miss[UAV_LIST] + rules.closing[UAV_LIST]) ** 2
+    for row in range(find_pairs(world, squad, UAV_LIST, uavs["pose"], limit)):
+        own, other = pair_at(world.pairs, row, squad.first)
+        radii = airframes[own].radius + airframes[other].radius
+        uavs[own].hit_uav |= _sweep(uavs[own], load(uavs[other].previous), load(uavs[other].pose), radii)
 
 
 @subroutine
-def tally_distances(world: State) -> None:
-    """Add to the episode's path lengths, and make its least distances exact.
+def _least_distance(
+    uav: Record, kind: int, itself: int, ways: tuple[Array, Array], least: float, lists: Array, rules: Record
+) -> float:
+    """Take this step into a UAV's `least` distance to the bodies of a kind, whose `ways` are where from and to.
 
-    A UAV that nothing on its lists has come near looks at everything.
+    If nothing on its list has come near, it looks at everything.
     """
-    rules, obstacles, uavs = world.rules, range(len(world.obstacles)), range(len(world.uavs))
-    for index, uav in enumerate(world.uavs):
-        uav.path_length += distance(load(uav.pose), load(uav.previous))
-        _sweep_obstacles(world, index, nearby(uav, OBSTACLE_LIST), uav.min_obstacle_distance)
-        if uav.min_obstacle_distance > rules.reach[OBSTACLE_LIST]:
-            _sweep_obstacles(world, index, obstacles, uav.min_obstacle_distance)
-        _sweep_uavs(world, index, nearby(uav, UAV_LIST), uav.min_uav_distance)
-        if uav.min_uav_distance > rules.reach[UAV_LIST]:
-            _sweep_uavs(world, index, uavs, uav.min_uav_distance)
+    (before, after), start, stop = ways, int(uav.lists[kind, 0]), int(uav.lists[kind, 1])
+    for _ in range(2):
+        limit = (least + rules.closing[kind]) ** 2
+        for other in lists[start:stop]:
+            if distance_squared(load(after[other]), load(uav.pose)) <= limit and other != itself:
+                least = min(least, _approach(uav, load(before[other]), load(after[other])))
+        if least <= rules.reach[kind] or stop - start == len(after):
+            break
+        start, stop = 0, len(after)
+    return least
 
 
 @inline
-def detect_collisions(world: State, index: int) -> None:
-    """Set a UAV's `gap`, which is negative in a collision, and its tallies of hits."""
-    rules, uav = world.rules, world.uavs[index]
-    to_obstacles = _sweep_obstacles(world, index, nearby(uav, OBSTACLE_LIST), rules.near_miss[OBSTACLE_LIST])
-    to_uavs = _sweep_uavs(world, index, nearby(uav, UAV_LIST), rules.near_miss[UAV_LIST])
-    uav.gap = min(to_obstacles, to_uavs, world.airframes[index].radius)
-    if uav.gap < 0.0:
-        uav.hit_obstacle |= to_obstacles < 0.0
-        uav.hit_uav |= to_uavs < 0.0
+def tally_distances(world: State) -> None:
+    """Add to the episode's path lengths and least distances."""
+    rules, lists = world.rules, world.lists
+    obstacles = world.obstacles["previous"], world.obstacles["position"]
+    uavs = world.uavs["previous"], world.uavs["pose"]
+    for index, uav in enumerate(world.uavs):
+        uav.path_length += distance(load(uav.pose), load(uav.previous))
+        to_obstacles, to_uavs = uav.min_obstacle_distance, uav.min_uav_distance
+        uav.min_obstacle_distance = _least_distance(uav, OBSTACLE_LIST, NOBODY, obstacles, to_obstacles, lists, rules)
+        uav.min_uav_distance = _least_distance(uav, UAV_LIST, index, uavs, to_uavs, lists, rules)

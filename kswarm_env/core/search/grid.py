@@ -12,7 +12,7 @@ from kswarm_env.machinery.vectors import clamp, distance_squared, load
 
 class Grid(NamedTuple):
     corner: Vector
-    cells_per_metre: float
+    per_size: float  # cells per metre
     columns: int
     rows: int
     points: Array  # (n, 3 or more); one that is NaN is never found
@@ -38,16 +38,16 @@ def empty_grid(rules: Record, scratch: Array, points: Array) -> Grid:
 
 
 @inline
-def _cell_of(grid: Grid, x: float, y: float) -> tuple[int, int]:
-    """Return the column and row. What is outside the walls belongs to the outermost cells."""
-    column = clamp((x - grid.corner[0]) * grid.cells_per_metre, 0.0, grid.columns - 1.0)
-    return int(column), int(clamp((y - grid.corner[1]) * grid.cells_per_metre, 0.0, grid.rows - 1.0))
+def column_and_row(grid: Grid | Record, x: float, y: float) -> tuple[int, int]:
+    """Return a point's cell, also in the walls' `TILING`. What is outside belongs to the outermost cells."""
+    column = clamp((x - grid.corner[0]) * grid.per_size, 0.0, grid.columns - 1.0)
+    return int(column), int(clamp((y - grid.corner[1]) * grid.per_size, 0.0, grid.rows - 1.0))
 
 
 @inline
 def insert(grid: Grid, index: int) -> None:
     if grid.columns and not np.isnan(grid.points[index, 0]):
-        column, row = _cell_of(grid, grid.points[index, 0], grid.points[index, 1])
+        column, row = column_and_row(grid, grid.points[index, 0], grid.points[index, 1])
         cell = row * grid.columns + column
         grid.links[index] = grid.heads[cell]
         grid.heads[cell] = index
@@ -78,8 +78,8 @@ def _search(grid: Grid, around: Vector, radius: float) -> int:
                 grid.found[count] = index
                 count += np.uint32(1)
         return np.int64(count)  # type: ignore[return-value]
-    first_column, first_row = _cell_of(grid, around[0] - radius, around[1] - radius)
-    last_column, last_row = _cell_of(grid, around[0] + radius, around[1] + radius)
+    first_column, first_row = column_and_row(grid, around[0] - radius, around[1] - radius)
+    last_column, last_row = column_and_row(grid, around[0] + radius, around[1] + radius)
     for row in range(first_row, last_row + 1):
         for column in range(first_column, last_column + 1):
             index = grid.heads[row * grid.columns + column]

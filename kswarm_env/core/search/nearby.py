@@ -1,6 +1,7 @@
 """Verlet lists: every few steps, each UAV lists the bodies that could matter to it before the next such survey.
 
-Collisions, sensing and clusters then look only at those. The lists are generous, so they change no result.
+Collisions, sensing and clusters then look only at those. The lists are generous, so they change no result. In a
+small world each is the list of everything, which a squad goes through together (`pairs`).
 """
 
 import math

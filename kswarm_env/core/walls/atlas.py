@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kswarm_env.core.search.grid import column_and_row
 from kswarm_env.core.walls.boxes import reciprocals, stands_between
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, kernel, macro, subroutine
 from kswarm_env.machinery.records import record
-from kswarm_env.machinery.vectors import add_scaled, clamp, load, subtract
+from kswarm_env.machinery.vectors import add_scaled, load, subtract
 
 GOAL = -1  # in place of a corner's index
 WAYPOINTS = 4  # of a route, that policies are told
@@ -64,14 +65,8 @@ def chart_of(atlas: Atlas, index: int) -> Atlas:
 
 
 @inline
-def _column_and_row(tiling: Record, x: float, y: float) -> tuple[int, int]:
-    column = clamp((x - tiling.corner[0]) * tiling.per_size, 0.0, tiling.columns - 1.0)
-    return int(column), int(clamp((y - tiling.corner[1]) * tiling.per_size, 0.0, tiling.rows - 1.0))
-
-
-@inline
 def tile_of(tiling: Record, point: Vector) -> int:
-    column, row = _column_and_row(tiling, point[0], point[1])
+    column, row = column_and_row(tiling, point[0], point[1])
     return row * tiling.columns + column
 
 
@@ -106,8 +101,8 @@ def is_free(chart: Atlas, start: Vector, end: Vector, margin: float) -> bool:
 @inline
 def _tiles_reached(chart: Atlas, box: int) -> tuple[int, int, int, int]:
     tiling, (x0, y0, _), (x1, y1, _) = chart.tiling, load(chart.boxes[box, 0]), load(chart.boxes[box, 1])
-    first_column, first_row = _column_and_row(tiling, x0 - tiling.reach, y0 - tiling.reach)
-    last_column, last_row = _column_and_row(tiling, x1 + tiling.reach, y1 + tiling.reach)
+    first_column, first_row = column_and_row(tiling, x0 - tiling.reach, y0 - tiling.reach)
+    last_column, last_row = column_and_row(tiling, x1 + tiling.reach, y1 + tiling.reach)
     return first_column, last_column, first_row, last_row
 
 
