@@ -13,6 +13,7 @@ from pathlib import Path
 NAMES = (
     "throughput",
     "release",
+    "features",
     "walls",
     "scaling",
     "controllers",

@@ -1,6 +1,7 @@
 """The step's speed beside that of an earlier commit: `python benchmarks/release.py [COMMIT]`. Needs git's history.
 
-Each runs in a process of its own, on one thread, and they take turns.
+Each runs in a process of its own, on one thread, and they take turns. Each is given at its own best batch size, in CPU
+time.
 """
 
 import os
@@ -8,26 +9,28 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 RELEASE = "7208295"
 ROOT = Path(__file__).parent.parent
-CASES = {"clutter": 128, "clutter3d": 64, "rings": 512}  # and their worlds
-PAIRS, TURNS = 6, 4  # where a process's memory happens to lie changes its speed by a few percent, so there are several
+CASES = {"clutter": (32, 64, 128, 256), "clutter3d": (32, 64, 128, 256), "rings": (256, 512, 1024)}  # and their worlds
+PAIRS, TURNS = 4, 3  # where a process's memory happens to lie changes its speed by a few percent, so there are several
+
+Rates = dict[int, list[float]]  # of each turn, by the number of worlds
 
 
 def serve() -> None:
-    """Answer each scenario's name on standard input with its UAV-steps a second, over whole episodes."""
+    """Answer each scenario and number of worlds on standard input with the UAV-steps a second, over whole episodes."""
     from timing import random_stepper, seconds_per_call
 
     import kswarm_env
 
     kswarm_env.set_threads(1)
-    envs = {name: kswarm_env.BatchEnv(name, worlds) for name, worlds in CASES.items()}
-    steppers = {name: random_stepper(env) for name, env in envs.items()}
-    for name in map(str.strip, sys.stdin):
-        env = envs[name]
-        print(env.num_worlds * env.num_uavs / seconds_per_call(steppers[name], env.scenario.max_steps, 1), flush=True)
+    for name, worlds in map(str.split, sys.stdin):
+        env = kswarm_env.BatchEnv(name, int(worlds))
+        seconds = seconds_per_call(random_stepper(env), env.scenario.max_steps, 1, time.process_time)
+        print(env.num_worlds * env.num_uavs / seconds, flush=True)
 
 
 def start(tree: Path) -> subprocess.Popen[str]:
@@ -35,9 +38,19 @@ def start(tree: Path) -> subprocess.Popen[str]:
     return subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=os.environ | {"PYTHONPATH": str(tree)})
 
 
-def rate(server: subprocess.Popen[str], scenario: str) -> float:
-    print(scenario, file=server.stdin, flush=True)
+def rate(server: subprocess.Popen[str], scenario: str, worlds: int) -> float:
+    print(scenario, worlds, file=server.stdin, flush=True)
     return float(next(server.stdout or iter(())))
+
+
+def compare(then: Rates, now: Rates) -> list[str]:
+    """Return each side's best number of worlds and its rate there, and then the median ratio of those turns."""
+    cells, best = [], []
+    for rates in (then, now):
+        median, worlds = max((statistics.median(turns), worlds) for worlds, turns in rates.items())
+        cells += [f"{median:,.0f}", str(worlds)]
+        best.append(rates[worlds])
+    return [*cells, f"{statistics.median(new / old for old, new in zip(*best, strict=True)):.3f}"]
 
 
 def main(commit: str = RELEASE) -> None:
@@ -46,16 +59,15 @@ def main(commit: str = RELEASE) -> None:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(["git", "-C", ROOT, "archive", commit, "kswarm_env"], capture_output=True, check=True)
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        rates: dict[str, list[tuple[float, float]]] = {name: [] for name in CASES}
+        rates: dict[str, tuple[Rates, Rates]] = {name: ({}, {}) for name in CASES}
         for _ in range(PAIRS):
             with start(Path(folder)) as old, start(ROOT) as new:
                 for name in TURNS * list(CASES):
-                    rates[name].append((rate(old, name), rate(new, name)))
-    rows = []
-    for name, turns in rates.items():
-        medians = [f"{statistics.median(each):,.0f}" for each in zip(*turns, strict=True)]
-        rows.append([name, *medians, f"{statistics.median(now / then for then, now in turns):.3f}"])
-    print_table(["UAV-steps/s", commit, "this tree", "ratio"], rows)
+                    for worlds in CASES[name]:
+                        for server, own in zip((old, new), rates[name], strict=True):
+                            own.setdefault(worlds, []).append(rate(server, name, worlds))
+    rows = [[name, *compare(*both)] for name, both in rates.items()]
+    print_table(["UAV-steps/s", commit, "worlds", "this tree", "worlds", "ratio"], rows)
 
 
 if __name__ == "__main__":

@@ -17,20 +17,21 @@ from kswarm_env.errors import import_extra
 from kswarm_env.machinery.jit import kernel
 from kswarm_env.machinery.sharing import first_claim, next_claim, run_shared
 
-AGENTS = 4
+AGENTS = 4  # of `rings`, and of the single worlds
 THREADS = (1, 2)
 PASSES = 2
 
 
-def kswarm_rate(worlds: int) -> float:
-    env = kswarm_env.BatchEnv("rings", worlds)
-    return worlds * AGENTS / seconds_per_call(random_stepper(env), env.scenario.max_steps)
+def kswarm_rate(scenario: str, agents: int, worlds: int) -> float:
+    env = kswarm_env.BatchEnv(scenario, worlds)
+    assert env.num_uavs == agents
+    return worlds * agents / seconds_per_call(random_stepper(env), env.scenario.max_steps)
 
 
-def vmas_rate(scenario: str, worlds: int) -> float:
-    env = import_extra("vmas", "peers").make_env(scenario, worlds, continuous_actions=False, n_agents=AGENTS, seed=0)
+def vmas_rate(scenario: str, agents: int, worlds: int) -> float:
+    env = import_extra("vmas", "peers").make_env(scenario, worlds, continuous_actions=False, n_agents=agents, seed=0)
     actions = itertools.cycle([env.get_random_actions() for _ in range(4)])
-    return worlds * AGENTS / seconds_per_call(lambda: env.step(next(actions)), max(1, 16_384 // worlds))
+    return worlds * agents / seconds_per_call(lambda: env.step(next(actions)), max(1, 16_384 // (worlds * agents)))
 
 
 @kernel
@@ -43,9 +44,9 @@ def _fill(board: np.ndarray, bell: np.ndarray, member: int, rows: np.ndarray) ->
         start, stop = next_claim(board, bell, member, stop - start)
 
 
-def writing_rate(worlds: int) -> float:
+def writing_rate(agents: int, worlds: int) -> float:
     """Return the rate of only writing a new array of observations: no simulator of this interface can beat it."""
-    rows, size = worlds * AGENTS, kswarm_env.OBSERVATION_SIZE
+    rows, size = worlds * agents, kswarm_env.OBSERVATION_SIZE
     return rows / seconds_per_call(lambda: run_shared(_fill, rows, rows // 2, np.empty((rows, size), np.float32)), 200)
 
 
@@ -56,37 +57,39 @@ def parallel_rate(env: Any, steps: int) -> float:
     return AGENTS / seconds_per_call(lambda: env.step(next(actions)) if env.agents else env.reset(), steps)
 
 
-CONTENDERS: dict[str, tuple[Callable[[int], float], tuple[int, ...]]] = {  # and the batch sizes to try
-    "BatchEnv rings": (kswarm_rate, (256, 512, 768, 1024, 1536, 2048)),
-    "VMAS navigation": (functools.partial(vmas_rate, "navigation"), (4096, 8192, 16_384, 32_768)),
-    "VMAS simple_spread": (functools.partial(vmas_rate, "simple_spread"), (8192, 32_768, 131_072)),
-    "only writing observations": (writing_rate, (1024, 2048)),
+# By name and number of agents, with the batch sizes to try. The first of each number is kswarm.
+CONTENDERS: dict[tuple[str, int], tuple[Callable[[int, int], float], tuple[int, ...]]] = {
+    ("BatchEnv clutter", 8): (functools.partial(kswarm_rate, "clutter"), (64, 128, 256, 512)),
+    ("VMAS navigation", 8): (functools.partial(vmas_rate, "navigation"), (2048, 4096, 8192)),
+    ("BatchEnv rings", AGENTS): (functools.partial(kswarm_rate, "rings"), (256, 512, 1024, 2048)),
+    ("VMAS navigation", AGENTS): (functools.partial(vmas_rate, "navigation"), (4096, 8192, 16_384, 32_768)),
+    ("VMAS simple_spread", AGENTS): (functools.partial(vmas_rate, "simple_spread"), (8192, 32_768, 131_072)),
+    ("only writing observations", AGENTS): (writing_rate, (1024, 2048)),
 }
 
 
-def best_rates() -> dict[tuple[str, int], tuple[float, int]]:
-    """Return the best (rate, worlds) by contender and thread count. They take turns, since a machine's pace drifts."""
+def best_rates() -> dict[tuple[str, int, int], tuple[float, int]]:
+    """Return the best (rate, worlds) by name, agents and threads. They take turns, since a machine's pace drifts."""
     torch, best = import_extra("torch", "peers"), {}
-    for _, threads, (name, (rate, sizes)) in itertools.product(range(PASSES), THREADS, CONTENDERS.items()):
+    for _, ((name, agents), (rate, sizes)), threads in itertools.product(range(PASSES), CONTENDERS.items(), THREADS):
         kswarm_env.set_threads(threads)
         torch.set_num_threads(threads)
-        best[name, threads] = max(best.get((name, threads), (0.0, 0)), *((rate(size), size) for size in sizes))
+        key = name, agents, threads
+        best[key] = max(best.get(key, (0.0, 0)), *((rate(agents, size), size) for size in sizes))
     return best
 
 
 def main() -> None:
-    best = best_rates()
-    own = {threads: best["BatchEnv rings", threads][0] for threads in THREADS}
-    rows = [
-        [name, str(threads), f"{worlds:,}", f"{rate:,.0f}", f"{own[threads] / rate:.2f}"]
-        for (name, threads), (rate, worlds) in best.items()
-    ]
+    best, own, rows = best_rates(), {}, []
+    for (name, agents, threads), (rate, worlds) in best.items():
+        ratio = own.setdefault((agents, threads), rate) / rate
+        rows.append([name, str(agents), str(threads), f"{worlds:,}", f"{rate:,.0f}", f"{ratio:.2f}"])
     view = parallel_rate(kswarm_env.parallel_env("rings"), 20_000)
     mpe = import_extra("mpe2.simple_spread_v4", "peers").parallel_env(N=AGENTS, max_cycles=10**6)
     for name, rate in (("PettingZoo view, rings", view), ("MPE2 simple_spread", parallel_rate(mpe, 1000))):
-        rows.append([name, "1", "1", f"{rate:,.0f}", f"{view / rate:.2f}"])
-    print_table(["", "threads", "worlds", "UAV-steps/s", "kswarm / this"], rows)
-    print(f"BatchEnv from one thread to two: {own[2] / own[1]:.2f}x")
+        rows.append([name, str(AGENTS), "1", "1", f"{rate:,.0f}", f"{view / rate:.2f}"])
+    print_table(["", "agents", "threads", "worlds", "UAV-steps/s", "kswarm / this"], rows)
+    print(f"From one thread to two: clutter {own[8, 2] / own[8, 1]:.2f}x, rings {own[AGENTS, 2] / own[AGENTS, 1]:.2f}x")
 
 
 if __name__ == "__main__":

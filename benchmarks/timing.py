@@ -12,15 +12,17 @@ import numpy as np
 from kswarm_env import NUM_ACTIONS, BatchEnv
 
 
-def seconds_per_call(function: Callable[[], object], calls: int, rounds: int = 3) -> float:
-    """Return the median, over rounds, of the mean wall time of `calls` calls. One call before them is not timed."""
+def seconds_per_call(
+    function: Callable[[], object], calls: int, rounds: int = 3, clock: Callable[[], float] = time.perf_counter
+) -> float:
+    """Return the median, over rounds, of the mean time of `calls` calls. One call before them is not timed."""
     function()
     times = []
     for _ in range(rounds):
-        started = time.perf_counter()
+        started = clock()
         for _ in range(calls):
             function()
-        times.append((time.perf_counter() - started) / calls)
+        times.append((clock() - started) / calls)
     return statistics.median(times)
 
 
