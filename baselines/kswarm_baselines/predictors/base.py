@@ -1,6 +1,7 @@
 """What all predictors share: the interface, the handling of dropouts, the guard and the record of errors."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,8 +20,9 @@ from kswarm_baselines.predictors.scorecard import (
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.limits import check_whole
 from kswarm_env.machinery.arrays import Array
-from kswarm_env.machinery.jit import kernel
+from kswarm_env.machinery.jit import kernel, unsigned
 from kswarm_env.machinery.threads import run_split
+from kswarm_env.machinery.vectors import add_scaled, load, store, subtract
 
 MAX_HORIZON = 10_000  # ticks
 MAX_TRACKS = 2**24
@@ -44,9 +46,15 @@ class Predictor:
 
     A subclass writes `predict`, and sets `memory` to the number of samples that it reads from `self.history`.
     In a planar predictor, z is held at its last measurement.
+
+    Attributes:
+        on_demand: Whether it can leave out forecasts and make them later: `record` and `refresh` then replace `update`.
+        keeps_errors: Whether forecasts are scored, for `recent_error`.
     """
 
     memory = 8
+    on_demand = False
+    keeps_errors = True
 
     def __init__(self, tracks: int, dt: float, horizon: int, planar: bool = False) -> None:
         self.tracks = check_whole("the number of tracks", tracks, 0, MAX_TRACKS)
@@ -58,8 +66,8 @@ class Predictor:
         self.axes = 2 if planar else 3
         self.longest_gap = min(max(round(1.0 / self.dt), 8), 50)
         self.history = empty_history(self.tracks, self.memory + self.longest_gap + 1)
-        self.paths = np.zeros((self.tracks, self.horizon + 1, 3))  # m: as forecast at each track's last measurement
-        self._card = empty_scorecard(self.tracks, self.horizon)
+        self.paths = np.zeros((self.tracks, self.horizon + 1, 3))  # m: each track's newest forecast
+        self.card = empty_scorecard(self.tracks, self.horizon)
         self._found = np.zeros(self.tracks, np.int64)
         self._clock = Clock(0, self.dt, self.axes, self.longest_gap)
 
@@ -76,10 +84,26 @@ class Predictor:
 
     def update(self, positions: Any) -> None:
         """Advance all tracks by one tick. `positions` is (tracks, 3) in metres; a row with NaN was not measured."""
-        which = self._record(positions)
+        self._renew(self.predict, self.record(positions))
+
+    def refresh(self, which: Array) -> None:
+        """Forecast these tracks from what has been recorded. The others keep their forecasts, which grow older."""
+        self._renew(self.predict, which)
+
+    def hold(self, which: Array) -> None:
+        """Leave these tracks out of the next tick: for them no time passes."""
+        self.history.seen[which] += 1
+        self.card.begins[which] += 1
+
+    @property
+    def tick(self) -> int:
+        """How many ticks it has taken in."""
+        return self._clock.tick
+
+    def _renew(self, predict: Callable[[Array], None], which: Array) -> None:
         if len(which):
-            self.predict(which)
-            run_split(_guard_and_file, len(which), _GRAIN, which, self.paths, self.history, self._card, self._clock)
+            predict(which)
+            run_split(_guard_and_file, len(which), _GRAIN, which, self.paths, self.history, self.card, self._clock)
 
     def catch_up(self, positions: Any) -> None:
         """Like `update`, for a tick whose forecast and errors nobody will read. It may skip the work for them."""
@@ -89,21 +113,21 @@ class Predictor:
         """Return positions (len(which), horizon + 1, 3): row h is h ticks from now. Tracks must have been measured."""
         which = self._started(which)
         paths = np.empty((len(which), self.horizon + 1, 3))
-        run_split(_read_paths, len(which), _GRAIN, which, self.paths, self.history, self._clock, paths)
+        run_split(_read_paths, len(which), _GRAIN, which, self.paths, self.card.begins, self._clock, paths)
         return paths
 
     def recent_error(self, which: Any) -> Array:
         """Return the RMS distance (len(which), horizon + 1), in metres, from recent forecasts to what was measured."""
         which = self._started(which)
         errors = np.empty((len(which), self.horizon + 1))
-        run_split(_read_errors, len(which), _GRAIN, which, self._card, self.history, self._clock, errors)
+        run_split(_read_errors, len(which), _GRAIN, which, self.card, self.history, self._clock, errors)
         return errors
 
     def radius(self, which: Any) -> Array:
         """Return the distance (len(which), horizon + 1), in metres, within which 90% of forecasts should come true."""
         return RADIUS_PER_RMS * self.recent_error(which)
 
-    def _record(self, positions: Any) -> Array:
+    def record(self, positions: Any) -> Array:
         """Add a tick to the history, and return the tracks measured in it."""
         positions = as_positions("positions", positions)
         if len(positions) != self.tracks:
@@ -113,7 +137,8 @@ class Predictor:
             raise KSwarmError(f"a position must be within {MAX_COORDINATE:g} m, or NaN, not {positions[-1 - count]}")
         which = self._found[:count]
         self._clock = Clock(self._clock.tick + 1, self.dt, self.axes, self.longest_gap)
-        run_split(_append_and_score, count, _GRAIN, which, positions, self.history, self._card, self._clock)
+        state = self.history, self.card, self._clock, self.keeps_errors
+        run_split(_append_and_score, count, _GRAIN, which, positions, *state)
         return which
 
     def _indices(self, which: Any) -> Array:
@@ -137,8 +162,10 @@ class Predictor:
 class WindowPredictor(Predictor):
     """A predictor whose forecast depends only on the samples in its history."""
 
+    on_demand = True
+
     def catch_up(self, positions: Any) -> None:
-        self._record(positions)
+        self.record(positions)
 
 
 def check_horizon(horizon: int) -> int:
@@ -159,13 +186,21 @@ def as_positions(name: str, value: Any) -> Array:
 
 @kernel
 def _append_and_score(
-    start: int, stop: int, which: Array, positions: Array, history: History, card: Scorecard, clock: Clock
+    start: int,
+    stop: int,
+    which: Array,
+    positions: Array,
+    history: History,
+    card: Scorecard,
+    clock: Clock,
+    scoring: bool,
 ) -> None:
     for track in which[start:stop]:
         append(history, track, positions[track], clock.tick, clock.longest_gap)
         if history.length[track] == 1:
             clear_record(card, track)
-        score_forecasts(card, track, history.length[track], positions[track], clock.axes)
+        if scoring:
+            score_forecasts(card, track, history.length[track], positions[track], clock.axes)
 
 
 @kernel
@@ -181,10 +216,11 @@ def _guard_and_file(
             for ahead in range(len(path)):
                 path[ahead, 2] = sample(history, track, count - 1, 2)
         file_forecast(card, track, count, path)
+        card.begins[track] = history.seen[track]
 
 
 @kernel
-def _read_paths(start: int, stop: int, which: Array, paths: Array, history: History, clock: Clock, out: Array) -> None:
+def _read_paths(start: int, stop: int, which: Array, paths: Array, begins: Array, clock: Clock, out: Array) -> None:
     """Shift each forecast by the ticks since it was made, and continue its last step to fill the horizon.
 
     A track that has been missing for too long to be resumed is not moved on any further.
@@ -192,12 +228,11 @@ def _read_paths(start: int, stop: int, which: Array, paths: Array, history: Hist
     horizon = paths.shape[1] - 1
     for row in range(start, stop):
         path = paths[which[row]]
-        missed = min(clock.tick - history.seen[which[row]], clock.longest_gap + horizon)
+        missed = min(clock.tick - begins[which[row]], clock.longest_gap + horizon)
+        last_step = subtract(load(path[horizon]), load(path[horizon - 1]))
         for ahead in range(horizon + 1):
-            inside = min(ahead + missed, horizon)
-            for axis in range(3):
-                last_step = path[horizon, axis] - path[horizon - 1, axis]
-                out[row, ahead, axis] = path[inside, axis] + (ahead + missed - inside) * last_step
+            inside = unsigned(min(ahead + missed, horizon))
+            store(out[row, ahead], add_scaled(load(path[inside]), last_step, float(ahead + missed - inside)))
 
 
 @kernel
@@ -207,4 +242,4 @@ def _read_errors(
     for row in range(start, stop):
         track = which[row]
         cold_step = math.hypot(history.pace[track], COLD_SPEED * clock.dt)
-        read_record(card, track, clock.tick - history.seen[track], cold_step, out[row])
+        read_record(card, track, clock.tick - card.begins[track], cold_step, out[row])

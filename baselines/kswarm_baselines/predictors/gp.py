@@ -46,8 +46,8 @@ class GaussianProcess(WindowPredictor):
         self._fitted_at = np.zeros(self.tracks, np.int64)  # the sample count at each track's last fit
         self._fitted = np.zeros((self.tracks, self.axes, 2))  # each axis has its own hyperparameters
 
-    def _record(self, positions: Array) -> Array:
-        which = super()._record(positions)
+    def record(self, positions: Array) -> Array:
+        which = super().record(positions)
         self._fitted_at[which[self.history.length[which] == 1]] = 0
         return which
 

@@ -24,6 +24,7 @@ class Scorecard(NamedTuple):
     filed: Array  # (tracks,) forecasts kept since the track started
     squares: Array  # (tracks, horizon + 1) m², a weighted sum
     weights: Array  # (tracks, horizon + 1) the sum of its weights
+    begins: Array  # (tracks,) the tick of the first point of its newest forecast
 
 
 def empty_scorecard(tracks: int, horizon: int) -> Scorecard:
@@ -34,6 +35,7 @@ def empty_scorecard(tracks: int, horizon: int) -> Scorecard:
         np.zeros(tracks, np.int64),
         np.zeros((tracks, horizon + 1)),
         np.zeros((tracks, horizon + 1)),
+        np.zeros(tracks, np.int64),
     )
 
 
@@ -90,7 +92,7 @@ def file_forecast(card: Scorecard, track: int, count: int, path: Array) -> None:
 
 @inline
 def read_record(card: Scorecard, track: int, missed: int, cold_step: float, errors: Array) -> None:
-    """Fill `errors` (horizon + 1,) for a track last measured `missed` ticks ago.
+    """Fill `errors` (horizon + 1,) for a forecast that is `missed` ticks old.
 
     The error never falls with the look-ahead. Past the end of the record it grows in proportion to the look-ahead;
     with no record, by `cold_step` metres a tick.

@@ -2,6 +2,7 @@
 
 A layer of the beam has a lane for each first action, which keeps the best sequence that starts with it; a lane that
 follows the last plan; and `width` open places for the best of all the rest, no two of them in the same spot.
+A narrow search has fewer open places, and after the first stage one lane for the best of all.
 Costs are in seconds: a blend of the time to go at the horizon and its mean along the way, plus penalties.
 """
 
@@ -90,6 +91,8 @@ class _Stage(NamedTuple):
     risk_weight: float
     merge_squared: float
     planned: int  # the last plan's action, or -1
+    places: int  # of a layer that are in use
+    one_lane: bool
 
 
 def empty_beam(stages: int, width: int, bodies: int, facets: int) -> Beam:
@@ -163,8 +166,9 @@ def _action_cost(node: Record, action: int, search: Search) -> float:
 @inline
 def _try(beam: Beam, search: Search, stage: _Stage, parent: int, body: Body, action: int, worst: int) -> int:
     """Offer a child to the next layer. `worst` is that layer's worst open place; return the one after the offer."""
-    node, nodes, scores = beam.nodes[stage.number, parent], beam.nodes[stage.number + 1], beam.scores[stage.number + 1]
-    first = action if stage.number == 0 else node.first
+    node, nodes = beam.nodes[stage.number, parent], beam.nodes[stage.number + 1]
+    scores = beam.scores[stage.number + 1, : stage.places]
+    first = HOVER if stage.one_lane else action if stage.number == 0 else node.first
     follows_plan = parent == LAST_PLAN and action == stage.planned
     child = advance(body, action, stage.airframe)
     resting = resting_point(child.position, child.velocity, stage.airframe)
@@ -199,7 +203,7 @@ def _is_copy(nodes: Array, scores: Array, place: int) -> bool:
 def _expand(beam: Beam, search: Search, stage: _Stage) -> None:
     nodes, scores, worst = beam.nodes[stage.number], beam.scores[stage.number], OPEN
     beam.scores[stage.number + 1] = math.inf
-    for parent in range(len(nodes)):
+    for parent in range(stage.places):
         if scores[parent] == math.inf or _is_copy(nodes, scores, parent):
             continue
         node = nodes[parent]
@@ -261,9 +265,13 @@ def search_beam(
     around: Surroundings,
     count: int,
     route: Route,
+    narrow: int,
     costs: Array,
 ) -> float:
-    """Replace a UAV's plan, given `count` bodies around it, and write `costs` (13,). Return the plan's violation."""
+    """Replace a UAV's plan, given `count` bodies around it, and write `costs` (13,). Return the plan's violation.
+
+    With `narrow` open places in place of 0, it is several times quicker, but the costs mean nothing.
+    """
     _plant_root(beam, search, team, row)
     plan, here, horizon = team.plans[row], load(team.poses[row]), around.times[-1]
     own, modes = team.airframes[row % team.size], modes_of(team.modes, row % team.size)
@@ -289,6 +297,8 @@ def search_beam(
             airframe.dt * search.caution.risk_fade ** (elapsed / horizon),
             merge * merge,
             plan[index] if team.on_plan[row] else -1,
+            OPEN + narrow if narrow else beam.scores.shape[1],
+            narrow > 0 and index > 0,
         )
         _expand(beam, search, stage)
     return _read_plan(beam, plan, costs)

@@ -43,8 +43,9 @@ class DistributedMPC(Policy):
     ) -> None:
         super().__init__(briefing)
         self.upper_bound = predictor == TRUE_FUTURE
+        look_ahead = stages * stage_steps * briefing.airframe.dt
         self.tracker = Tracker(
-            briefing, predictor, stages * stage_steps * briefing.airframe.dt, stride, outlook.calibrated, outlook.memory
+            briefing, predictor, look_ahead, stride, outlook.calibrated, outlook.memory, outlook.staleness
         )
         self._outlook = outlook
         self.modes = np.flatnonzero(briefing.action_masks.any(axis=0))
@@ -57,22 +58,33 @@ class DistributedMPC(Policy):
         kept = round((briefing.link.delay + LINK_MEMORY) / briefing.airframe.dt) + 3
         self._sent_plans = np.zeros((*self._shape, kept, stages), np.int8)
         self._sent_steps = np.full((*self._shape, kept), NEVER, np.int32)
-        self._steps = np.full(briefing.num_worlds, -2)
-        self._team: Team | None = None
+        self._steps, self._due = np.full(briefing.num_worlds, -2), np.ones(briefing.num_worlds, bool)
+        self._known: tuple[Array, ...] = ()  # of the last step, in the order of `Team`
 
     def act(self, view: View) -> Array:
-        fresh = (view.steps == 0) | (view.steps != self._steps + 1)
-        self._steps = view.steps
-        due = self.tracker.update(view, fresh)
-        self._carry_plans_over(view, fresh)
-        team = self._team = self._team_of(view)
+        self.look(view)
+        self.solve_in_turn(view.active & (self._due[:, None] | ~self._on_plan))
+        return self._plans[..., 0].copy()
+
+    def look(self, view: View) -> None:
+        """Take in a step. Worlds in which no UAV is active stay as they are."""
+        stepped = np.any(view.active, axis=1)
+        fresh = stepped & ((view.steps == 0) | (view.steps != self._steps + 1))
+        self._steps = np.where(stepped, view.steps, self._steps)
+        self._due = np.where(stepped, self.tracker.update(view, fresh), self._due)
+        self._carry_plans_over(view, stepped, fresh)
+        own = view.poses, view.velocities, view.waypoints, view.beyond_waypoints, view.last_actions
+        self._known = view.steps, view.walls, *own, view.neighbours, view.news
         self.prepare(view, fresh)
-        turns = take_turns(team.neighbours, team.size, view.active & (due[:, None] | ~self._on_plan))
+
+    def solve_in_turn(self, solving: Array) -> None:
+        """Let the UAVs marked in `solving` (W, N) plan, and send everyone's plan."""
+        team = self.team()
+        turns = take_turns(team.neighbours, team.size, solving)
         if len(turns.order):
             run_split(self._solve_groups, len(turns.edges) - 1, self.groups_per_thread, turns, team)
-        for world in np.flatnonzero(~due & view.active.any(axis=1)).tolist():  # between solves, old plans are sent
-            self._file(world, self._on_plan[world], view.steps[world], self._plans[world, self._on_plan[world]])
-        return self._plans[..., 0].copy()
+        for world in np.flatnonzero(~self._due).tolist():  # between solves, old plans are sent
+            self._file(world, self._on_plan[world], self._steps[world], self._plans[world, self._on_plan[world]])
 
     def message(self, world: int, uav: int) -> Array:
         """Return the UAV's input sequence."""
@@ -103,42 +115,28 @@ class DistributedMPC(Policy):
             self.briefing.num_slots + team.neighbours.shape[1], team.plans.shape[1], team.walls.shape[1]
         )
 
-    def _carry_plans_over(self, view: View, fresh: Array) -> None:
-        self._on_plan &= (view.last_actions == self._plans[..., 0]) & ~fresh[:, None] & view.active
+    def _carry_plans_over(self, view: View, stepped: Array, fresh: Array) -> None:
+        followed = (view.last_actions == self._plans[..., 0]) & ~fresh[:, None] & view.active
+        self._on_plan &= followed | ~stepped[:, None]
         self._sent_steps[fresh[:, None] & view.active] = NEVER
-        next_stage = view.steps % self._stage_steps == 0
+        next_stage = stepped & (view.steps % self._stage_steps == 0)
         self._plans[next_stage, :, :-1] = self._plans[next_stage, :, 1:]
         self._plans[next_stage, :, -1] = HOVER
 
-    def _team_of(self, view: View) -> Team:
-        known = (
-            view.poses,
-            view.velocities,
-            view.waypoints,
-            view.beyond_waypoints,
-            view.last_actions,
-            view.neighbours,
-            view.news,
-        )
+    def team(self) -> Team:
+        """Return the last step as solvers see it. It shares the plans' memory, so it is not kept: a copy would not."""
+        steps, walls, *known = self._known
         arrays = (*known, self._plans, self._on_plan, self._infeasible, self._sent_plans, self._sent_steps)
         rows = (array.reshape(self._on_plan.size, *array.shape[2:]) for array in arrays)
-        return Team(
-            self._airframes,
-            self._own_modes,
-            self._outlook,
-            self.briefing.num_uavs,
-            self._stage_steps,
-            view.steps,
-            view.walls,
-            *rows,
-        )
+        shared = self._airframes, self._own_modes, self._outlook, self.briefing.num_uavs, self._stage_steps
+        return Team(*shared, steps, walls, *rows)
 
     def intentions(self, world: int) -> Intentions | None:
-        if self._team is None:
+        if not self._known:
             return None
         world, forecasts = range(self.briefing.num_worlds)[world], self.tracker.forecasts
         plans = np.empty((self.briefing.num_uavs, self._plans.shape[2] + 1, 3))
-        _roll_out_world(self._team, world, plans)
+        _roll_out_world(self.team(), world, plans)
         return Intentions(plans, forecasts.paths[world][forecasts.live[world]])
 
 

@@ -13,7 +13,7 @@ from kswarm_baselines.smpc.risk import Caution
 from kswarm_baselines.smpc.settings import V2_DEFAULTS, ExpertSettings
 from kswarm_baselines.smpc.surroundings import Surroundings, survey
 from kswarm_baselines.smpc.team import Outlook, Team, route_of, send_plan
-from kswarm_baselines.smpc.thrift import KEPT, plan_risk, plan_stands
+from kswarm_baselines.smpc.thrift import FULL, KEPT, NARROW, NO_SEARCH, Thrift, effort_needed, plan_risk
 from kswarm_baselines.smpc.tracker import Forecasts
 from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
@@ -42,21 +42,23 @@ class SMPC(DistributedMPC):
         super().__init__(briefing, chosen.predictor, chosen.stages, stage_steps, stride, outlook)
         self._search = Search(
             normals=facet_normals(chosen.facets, airframe.planar),
-            caution=_caution(chosen, float(np.median(briefing.airframes["radius"]))),
+            caution=Caution.of(dict(chosen), briefing),
             slack=_SLACK * briefing.goal_tolerance,
             switch_cost=chosen.switch_cost,
             running_share=chosen.running_share,
             spacing=chosen.spacing,
         )
+        self._thrift = Thrift(chosen.keep_stages, min(chosen.narrow_beam, chosen.beam), chosen.narrow_risk)
         self._headway = Headway(briefing, chosen.patience)
         self._costs = np.zeros((briefing.num_worlds, briefing.num_uavs, NUM_ACTIONS))
         self._kept = np.zeros(briefing.num_worlds * briefing.num_uavs, KEPT)
 
     @property
     def action_costs(self) -> Array:
-        """(W, N, 13) the cost of the best plan found for each first action. UAVs that kept their plans search now."""
-        if self._team is not None and (rows := np.flatnonzero(self._kept["unpriced"])).size:
-            self._run(rows, self._team._replace(plans=self._team.plans.copy()), pricing=True)
+        """(W, N, 13) the cost of the best plan found for each first action. UAVs that made no full search do so now."""
+        if (rows := np.flatnonzero(self._kept["unpriced"])).size:
+            team = self.team()
+            self._run(rows, team._replace(plans=team.plans.copy()), pricing=True)
         return self._costs
 
     @action_costs.setter
@@ -75,8 +77,8 @@ class SMPC(DistributedMPC):
         around, search = self.surroundings(team), self._search
         beam = empty_beam(self.settings.stages, self.settings.beam, len(around.contact), len(search.normals))
         minds = _Minds(self._held_up, self._kept, self._costs.reshape(-1, NUM_ACTIONS))
-        detour, keep = Route(np.zeros((1, 3)), np.zeros(1), 0.0), self.settings.keep_stages
-        _solve_rows(rows, team, self.tracker.forecasts, search, around, beam, minds, detour, keep, pricing)
+        detour = Route(np.zeros((1, 3)), np.zeros(1), 0.0)
+        _solve_rows(rows, team, self.tracker.forecasts, search, around, beam, minds, detour, self._thrift, pricing)
 
 
 class SMPCv2(SMPC):
@@ -91,12 +93,6 @@ class _Minds(NamedTuple):
     held_up: Array  # (R,) bool
     kept: Array  # (R,) KEPT
     costs: Array  # (R, 13)
-
-
-def _caution(chosen: ExpertSettings, radius: float) -> Caution:
-    values = {name: getattr(chosen, name) for name in Caution._fields}
-    lengths = {name: values[name] * radius for name in ("margin", "max_error_margin", "comfort", "max_error_comfort")}
-    return Caution(**values | lengths | {"violation_cost": chosen.violation_cost / radius})
 
 
 @inline
@@ -118,19 +114,21 @@ def _solve_rows(
     beam: Beam,
     minds: _Minds,
     detour: Route,
-    keep_stages: int,
+    thrift: Thrift,
     pricing: bool,
 ) -> None:
     """Plan for the rows in turn. When `pricing`, only write their costs."""
     for row in rows:
         count, route, kept = survey(around, team, forecasts, row), route_of(team, row), minds.kept[row]
-        kept.unpriced = not pricing and plan_stands(kept, keep_stages, beam, search, team, row, around, count)
-        if not kept.unpriced:
+        effort = FULL if pricing else effort_needed(kept, thrift, beam, search, team, row, around, count)
+        narrow = thrift.narrow_beam if effort == NARROW and not minds.held_up[row] else 0
+        kept.unpriced = effort == NO_SEARCH or narrow > 0
+        if effort != NO_SEARCH:
             if minds.held_up[row] and _takes_detour(around, count, team, row, detour):
                 route = detour
-            violation = search_beam(beam, search, team, row, around, count, route, minds.costs[row])
+            violation = search_beam(beam, search, team, row, around, count, route, narrow, minds.costs[row])
             if pricing:
                 continue
             kept.step, kept.violation = team.steps[row // team.size], violation
-            kept.risk = plan_risk(beam, search, team, row, around, count) if keep_stages else 0.0
+            kept.risk = plan_risk(beam, search, team, row, around, count) if thrift.keep_stages else 0.0
         send_plan(team, row, kept.violation)

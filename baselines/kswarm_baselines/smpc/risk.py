@@ -1,10 +1,14 @@
 """What it costs the expert to pass near other bodies during one stage."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 from kswarm_baselines.smpc.polytope import most_restrictive_plane
 from kswarm_baselines.smpc.surroundings import Surroundings, nearest_pass, offset_from
+from kswarm_env.core.perception.view import Briefing
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline
 from kswarm_env.machinery.records import VECTOR, record
@@ -40,6 +44,15 @@ class Caution(NamedTuple):
     risk_fade: float
     threat_cost: float
     threat_stages: int
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any], briefing: Briefing) -> Self:
+        """Return the settings, which are in UAV radii, in metres."""
+        values, radius = {name: settings[name] for name in cls._fields}, float(np.median(briefing.airframes["radius"]))
+        lengths = {
+            name: values[name] * radius for name in ("margin", "max_error_margin", "comfort", "max_error_comfort")
+        }
+        return cls(**values | lengths | {"violation_cost": values["violation_cost"] / radius})
 
 
 @inline

@@ -31,12 +31,15 @@ class ExpertSettings(Settings):
     share_plans: bool = True  # without them, neighbours are taken to fly straight on
     calibrated: bool = False  # margins grow with the predictor's 90% radius, in place of its recent error
     memory: float = Field(1.0, gt=0, le=100)  # s for which an obstacle that is not measured is still avoided
+    staleness: float = Field(0.0, ge=0, le=100)  # of the gap to an obstacle; see `Attention`
     change_of_mind: float = Field(1.0, ge=0, le=100)  # the error of an old plan, over the way flown since it was sent
     lasting_speed: float = Field(1e6, ge=0, le=1e6)  # of v̄; no detour is made for an obstacle that is faster
     spacing: float = Field(0.45, ge=0, le=100)  # of a stage's flight; nodes that are nearer compete for one place
     threat_cost: float = Field(0.0, ge=0, le=1e9)  # for ending a plan right in front of a body ...
     threat_stages: int = Field(5, ge=1, le=100)  # ... that gets there within this many stages
     keep_stages: int = Field(0, ge=0, le=100)  # a plan that is no riskier than when it was made is flown this long
+    narrow_beam: int = Field(0, ge=0, le=1024)  # if above 0, the beam while the last plan's risk ...
+    narrow_risk: float = Field(1.0, ge=0, le=1e9)  # ... is at most this
 
 
 V2_DEFAULTS: dict[str, Any] = {
@@ -53,4 +56,6 @@ V2_DEFAULTS: dict[str, Any] = {
     "spacing": 0.8,
     "threat_cost": 12.0,
     "keep_stages": 2,
+    "narrow_beam": 3,
+    "staleness": 0.15,
 }

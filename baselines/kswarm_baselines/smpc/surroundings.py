@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kswarm_baselines.smpc.team import Team, stage_airframe
-from kswarm_baselines.smpc.tracker import Forecasts
+from kswarm_baselines.smpc.tracker import Forecasts, lag_of
 from kswarm_env.core.state import NEVER, NOBODY
 from kswarm_env.core.vehicles.airframes import with_step
 from kswarm_env.core.vehicles.kinematics import HOVER, Body, advance, body_at
@@ -154,7 +154,7 @@ def survey(around: Surroundings, team: Team, forecasts: Forecasts, row: int) -> 
     for slot in range(forecasts.live.shape[2]):
         if forecasts.live[world, sensor, slot]:
             path, errors = forecasts.paths[world, sensor, slot], forecasts.errors[world, sensor, slot]
-            _add_obstacle(around, count, path, errors, forecasts.lags[world], forecasts.period)
+            _add_obstacle(around, count, path, errors, lag_of(forecasts, world, sensor, slot), forecasts.period)
             around.contact[count] = airframe.radius + forecasts.radii[world, sensor, slot]
             moves = distance(load(around.paths[count, 0]), load(around.paths[count, -1]))
             around.lasting[count] = moves <= team.outlook.lasting_speed * airframe.speed * around.times[-1]

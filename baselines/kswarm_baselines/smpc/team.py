@@ -23,6 +23,7 @@ class Outlook(NamedTuple):
     calibrated: bool = False
     memory: float = CONTACT_MEMORY
     lasting_speed: float = 1e6
+    staleness: float = 0.0
 
 
 class Team(NamedTuple):

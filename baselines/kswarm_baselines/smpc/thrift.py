@@ -1,5 +1,7 @@
 """Spares the expert a search while its last plan is still good. Checking one plan costs a hundredth of a search."""
 
+from typing import NamedTuple
+
 from kswarm_baselines.smpc.beam import Beam, Search, turn_polytopes
 from kswarm_baselines.smpc.risk import list_hazards, stage_risk
 from kswarm_baselines.smpc.surroundings import Surroundings
@@ -10,14 +12,23 @@ from kswarm_env.machinery.jit import inline, subroutine
 from kswarm_env.machinery.records import record
 from kswarm_env.machinery.vectors import distance, load
 
+NO_SEARCH, NARROW, FULL = range(3)
 _TOLERANCE = 0.03  # s of cost by which a plan's risk may have grown
 
 KEPT = record(
     step="i8",  # at which the plan was made
     risk="f8",  # what its passing close cost then
     violation="f8",
-    unpriced="?",  # it was kept in this step, so the costs of the first actions are not known
+    unpriced="?",  # no full search was made in this step, so the costs of the first actions are not known
 )
+
+
+class Thrift(NamedTuple):
+    """The expert's settings of the same names."""
+
+    keep_stages: int
+    narrow_beam: int
+    narrow_risk: float
 
 
 @subroutine
@@ -46,17 +57,18 @@ def _rests_at_goal(team: Team, row: int, slack: float) -> bool:
 
 
 @inline
-def plan_stands(
-    kept: Record, keep_stages: int, beam: Beam, search: Search, team: Team, row: int, around: Surroundings, count: int
-) -> bool:
-    """Say whether a UAV can go on with its plan.
+def effort_needed(
+    kept: Record, thrift: Thrift, beam: Beam, search: Search, team: Team, row: int, around: Surroundings, count: int
+) -> int:
+    """Return NO_SEARCH if a UAV can go on with its plan, NARROW if that only needs bringing up to date, or else FULL.
 
-    One with next to no risk stands for `keep_stages`, or for good at the goal. Any other stands to the end of its
+    A plan with next to no risk stands for `keep_stages`, or for good at the goal. Any other stands to the end of its
     stage, if it is safe and has got no riskier.
     """
-    if not (keep_stages and team.on_plan[row]) or kept.violation > 0.0:
-        return False
+    if not ((thrift.keep_stages or thrift.narrow_beam) and team.on_plan[row]) or kept.violation > 0.0:
+        return FULL
     stages = team.steps[row // team.size] // team.stage_steps - kept.step // team.stage_steps
-    if stages >= keep_stages and not _rests_at_goal(team, row, search.slack):
-        return False
-    return plan_risk(beam, search, team, row, around, count) <= _TOLERANCE + (0.0 if stages else kept.risk)
+    risk, young = plan_risk(beam, search, team, row, around, count), stages < thrift.keep_stages
+    if (young or _rests_at_goal(team, row, search.slack)) and risk <= _TOLERANCE + (0.0 if stages else kept.risk):
+        return NO_SEARCH
+    return NARROW if thrift.narrow_beam and risk <= thrift.narrow_risk else FULL

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kswarm_baselines.predictors import make_predictor
+from kswarm_baselines.predictors import Predictor, make_predictor
+from kswarm_baselines.smpc.attention import Attention, list_outdated
 from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.core.rules import CONTACT_MEMORY
 from kswarm_env.inputs.limits import check_memory
 from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import inline, kernel
 
 TRUE_FUTURE = "true-future"
 _LOST = 2**30
@@ -25,10 +27,22 @@ class Forecasts(NamedTuple):
     radii: Array  # (W, sensors, K) m
     lags: Array  # (W,) s from a path's first point to now
     period: float  # s
+    ages: Array  # (W, sensors, K) periods that a path which was not made anew is older than that
+
+
+class _Slots(NamedTuple):
+    """Each is (W, sensors, K)."""
+
+    ids: Array
+    missed: Array  # periods since the last measurement
+    replaced: Array  # bool: the last tick gave it to another obstacle
 
 
 class Tracker:
-    """Forecasts `look_ahead` seconds on, from the measurements of every `stride`-th step of an episode."""
+    """Forecasts `look_ahead` seconds on, from the measurements of every `stride`-th step of an episode.
+
+    With a `staleness` above 0, forecasts of obstacles that are far off are made less often; see `Attention`.
+    """
 
     def __init__(
         self,
@@ -38,6 +52,7 @@ class Tracker:
         stride: int,
         calibrated: bool = False,
         memory: float = CONTACT_MEMORY,
+        staleness: float = 0.0,
     ) -> None:
         self._dt, self._stride, self._sees_truth = briefing.airframe.dt, stride, predictor == TRUE_FUTURE
         self._delay = 0.0 if self._sees_truth else briefing.sensing.delay
@@ -46,10 +61,16 @@ class Tracker:
         shape = (worlds, 1 if briefing.sensing.kind == "cameras" else briefing.num_uavs, briefing.num_slots)
         check_memory("the obstacle forecasts", math.prod(shape) * (_TRACK_BYTES + (horizon + 1) * _POINT_BYTES))
         paths, errors = np.zeros((*shape, horizon + 1, 3)), np.zeros((*shape, horizon + 1))
-        self.forecasts = Forecasts(np.zeros(shape, bool), paths, errors, np.zeros(shape), np.zeros(worlds), period)
-        self._ids, self._missed = np.full(shape, -1), np.full(shape, _LOST)  # `missed` counts periods
+        radii, ages = np.zeros(shape), np.zeros(shape, np.int32)
+        self.forecasts = Forecasts(np.zeros(shape, bool), paths, errors, radii, np.zeros(worlds), period, ages)
+        self._slots = _Slots(np.full(shape, -1, np.int32), np.full(shape, _LOST, np.int32), np.zeros(shape, bool))
         self._patience = max(1, round(memory / period))
-        self._calibrated = calibrated
+        self._calibrated, sensing = calibrated, briefing.sensing
+        # The cameras' forecasts serve all UAVs at once, so no one's distance can decide when they are made.
+        staleness *= sensing.kind != "cameras"
+        self._attention = Attention(
+            float(staleness), briefing.airframes, period, sensing.noise, sensing.noise_per_metre
+        )
         # A predictor's tracks all tick together. With a stride, worlds tick at different steps, so each has its own.
         self._share = worlds if stride == 1 else 1
         tracks = self._share * shape[1] * shape[2]
@@ -57,40 +78,73 @@ class Tracker:
             make_predictor(predictor, tracks, period, horizon, briefing.airframe.planar)
             for _ in range(0 if self._sees_truth else worlds // self._share)
         ]
+        for each in self._predictors:
+            each.keeps_errors = not calibrated or type(each).radius is Predictor.radius
 
     def update(self, view: View, fresh: Array) -> Array:
-        """Take in a step, forgetting the `fresh` (W,) worlds' past. Return which worlds (W,) have new forecasts."""
+        """Take in a step, forgetting the `fresh` (W,) worlds' past. Return which worlds (W,) have new forecasts.
+
+        For a world in which no UAV is active, no time passes.
+        """
         phases = view.steps % self._stride
         due = (phases == 0) & view.active.any(axis=1)
         self.forecasts.lags[:] = phases * self._dt + self._delay
         if fresh.any():
-            self._ids[fresh], self._missed[fresh], self.forecasts.live[fresh] = -1, _LOST, False
+            self._slots.ids[fresh], self._slots.missed[fresh], self.forecasts.live[fresh] = -1, _LOST, False
         for first in np.flatnonzero(due) if self._share == 1 else [0]:
             self._tick(view, slice(first, first + self._share))
         return due
 
     def _tick(self, view: View, worlds: slice) -> None:
-        own = (worlds, slice(self._ids.shape[1]))
-        active = view.active[worlds]
-        wanted = active.reshape(len(active), self._ids.shape[1], -1).max(axis=2, keepdims=True)  # by sensor
-        ids, missed = view.obstacle_ids[own], self._missed[worlds]
-        replaced = ids != self._ids[worlds]
-        measured = (view.obstacle_ages[own] == 0) & wanted
-        missed[:] = np.where(measured, 0, np.where(replaced, _LOST, missed + 1))
-        self._ids[worlds], self.forecasts.radii[worlds] = ids, view.obstacle_radii[own]
-        live = self.forecasts.live[worlds] = (missed <= self._patience) & wanted
-        if view.true_future is not None:
-            ahead = self.forecasts.period * np.arange(self.forecasts.paths.shape[3])
-            self.forecasts.paths[worlds][live] = view.true_future(worlds.start + live.nonzero()[0], ids[live], ahead)
+        own, active = (worlds, slice(self._slots.ids.shape[1])), view.active[worlds]
+        wanted = active.reshape(len(active), self._slots.ids.shape[1], -1).max(axis=2)  # by sensor
+        slots, forecasts = _Slots(*(each[worlds] for each in self._slots)), self.forecasts
+        ids, live = np.ascontiguousarray(view.obstacle_ids[own]), forecasts.live[worlds]
+        _sort_slots(slots, ids, np.ascontiguousarray(view.obstacle_ages[own]), wanted, self._patience, live)
+        forecasts.radii[worlds], live = view.obstacle_radii[own], live & wanted[..., None]
+        if self._sees_truth and view.true_future is not None:
+            ahead = forecasts.period * np.arange(forecasts.paths.shape[3])
+            forecasts.paths[worlds][live] = view.true_future(worlds.start + live.nonzero()[0], ids[live], ahead)
             return
-        predictor, which = self._predictors[worlds.start], np.flatnonzero(live)
-        if replaced.any():
-            predictor.reset(np.flatnonzero(replaced))
-        measurements = view.measurements[own]
-        predictor.update(
-            (measurements if wanted.all() else np.where(wanted[..., None], measurements, np.nan)).reshape(-1, 3)
-        )
-        self.forecasts.paths[worlds][live] = predictor.forecast(which)
-        self.forecasts.errors[worlds][live] = (
-            predictor.radius(which) if self._calibrated else predictor.recent_error(which)
-        )
+        predictor, which, measurements = self._predictors[worlds.start], np.flatnonzero(live), view.measurements[own]
+        predictor.reset(np.flatnonzero(slots.replaced))
+        if not wanted.all():
+            measurements = np.where(wanted[..., None, None], measurements, np.nan)
+            predictor.hold(np.flatnonzero((ids >= 0) & ~wanted[..., None]))
+        if self._attention.staleness and predictor.on_demand:
+            predictor.record(measurements.reshape(-1, 3))
+            which = self._outdated(predictor, which, view, worlds)
+            predictor.refresh(which)
+        else:
+            predictor.update(measurements.reshape(-1, 3))
+        self._read(predictor, which, worlds)
+
+    def _outdated(self, predictor: Predictor, tracks: Array, view: View, worlds: slice) -> Array:
+        poses, found = view.poses[worlds].reshape(-1, 6), np.empty(len(tracks), np.int64)
+        radii, ages = self.forecasts.radii[worlds].ravel(), self.forecasts.ages[worlds].ravel()
+        known = predictor.history, predictor.card, predictor.paths, predictor.tick
+        return found[: list_outdated(self._attention, tracks, poses, radii, ages, *known, found)]
+
+    def _read(self, predictor: Predictor, which: Array, worlds: slice) -> None:
+        paths, errors = (each[worlds].reshape(predictor.tracks, *each.shape[3:]) for each in self.forecasts[1:3])
+        paths[which] = predictor.forecast(which)
+        errors[which] = predictor.radius(which) if self._calibrated else predictor.recent_error(which)
+
+
+@inline
+def lag_of(forecasts: Forecasts, world: int, sensor: int, slot: int) -> float:
+    """Return the seconds from a path's first point to now."""
+    return forecasts.lags[world] + forecasts.ages[world, sensor, slot] * forecasts.period
+
+
+@kernel
+def _sort_slots(slots: _Slots, ids: Array, ages: Array, wanted: Array, patience: int, live: Array) -> None:
+    """Note which slots follow another obstacle than before, and which have been measured lately."""
+    for world in range(ids.shape[0]):
+        for sensor in range(ids.shape[1]):
+            for slot in range(ids.shape[2]):
+                place, own = (world, sensor, slot), wanted[world, sensor]
+                slots.replaced[place], slots.ids[place] = ids[place] != slots.ids[place], ids[place]
+                unseen = _LOST if slots.replaced[place] else slots.missed[place] + own
+                slots.missed[place] = 0 if own and ages[place] == 0 else unseen
+                live[place] = slots.missed[place] <= patience

@@ -66,13 +66,13 @@ def keep_radii(state: Calibration, track: int, slot: int) -> None:
 
 
 @kernel
-def read_radii(start: int, stop: int, which: Array, state: Calibration, seen: Array, tick: int, out: Array) -> None:
+def read_radii(start: int, stop: int, which: Array, state: Calibration, begins: Array, tick: int, out: Array) -> None:
     """Write the corrected radii, shifted by the ticks since they were made. Past the end they grow in proportion."""
     horizon = state.radii.shape[1] - 1
     for row in range(start, stop):
         track, radius = which[row], 0.0
         for column in range(horizon + 1):
-            ahead = column + tick - seen[track]
+            ahead = column + tick - begins[track]
             inside = min(ahead, horizon)
             raw = max(state.radii[track, inside], state.noise[track])
             radius = max(radius, _factor(state.factors[track], inside / horizon) * raw)

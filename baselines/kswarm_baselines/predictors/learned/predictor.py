@@ -54,6 +54,8 @@ _local = threading.local()
 class LearnedKoopman(Predictor):
     """A Koopman model whose lifting was learned beforehand, and which goes on adapting to each track."""
 
+    on_demand = True
+
     def __init__(self, tracks: int, dt: float, horizon: int, planar: bool = False, weights: Path = SHIPPED) -> None:
         self._stride = min(math.ceil(check_horizon(horizon) / STRETCH), MAX_STRIDE)
         self.memory = max(LENGTH * self._stride, DelayKoopman.memory)
@@ -65,26 +67,33 @@ class LearnedKoopman(Predictor):
         self._online.history = self.history
 
     def predict(self, which: Array) -> None:
-        run_split(self._predict_part, len(which), 48, which)
+        self._lift(which)
         since = self._blend.since[which]
         if since.any():
             joined, joining = which[since > 0], which[since == self.history.length[which]]
             self._online.take_over(joining)
             self._online.predict(joined)
             radii, online = self._calibration.radii, self._online.paths
-            _blend(joined, self.history, self._card, self._blend, self.axes, radii, online, self.paths)
+            _blend(joined, self.history, self.card, self._blend, self.axes, radii, online, self.paths)
+
+    def refresh(self, which: Array) -> None:
+        """Forecast by the learned model alone: the online ones must see every sample as it comes."""
+        self._renew(self._lift, which)
+
+    def _lift(self, which: Array) -> None:
+        run_split(self._predict_part, len(which), 48, which)
 
     def _predict_part(self, start: int, stop: int, which: Array) -> None:
         width = int(self._model.widths.max())
         if not hasattr(_local, "room") or len(_local.room.outputs) < width:
             _local.room = make_workspace(width)
-        state = self.history, self._card, self._calibration, self._blend
+        state = self.history, self.card, self._calibration, self._blend
         _predict(which[start:stop], self._model, _local.room, *state, self._clock, self._stride, self.paths)
 
     def radius(self, which: object) -> Array:
         which = self._started(which)
         radii = np.empty((len(which), self.horizon + 1))
-        read_radii(0, len(which), which, self._calibration, self.history.seen, self._clock.tick, radii)
+        read_radii(0, len(which), which, self._calibration, self.card.begins, self.tick, radii)
         return radii
 
 
@@ -123,7 +132,7 @@ def _predict(
 ) -> None:
     for track in which:
         length, radii, noise = history.length[track], calibration.radii[track], 0.0
-        if length == 1:
+        if not card.filed[track]:
             calibration.factors[track, 0], calibration.factors[track, 1] = FIRST_FACTORS
             blend.since[track] = 0
         stride = max(min(longest_stride, length // _LEAST_STRIDES), 1)
