@@ -21,6 +21,8 @@ numeric"), `value` (null unless it falls), `interval` (an end is null where the 
     time_to_goal           the mean over the UAVs that succeeded, with time_to_goal_interval
     path_length, formation_error, mode_switches, infeasible_steps    means over all UAVs, each with X_interval
     min_obstacle_distance, min_uav_distance, min_wall_distance    the least in any episode
+    override_rate          the share of UAV-steps at which a shield stepped in, or null without one; unsafe_rate, those
+                           at which it found nothing safe
     decision_time          for one UAV and one step
     paired                 this row less the reference's, or null: success_rate, success_interval, collision_rate,
                            collision_interval; time_to_goal and its interval over the `both_succeeded` UAVs;
@@ -103,6 +105,7 @@ def make_row(course: Course, policy: str, sources: str, scores: Scores, referenc
     for name in (*_DISTANCES, "min_wall_distance"):
         (row[name],) = _listed(_least(scores[name].reshape(1, -1)))
     return row | {
+        **_shield_rates(scores),
         "decision_time": float(np.average(scores["decision_time"], weights=scores["steps"])),
         "paired": None if reference is None else _paired(scores, reference, course.scenario.dt),
         "groups": {label: _group(scores, uavs) for label, uavs in course.scenario.uav_groups().items()},
@@ -124,6 +127,12 @@ def _means(scores: Scores, names: Iterable[str]) -> dict[str, Any]:
     for name in names:
         found[name], found[f"{name}_interval"] = mean_with_interval(_counted(scores, name))
     return found
+
+
+def _shield_rates(scores: Scores) -> dict[str, float | None]:
+    steps, shielded = scores["steps"].sum() * scores["success"].shape[1], not np.isnan(scores["overridden_steps"]).all()
+    counts = {"override_rate": "overridden_steps", "unsafe_rate": "infeasible_steps"}
+    return {name: float(np.nansum(scores[metric]) / steps) if shielded else None for name, metric in counts.items()}
 
 
 def _group(scores: Scores, uavs: slice) -> dict[str, Any]:
@@ -189,12 +198,15 @@ def episodes_csv(all_scores: Mapping[tuple[str, str], Scores]) -> str:
     writer = csv.writer(text)
     first = {name: metric for name, metric in RATES.items() if name not in _LATER_RATES}
     titles = ["scenario", "policy", "upper_bound", "seed", "steps", *(f"{name}_rate" for name in first)]
-    writer.writerow([*titles, *_MEANS, *_DISTANCES, "decision_time", *(f"{name}_rate" for name in _LATER_RATES)])
+    writer.writerow(
+        [*titles, *_MEANS, *_DISTANCES, "decision_time", *(f"{name}_rate" for name in _LATER_RATES), "overridden_steps"]
+    )
     for labels, scores in all_scores.items():
         columns = [scores["upper_bound"], scores["seed"], scores["steps"]]
         columns += [_shares(scores, metric) for metric in first.values()]
         columns += [np.ma.masked_invalid(_counted(scores, name)).mean(axis=1).filled(np.nan) for name in _MEANS]
         columns += [*(_least(scores[name]) for name in _DISTANCES), scores["decision_time"]]
         columns += [_shares(scores, metric) for metric in _LATER_RATES.values()]
+        columns.append(scores["overridden_steps"].mean(axis=1))
         writer.writerows([*map(no_formula, labels), *line] for line in zip(*map(_listed, columns), strict=True))
     return text.getvalue()

@@ -53,8 +53,8 @@ def _columns(title: str, chosen: tuple[str, ...], lines: list[list[str]]) -> Tab
 
 
 def further_tables(results: dict[str, Any]) -> list[Table]:
-    """Return the tables of groups and of breaking points, where the benchmark has those."""
-    return [table for table in (_group_table(results), _breaking_table(results)) if table.lines]
+    """Return the tables of groups, of shields and of breaking points, where the benchmark has those."""
+    return [table for table in (_group_table(results), _shield_table(results), _breaking_table(results)) if table.lines]
 
 
 def notes(results: dict[str, Any]) -> list[str]:
@@ -155,6 +155,16 @@ def _group_table(results: dict[str, Any]) -> Table:
         for label, group in row.get("groups", {}).items()
     ]
     return Table("By group", header, lines, 3)
+
+
+def _shield_table(results: dict[str, Any]) -> Table:
+    lines = [
+        [row["scenario"], _policy(row), *(_figure(row[name], None, 100) for name in ("override_rate", "unsafe_rate"))]
+        for row in results["rows"]
+        if row.get("override_rate") is not None
+    ]
+    legend = "Both are shares of UAV-steps. Where nothing is safe, the shield flies the least risky action."
+    return Table("Shields", ("scenario", "policy", "overridden %", "nothing safe %"), lines, 2, legend)
 
 
 def _breaking_table(results: dict[str, Any]) -> Table:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from kswarm_env.core.blueprint import Blueprint
+from kswarm_env.core.guard import Guard, Ruling
 from kswarm_env.core.lineage import DERIVED_SEEDS, Lineage
 from kswarm_env.core.observing.observer import Observer
 from kswarm_env.core.observing.standard import OBSERVATION_SIZE
@@ -38,6 +39,7 @@ class Worlds:
         successor: The batch whose scenario, state and briefing this one takes over at its next full reset, or None.
         action_masks: (N, 13) int8, by UAV. `action_mask` (13,) has what any of them can do, and `compact_masks` is
             that if they are all equal, and otherwise all of them.
+        guard: What screens the actions, or None. `ruling` then says what it made of the last ones.
         layout: Where the observations keep what.
         observations: (W, N, size) float32, a new array after each `step` and each full `reset`.
         signals: (2, W, N) float32, the last step's rewards and costs; a new array after each `step`.
@@ -74,6 +76,8 @@ class Worlds:
         self.ends = np.zeros((2, self.num_worlds), bool)
         self.started = self._watched = False
         self.successor: Worlds | None = None
+        self.guard: Guard | None = None
+        self.ruling = Ruling.blank(self.shape)
         self._lineage = Lineage()
         self._last_terms: tuple[Array, dict[str, Array]] | None = None
         self.state.clock["limit"] = self._max_steps = min(max_steps or self.scenario.max_steps, step_cap)
@@ -110,7 +114,7 @@ class Worlds:
     def max_steps(self, steps: int) -> None:
         steps = check_whole("the step limit", steps, 1, MAX_STEPS)
         if steps > self.scenario.max_steps and len(self.state.samples) and not self.started:
-            vars(self).update(vars(self._like(self.upcoming.scenario, steps)), _watched=self._watched)
+            self._become(self._like(self.upcoming.scenario, steps))
         if steps > self.scenario.max_steps and len(self.state.samples):
             raise KSwarmError(f"the recorded obstacles cover {self.scenario.max_steps} steps; raise time_limit instead")
         if self.successor is not None:
@@ -138,6 +142,21 @@ class Worlds:
             raise KSwarmError(f"a change of scenario must keep the spaces, but {now}, and {then}")
         self.successor = None if successor.scenario == self.scenario else successor
 
+    def _become(self, other: "Worlds") -> None:
+        """Take over another batch's state, and keep what the user has attached to this one."""
+        vars(self).update(vars(other), _watched=self._watched, guard=self.guard)
+        self.set_guard(self.guard)
+
+    def set_guard(self, guard: Guard | None) -> None:
+        """Let a guard screen all actions from now on."""
+        self.guard = guard
+        if guard and self.started:
+            guard.watch(self.view_for_blocks(~self.state.clock["ended"]))
+
+    def open_actions(self) -> Array:
+        """Return the masks for this step: `action_masks` (N, 13), or (W, N, 13) if a guard narrows them."""
+        return self.action_masks if self.guard is None or self.guard.masks is None else self.guard.masks
+
     def _like(self, scenario: ScenarioLike, max_steps: int | None) -> "Worlds":
         return Worlds(scenario, self.num_worlds, max_steps, self._tally_distances, self._step_cap)
 
@@ -163,12 +182,13 @@ class Worlds:
         if self.successor is not None:
             successor, self.successor = self.successor, None  # if it cannot be laid out, the old scenario stays
             successor.reset(seeds)
-            vars(self).update(vars(successor), _watched=self._watched)
+            self._become(successor)
             return
         self._begin(np.arange(self.num_worlds), seeds, np.empty_like(self.observations))
         self.state.uavs["reward"] = self.state.uavs["terms"] = 0.0
         self._extra_terms.clear()
         self.started, self._lineage, self._last_terms = True, Lineage(), None
+        self.ruling = Ruling.blank(self.shape)
 
     def restart(self, which: Array) -> None:
         """Start the next episode in the listed worlds. Their rows of `observations` are overwritten in place.
@@ -234,6 +254,8 @@ class Worlds:
         self.observations = observations
         with self._extending():
             self._observer.fill(observations, lambda: self.view_for_blocks(orders[:, 0] == BEGIN), which)
+            if self.guard:
+                self.guard.watch(self.view_for_blocks(orders[:, 0] == BEGIN))
 
     @contextmanager
     def _extending(self) -> Iterator[None]:
@@ -252,11 +274,14 @@ class Worlds:
     def step(self, actions: Array) -> None:
         """Fly one step. `actions` (W, N) must come from `checked_actions`."""
         self.require_started("step()")
+        if self.guard:
+            self.ruling = self.guard.screen(actions, ~self.state.clock["ended"])
+            actions = self.ruling.action_flown
         self.observations = np.empty(self.observations.shape, np.float32)
         self.signals = np.empty(self.signals.shape, np.float32)
         self.ends = np.empty(self.ends.shape, bool)
         outputs = self.observations, self.signals, self.ends
-        flying = ~self.state.clock["ended"] if self.layout.parts or self._extra_terms.values else None
+        flying = ~self.state.clock["ended"] if self.layout.parts or self._extra_terms.values or self.guard else None
         run_shared(
             step_worlds, self.num_worlds, self._grain, self.state, self.atlas, self.blueprint.rough, actions, *outputs
         )
@@ -264,6 +289,8 @@ class Worlds:
             with self._extending():
                 self._observer.fill(self.observations, lambda: self.view_for_blocks(flying))
                 self._extra_terms.add(self.state, flying)
+                if self.guard:
+                    self.guard.watch(self.view_for_blocks(flying))
             self.signals[0] = self.state.uavs["reward"]
 
     def keep_observations(self) -> None:

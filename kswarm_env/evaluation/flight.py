@@ -26,6 +26,7 @@ class Flight:
         self.pilot = Pilot(policy, self.worlds)
         self._name = policy_name(policy)
         self._infeasible_steps = np.zeros(self.worlds.shape, np.int64)
+        self._overridden_steps = np.full(self.worlds.shape, np.nan)  # until a shield reports
         self._seconds, self._decisions = 0.0, 0
 
     @property
@@ -52,6 +53,10 @@ class Flight:
         self._decisions += int(flying.sum()) * self.worlds.num_uavs
         if self.pilot.policy.infeasible is not None:
             self._infeasible_steps += self.pilot.policy.infeasible & flying[:, None]
+        if self.pilot.policy.overridden is not None:
+            self._overridden_steps = np.nan_to_num(self._overridden_steps) + (
+                self.pilot.policy.overridden & flying[:, None]
+            )
         return actions
 
     def _where(self, flying: Array) -> str:
@@ -66,7 +71,8 @@ class Flight:
     def outcomes(self) -> list[Outcome]:
         """Return how each episode went."""
         each = max(self._seconds, 0.0) / max(self._decisions, 1)
-        return [read_outcome(self.worlds, world, steps, each) for world, steps in enumerate(self._infeasible_steps)]
+        counts = enumerate(zip(self._infeasible_steps, self._overridden_steps, strict=True))
+        return [read_outcome(self.worlds, world, unsafe, each, overridden) for world, (unsafe, overridden) in counts]
 
 
 def evaluate(

@@ -31,6 +31,7 @@ class UavMetrics(NamedTuple):
     clean_arrival: Array = _NOT_GIVEN  # reached, and had not collided by then, whatever came after
     hit_wall: Array = _NOT_GIVEN
     min_wall_distance: Array = _NOT_GIVEN  # m from its centre
+    overridden_steps: Array = _NOT_GIVEN  # steps at which a shield stepped in; NaN if there is none
 
 
 class Outcome(NamedTuple):
@@ -50,7 +51,9 @@ class Outcome(NamedTuple):
         return {"seed": self.seed, "steps": self.steps, "decision_time": self.decision_time, **lists}
 
 
-def read_outcome(worlds: Worlds, world: int, infeasible_steps: Array, decision_time: float) -> Outcome:
+def read_outcome(
+    worlds: Worlds, world: int, infeasible_steps: Array, decision_time: float, overridden_steps: Array | None = None
+) -> Outcome:
     """Return the outcome of the episode in one world, as far as it has gone. The worlds must tally distances."""
     uavs, clock, dt = worlds.state.uavs[world].copy(), worlds.state.clock[world], worlds.scenario.dt
     reached = uavs["arrival_step"] != NEVER
@@ -71,6 +74,7 @@ def read_outcome(worlds: Worlds, world: int, infeasible_steps: Array, decision_t
         clean_arrival=uavs["clean_arrival"],
         hit_wall=uavs["hit_wall"],
         min_wall_distance=_finite_or_nan(uavs["min_wall_distance"]),
+        overridden_steps=np.full(len(uavs), np.nan) if overridden_steps is None else overridden_steps,
     )
     return Outcome(int(clock["seed"]), int(clock["step"]), UavMetrics(*map(np.array, metrics)), decision_time)
 

@@ -2,8 +2,8 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.core.vehicles.actions import checked_actions
+from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.errors import PolicyError
 from kswarm_env.machinery.arrays import Array
 
@@ -34,12 +35,14 @@ class Policy(ABC):
         upper_bound: Set it to be given `view.true_future`. Results then say that this is no fair rival.
         action_costs: Optional, after `act`: (W, N, 13) the cost of starting with each action; lower is better.
         infeasible: Optional, after `act`: (W, N) bool, where no plan met all constraints. The evaluator counts these.
+        overridden: Optional, likewise: where a shield stepped in.
     """
 
     observe: Sequence[Any] | Layout | None = None
     upper_bound: bool = False
     action_costs: Array | None = None
     infeasible: Array | None = None
+    overridden: Array | None = None
 
     def __init__(self, briefing: Briefing) -> None:
         self.briefing = briefing
@@ -47,6 +50,10 @@ class Policy(ABC):
     @abstractmethod
     def act(self, view: View) -> Array:
         """Return actions (W, N). Those of UAVs that are not `view.active` must be valid, but are not flown."""
+
+    def preferences(self, view: View) -> Array | None:
+        """Return (W, N, 13) how well it likes each action, after `act`. A shield flies the best liked that is safe."""
+        return None if (costs := self.action_costs) is None else -costs
 
     def message(self, world: int, uav: int) -> Array:
         """Return the numbers (m,) that a UAV sends along with its state after the last `act`, such as its plan.
@@ -66,7 +73,8 @@ class Policy(ABC):
 class ObservationPolicy(Policy):
     """A function from observations (rows, size) to actions (rows,).
 
-    It may carry an attribute `observe`. If it has a parameter `action_masks`, that gets (rows, 13) bool.
+    It may carry an attribute `observe`. If it has a parameter `action_masks`, that gets (rows, 13) bool. If it
+    has a method `logits` of the same arguments, those are its preferences.
     """
 
     def __init__(self, briefing: Briefing, function: Callable[..., Any]) -> None:
@@ -78,12 +86,31 @@ class ObservationPolicy(Policy):
                 self._masks = briefing.action_masks.astype(bool)
 
     def act(self, view: View) -> Array:
-        rows = view.observations[view.active]
-        options = {} if self._masks is None else {"action_masks": self._masks[view.active.nonzero()[1]]}
-        returned = self.function(rows, **options)
         actions = np.zeros(view.active.shape, np.int64)
-        actions[view.active] = checked_choice(returned, (len(rows),))
+        actions[view.active] = checked_choice(self._call(self.function, view), (int(view.active.sum()),))
         return actions
+
+    def preferences(self, view: View) -> Array | None:
+        if not hasattr(self.function, "logits"):
+            return None
+        logits = np.zeros((*view.active.shape, NUM_ACTIONS))
+        logits[view.active] = self._call(self.function.logits, view)
+        return logits
+
+    def _call(self, function: Callable[..., Any], view: View) -> Any:
+        options = {} if self._masks is None else {"action_masks": self._masks[view.active.nonzero()[1]]}
+        return function(view.observations[view.active], **options)
+
+
+@contextmanager
+def blaming_the_policy() -> Iterator[None]:
+    """Turn whatever a policy raises into a `PolicyError`."""
+    try:
+        yield
+    except PolicyError:
+        raise
+    except Exception as error:
+        raise PolicyError(f"raised {type(error).__name__}: {error}") from error
 
 
 def checked_choice(returned: Any, shape: tuple[int, ...]) -> Array:

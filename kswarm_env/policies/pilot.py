@@ -13,7 +13,7 @@ from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import ExtensionError, KSwarmError, PolicyError
 from kswarm_env.inputs.limits import check_whole
 from kswarm_env.machinery.arrays import Array
-from kswarm_env.policies.base import Policy, checked_choice
+from kswarm_env.policies.base import Policy, blaming_the_policy, checked_choice
 from kswarm_env.policies.registry import PolicyLike, make_policy, policy_name
 
 
@@ -76,12 +76,8 @@ class Pilot:
         shown = bool(self.policy.upper_bound)
         self._shown_truth |= shown
         view = self.worlds.view(active.copy(), shown, self._observations(active.any(axis=1)))
-        try:
+        with blaming_the_policy():
             returned = self.policy.act(view)
-        except PolicyError:
-            raise
-        except Exception as error:
-            raise PolicyError(f"raised {type(error).__name__}: {error}") from error
         return checked_choice(returned, active.shape) * active
 
     def _observations(self, flying: Array) -> Array:

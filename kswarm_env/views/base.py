@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+from kswarm_env.core.guard import Guard
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.scoring.forfeit import warn_if_ramming_pays
 from kswarm_env.core.worlds import Worlds
@@ -29,6 +30,11 @@ class WorldsView:
         return self.worlds.layout
 
     @property
+    def learners(self) -> slice:
+        """The UAVs whose actions `step` takes."""
+        return slice(None if self._shows_every_uav else 1)
+
+    @property
     def scenario(self) -> Scenario:
         """The scenario last given. One that is assigned is flown from the next reset, and must keep the spaces."""
         return self.worlds.upcoming.scenario
@@ -48,6 +54,10 @@ class WorldsView:
     @max_cycles.setter
     def max_cycles(self, steps: int) -> None:
         self.worlds.max_steps = steps
+
+    def set_guard(self, guard: Guard | None) -> None:
+        """Let a guard, such as the shield, screen the learners' actions."""
+        self.worlds.set_guard(guard)
 
     def set_attr(self, name: str, value: Any) -> None:
         """Assign `scenario` or `max_cycles`."""

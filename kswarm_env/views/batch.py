@@ -28,19 +28,27 @@ class BatchEnv(WorldsView):
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Array]]:
         """Return observations (W, N, size) and an info. World w flies the episode of `seed` + w."""
         self._reset_worlds(seed, options)
-        masks = {"action_mask": self.worlds.compact_masks.copy(), "action_masks": self.worlds.action_masks.copy()}
-        return self.worlds.observations_to_hand_out(), masks
+        return self.worlds.observations_to_hand_out(), self._masks()
+
+    def _masks(self) -> dict[str, Array]:
+        masks = self.worlds.open_actions()
+        return {
+            "action_mask": (masks if masks.ndim == 3 else self.worlds.compact_masks).copy(),
+            "action_masks": masks.copy(),
+        }
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Array]]:
         """Fly `actions` (W, N). Return observations, rewards (W, N), terminated (W,), truncated (W,) and an info.
 
         The info holds `cost` (W, N), `action_masks` (N, 13), and `action_mask`, which is (13,) if all UAVs share one.
+        Under a shield it has the fields of the `Ruling` too, and masks that the shield narrows are (W, N, 13).
         For the E worlds that ended, it lists their indices as `ended` (E,), with `final_observation` (E, N, size),
         `is_success`, `clean_arrival` and `collided` (E, N), and `cut` (E,): the episode did not have its full time.
         """
         worlds = self.worlds
         worlds.step(checked_actions(actions, worlds.shape))
         signals, terminated, truncated = worlds.signals, worlds.ends[0], worlds.ends[1]
+        ruling = worlds.ruling
         if len((terminated | truncated).nonzero()[0]):  # rarely, and picking fields out of records is slow
             worlds.make_way()
             info = self._describe_ends((terminated | truncated).nonzero()[0])
@@ -48,7 +56,9 @@ class BatchEnv(WorldsView):
         else:
             info = self._no_ends.copy()
         info["cost"] = signals[1]
-        info["action_mask"], info["action_masks"] = worlds.compact_masks.copy(), worlds.action_masks.copy()
+        info |= self._masks()
+        if worlds.guard:
+            info |= ruling._asdict()
         return worlds.observations_to_hand_out(), signals[0], terminated, truncated, info
 
     def _describe_ends(self, ended: Array) -> dict[str, Array]:

@@ -9,6 +9,7 @@ from gymnasium.vector.utils import batch_space
 
 from kswarm_env.core.state import NEVER
 from kswarm_env.core.vehicles.actions import checked_action, checked_actions
+from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.limits import MAX_STEPS, check_whole
@@ -42,11 +43,12 @@ class _Team:
             self.worlds.terminate(self.worlds.state.uavs["arrival_step"][:, 0] != NEVER)
 
     def masks(self) -> Array:
-        return np.tile(self.worlds.action_masks[0], (self.worlds.num_worlds, 1))
+        return np.broadcast_to(self.worlds.open_actions()[..., 0, :], (self.worlds.num_worlds, NUM_ACTIONS)).copy()
 
     def infos(self) -> dict[str, Array]:
-        learners = self.worlds.state.uavs[:, 0]
+        learners, ruling = self.worlds.state.uavs[:, 0], self.worlds.ruling._asdict() if self.worlds.guard else {}
         return {
+            **{name: values[:, 0].copy() for name, values in ruling.items()},
             "cost": learners["touching"].astype(float),
             "action_mask": self.masks(),
             "is_success": learners["success"].copy(),

@@ -120,7 +120,11 @@ class KSwarmParallelEnv(WorldsView, ParallelEnv):
         if self.render_mode == "human":
             self.render()
         worlds = self.worlds
-        uavs, rows, masks = worlds.state.uavs[0], worlds.observations_to_hand_out()[0], worlds.action_masks.copy()
+        uavs, rows, masks = (
+            worlds.state.uavs[0],
+            worlds.observations_to_hand_out()[0],
+            worlds.open_actions().reshape(-1, NUM_ACTIONS).copy(),
+        )
         touching, success, clean = uavs["touching"].tolist(), uavs["success"].tolist(), uavs["clean_arrival"].tolist()
         observations, infos = {}, {}
         for index, agent in enumerate(self.possible_agents):
@@ -131,6 +135,9 @@ class KSwarmParallelEnv(WorldsView, ParallelEnv):
                 "is_success": success[index],
                 "clean_arrival": clean[index],
             }
+        for name, values in worlds.ruling._asdict().items() if worlds.guard else ():
+            for agent, value in zip(self.possible_agents, values[0].tolist(), strict=True):
+                infos[agent][name] = value
         return observations, infos
 
     def state(self) -> Array:

@@ -10,6 +10,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
+from kswarm_env.core.guard import Ruling
 from kswarm_env.core.vehicles.actions import checked_actions
 from kswarm_env.errors import KSwarmError
 from kswarm_env.machinery.arrays import Array
@@ -26,6 +27,7 @@ class KSwarmVecEnv(WorldsView, VecEnv):
     Infos are empty, which is much faster, except for `cost` in a step with a collision, and at the end of an episode.
     That brings `terminal_observation`, `TimeLimit.truncated`, `cut`, and unless it was cut, `is_success`,
     `clean_arrival`, `collided` and `episode` (the return `r`, length `l` and summed `cost`). It is its own `Monitor`.
+    Under a shield, every info has the fields of the `Ruling`.
     """
 
     def __init__(self, batch: BatchEnv, stagger: bool = False, render_mode: str | None = None) -> None:
@@ -82,6 +84,9 @@ class KSwarmVecEnv(WorldsView, VecEnv):
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         for row in np.flatnonzero(info["cost"]).tolist():
             infos[row]["cost"] = 1.0
+        for name in Ruling._fields if self.worlds.guard else ():
+            for own, value in zip(infos, info[name].ravel().tolist(), strict=True):
+                own[name] = value
         if len(ended := info["ended"]):
             overdue = self._lengths[ended] > self.worlds.max_steps  # max_cycles was lowered
             if len(together := ended[overdue | (self.worlds.briefing is not briefing)]):
@@ -107,6 +112,8 @@ class KSwarmVecEnv(WorldsView, VecEnv):
 
     def action_masks(self) -> Array:
         """Return the bool mask (13,) that all rows share, or (rows, 13) if they differ."""
+        if (masks := self.worlds.open_actions()).ndim == 3:
+            return masks.reshape(self.num_envs, -1).astype(bool)
         mask = self.worlds.compact_masks.astype(bool)
         return mask if mask.ndim == 1 else np.tile(mask, (self.batch.num_worlds, 1))
 

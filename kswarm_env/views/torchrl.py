@@ -9,6 +9,7 @@ from tensordict import TensorDict, TensorDictBase
 from torchrl.data import Bounded, Categorical, Composite, TensorSpec, Unbounded
 from torchrl.envs import EnvBase
 
+from kswarm_env.core.guard import Guard
 from kswarm_env.core.vehicles.actions import checked_actions
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.core.worlds import Worlds
@@ -62,15 +63,21 @@ class KSwarmTorchRLEnv(WorldsView, EnvBase):
         self.full_reward_spec = grouped(reward=Unbounded((*shape, 1), dtype=torch.float32))
         self.full_done_spec = described(self._ends(), batch)
 
+    def set_guard(self, guard: Guard | None) -> None:
+        super().set_guard(guard)
+        self._make_specs()  # its ruling is part of the info
+
     def action_masks(self) -> Array:
         """Return a new (W, N, 13) bool array of the actions that each UAV may take next."""
-        return np.tile(self.worlds.action_masks.astype(bool), (self.worlds.num_worlds, 1, 1))
+        return np.broadcast_to(self.worlds.open_actions(), (*self.worlds.shape, NUM_ACTIONS)).astype(bool, order="C")
 
     def _infos(self) -> dict[str, Array]:
         """Return new arrays (W, N). The specs are made from these, before the first reset."""
-        uavs = self.worlds.state.uavs
+        uavs, begun = self.worlds.state.uavs, (self.worlds.state.clock["step"] > 0)[:, None]
+        ruling = self.worlds.ruling._asdict() if self.worlds.guard else {}
         return {
-            "cost": self.worlds.signals[1] * (self.worlds.state.clock["step"] > 0)[:, None],
+            **{name: values * begun for name, values in ruling.items()},
+            "cost": self.worlds.signals[1] * begun,
             "is_success": uavs["success"].copy(),
             "clean_arrival": uavs["clean_arrival"].copy(),
             "collided": uavs["hit_obstacle"] | uavs["hit_uav"] | uavs["hit_wall"],

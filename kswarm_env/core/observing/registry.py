@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from kswarm_env.core.observing.block import Block
+from kswarm_env.core.observing.boxes import Boxes
 from kswarm_env.core.observing.motion import Motion
 from kswarm_env.core.observing.rays import Rays
 from kswarm_env.core.perception.view import Briefing, View
@@ -14,6 +15,7 @@ from kswarm_env.inputs.settings import parse_spec
 BLOCKS: dict[str, type[Block]] = {
     "motion": Motion,
     "rays": Rays,
+    "boxes": Boxes,
 }
 
 
