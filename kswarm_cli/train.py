@@ -50,9 +50,9 @@ def _options(kind: type[TrainingSettings]) -> list[click.Parameter]:
         if name != "scenario":
             value_type = (*typing.get_args(field.annotation), field.annotation)[0]
             text = f"{field.description}" + (f"  [default: {kind.default_steps}]" if name == "steps" else "")
-            options.append(
-                click.Option([f"--{name.replace('_', '-')}"], type=value_type, default=field.default, help=text)
-            )
+            form: dict[str, Any] = {"multiple": isinstance(field.default, tuple), "is_flag": value_type is bool or None}
+            flag = f"--{name.replace('_', '-')}"
+            options.append(click.Option([flag], type=value_type, default=field.default, help=text, **form))
     return options
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kswarm_agents.foresight import FORESIGHT_FEATURES, Sight, block_named, sight_of, write_foresight
 from kswarm_agents.symmetry import Frame, Triple, axis_in_frame, goal_frame, in_frame, write_action_order
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.observing.standard import (
@@ -55,18 +56,20 @@ class Features(NamedTuple):
     own: Array  # (rows, OWN_FEATURES) float32: the probes, then the UAV's own state
     bodies: Array  # (rows, NUM_BODIES, BODY_FEATURES) float32; all 0 for one that is absent
     order: Array  # (rows, 13) int64: which of the network's outputs belongs to each action
-    blocks: Array  # (rows, block_features) float32: the goal frame, then the blocks' values; empty without blocks
+    blocks: Array  # (rows, block_features) float32: the goal frame, then `block_columns`; empty without blocks
+
+
+def block_columns(layout: Layout) -> dict[str, slice]:
+    """Return where each block's features lie among those of all. The forecast is read, not copied; it comes last."""
+    forecast, columns, start = block_named(layout, "forecast"), {}, FRAME_FEATURES
+    for name, width, _ in sorted(layout.parts, key=lambda part: part.name == forecast):
+        columns[name] = slice(start, start := start + (FORESIGHT_FEATURES if name == forecast else width))
+    return columns
 
 
 def block_features(layout: Layout) -> int:
     """Return how many features a layout's blocks give."""
-    return FRAME_FEATURES + layout.size - OBSERVATION_SIZE if layout.parts else 0
-
-
-def block_columns(layout: Layout, name: str) -> slice:
-    """Return where one block lies among those features."""
-    shift = FRAME_FEATURES - OBSERVATION_SIZE
-    return slice(layout[name].start + shift, layout[name].stop + shift)
+    return max((columns.stop for columns in block_columns(layout).values()), default=0)
 
 
 def checked_observations(observations: Any, layout: Layout | None = None) -> Array:
@@ -141,23 +144,27 @@ def _write_body(row: Array, dangers: Array, body: Array, frame: Frame, goal: Tri
 
 
 @inline
-def _write_blocks(row: Array, seen: Array, frame: Frame) -> None:
+def _write_blocks(row: Array, seen: Array, sight: Sight, frame: Frame, goal: Triple) -> None:
     row[0], row[1] = f32(frame.swap), frame.handedness
     _put(row, 2, frame.signs, f32(1))
-    for entry in range(len(seen) - OBSERVATION_SIZE):
-        value = seen[OBSERVATION_SIZE + entry]
-        # Beyond ±1 it grows as a logarithm, so that a block in large units does not drown the rest.
-        row[FRAME_FEATURES + entry] = value if abs(value) <= 1 else np.sign(value) * (f32(1) + np.log(abs(value)))
+    column = FRAME_FEATURES
+    for values in (seen[OBSERVATION_SIZE : sight.forecast[0]], seen[max(sight.forecast[1], OBSERVATION_SIZE) :]):
+        for value in values:
+            # Beyond ±1 it grows as a logarithm, so that a block in large units does not drown the rest.
+            row[column] = value if abs(value) <= 1 else np.sign(value) * (f32(1) + np.log(abs(value)))
+            column += 1
+    if sight.forecast[1]:
+        write_foresight(row[column:], seen, sight, frame, goal)
 
 
 @inline
-def write_features(seen: Array, own: Array, bodies: Array, order: Array, blocks: Array) -> None:
+def write_features(seen: Array, own: Array, bodies: Array, order: Array, blocks: Array, sight: Sight | None) -> None:
     """Write one row of each of the `Features` of one observation."""
     frame = goal_frame(seen)
     goal = in_frame(frame, seen[0], seen[1], seen[2])
     write_action_order(frame, order)
-    if len(blocks):
-        _write_blocks(blocks, seen, frame)
+    if sight is not None:  # without blocks, none of this is even compiled
+        _write_blocks(blocks, seen, sight, frame, goal)
     _write_state(own[NUM_PROBES:], seen, frame, goal)
     for probe in range(NUM_PROBES):
         own[probe] = 0.0
@@ -171,10 +178,10 @@ def write_features(seen: Array, own: Array, bodies: Array, order: Array, blocks:
 
 
 @kernel
-def _write_rows(observations: Array, features: Features) -> None:
+def _write_rows(observations: Array, features: Features, sight: Sight | None) -> None:
     for row in range(len(observations)):
         seen = observations[row]
-        write_features(seen, features.own[row], features.bodies[row], features.order[row], features.blocks[row])
+        write_features(seen, features.own[row], features.bodies[row], features.order[row], features.blocks[row], sight)
 
 
 def features_of(observations: Array, layout: Layout | None = None) -> Features:
@@ -183,5 +190,5 @@ def features_of(observations: Array, layout: Layout | None = None) -> Features:
     own, bodies = np.empty((len(rows), OWN_FEATURES), f32), np.empty((len(rows), NUM_BODIES, BODY_FEATURES), f32)
     blocks = np.empty((len(rows), block_features(layout or Layout())), f32)
     features = Features(own, bodies, np.empty((len(rows), NUM_ACTIONS), np.int64), blocks)
-    _write_rows(rows, features)
+    _write_rows(rows, features, sight_of(layout) if layout and layout.parts else None)
     return features

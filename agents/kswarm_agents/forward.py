@@ -17,6 +17,7 @@ from kswarm_agents.features import (
     checked_observations,
     write_features,
 )
+from kswarm_agents.foresight import Sight, sight_of
 from kswarm_agents.masks import allowed_actions
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
@@ -124,7 +125,7 @@ class Network:
         bodies, order = np.empty((NUM_BODIES, BODY_FEATURES), np.float32), np.empty(NUM_ACTIONS, np.int64)
         scratch = _Scratch(inputs, code, trunk, hidden, outputs, bodies, order, np.empty(max(sizes), np.uint32))
         logits = np.empty((len(rows), NUM_ACTIONS), np.float32)
-        _write_logits(self._layers, rows, scratch, logits)
+        _write_logits(self._layers, rows, scratch, sight_of(self.observe) if self.observe.parts else None, logits)
         logits = logits.reshape(*np.shape(observations)[:-1], NUM_ACTIONS)
         return np.where(allowed_actions(observations, action_masks), logits, -np.inf)
 
@@ -171,10 +172,10 @@ def _pool_bodies(encoder: Layer, scratch: _Scratch) -> None:
 
 
 @kernel
-def _write_logits(layers: _Layers, observations: Array, scratch: _Scratch, logits: Array) -> None:
+def _write_logits(layers: _Layers, observations: Array, scratch: _Scratch, sight: Sight | None, logits: Array) -> None:
     blocks = scratch.inputs[OWN_FEATURES + len(scratch.code) :]
     for row in range(len(observations)):
-        write_features(observations[row], scratch.inputs, scratch.bodies, scratch.order, blocks)
+        write_features(observations[row], scratch.inputs, scratch.bodies, scratch.order, blocks, sight)
         _pool_bodies(layers.encoder, scratch)
         _rectified(layers.trunk, scratch.inputs, scratch.trunk, scratch.used)
         _rectified(layers.actor, scratch.trunk, scratch.hidden, scratch.used)

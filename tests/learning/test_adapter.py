@@ -31,7 +31,8 @@ def trained(torch, algorithm, scenario=SHORT, wrappers=()):
     kind = getattr(contrib, algorithm, None) or getattr(sb3, algorithm)
     recurrent = algorithm == "RecurrentPPO"
     options = {"policy_kwargs": {"lstm_hidden_size": 16}} if recurrent else {}
-    model = kind("MlpLstmPolicy" if recurrent else "MlpPolicy", env, n_steps=8, n_epochs=1, **options).learn(1)
+    model = kind("MlpLstmPolicy" if recurrent else "MlpPolicy", env, n_steps=8, n_epochs=1, seed=0, **options)
+    model.learn(1)
     for parameter in model.policy.parameters():
         torch.nn.init.normal_(parameter, std=0.3)
     return model, env

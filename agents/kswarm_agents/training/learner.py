@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from kswarm_agents.checkpoints import Checkpoint
 from kswarm_agents.training.network import SwarmPolicy
 from kswarm_env.core.observing.layout import Layout
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.scenario import Scenario
 
 
@@ -35,6 +37,14 @@ class Learner(ABC):
     def __init__(self, start: Start) -> None:
         self.default_steps: int = start.settings.default_steps
         self.learning_rate: float = start.settings.learning_rate
+
+    def memory(self) -> dict[str, Array]:
+        """Return all that resuming needs beside the weights."""
+        return self.policy.moments()
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        """Take a checkpoint's weights, and what it holds of `memory`."""
+        self.policy.restore(checkpoint)
 
     @abstractmethod
     def learn_round(self, steps: int, learning_rate: float) -> tuple[int, dict[str, float]]:

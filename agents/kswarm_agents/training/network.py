@@ -1,5 +1,6 @@
 """The one SB3 policy that cloning, DAgger and PPO all train. `kswarm_agents.forward` is its torch-free twin."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,14 @@ from kswarm_agents.checkpoints import Checkpoint
 from kswarm_agents.features import (
     BODY_FEATURES,
     FRAME_FEATURES,
+    NUM_BODIES,
     OWN_FEATURES,
     block_columns,
     block_features,
     features_of,
 )
 from kswarm_agents.forward import weight_shapes, width_of
+from kswarm_agents.training.truth import TRUTH_FEATURES
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.observing.standard import PLANAR
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS, action_mask
@@ -49,8 +52,9 @@ class SwarmPolicy(ActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.layout = parse_layout(getattr(self.observation_space, "kswarm_blocks", "[]"), "the observation space")
-        self._masks_follow = hasattr(self.observation_space, "kswarm_masks")  # see `WithMasks`
+        self._prepared = hasattr(self.observation_space, "kswarm_prepared")  # see `Prepared`
         code, hidden, blocks = self.width // 4, self.width // 2, block_features(self.layout)
+        self._widths = [OWN_FEATURES, NUM_BODIES * BODY_FEATURES, NUM_ACTIONS, blocks, NUM_ACTIONS]  # of a prepared row
         self.encoder = nn.Linear(BODY_FEATURES, code, bias=False)  # so that an absent body adds nothing
         self.trunk = nn.Linear(OWN_FEATURES + code + blocks, self.width)
         self.actor = nn.Linear(self.width, hidden)
@@ -86,21 +90,29 @@ class SwarmPolicy(ActorCriticPolicy):
                 self.optimizer.state[parameter] = {key: parameter.new_tensor(array) for key, array in saved.items()}
 
     def _encode(self, observations: Tensor) -> tuple[Tensor, Tensor]:
-        rows = (observations[:, :-NUM_ACTIONS] if self._masks_follow else observations).cpu().numpy()
-        own, bodies, order, blocks = (torch.from_numpy(part).to(self.device) for part in features_of(rows, self.layout))
+        if self._prepared:
+            own, bodies, order, blocks, *_ = self._unpack(observations)
+            bodies = bodies.contiguous().view(-1, NUM_BODIES, BODY_FEATURES)
+        else:
+            features = features_of(observations.cpu().numpy(), self.layout)
+            own, bodies, order, blocks = (torch.from_numpy(part).to(self.device) for part in features)
         pooled = self.encoder(bodies).relu_().sum(dim=1)
-        return self.trunk(torch.cat([own, pooled, blocks], dim=1)).relu_(), order
+        return self.trunk(torch.cat([own, pooled, blocks], dim=1)).relu_(), order.long()
+
+    def _unpack(self, rows: Tensor) -> tuple[Tensor, ...]:
+        """Return the four `Features`, the masks and the truth in prepared rows."""
+        return rows.split([*self._widths, rows.shape[1] - sum(self._widths)], dim=1)
 
     def _log_probabilities(
         self, observations: Tensor, trunk: Tensor, order: Tensor, masks: Tensor | None = None
     ) -> Tensor:
         outputs = self.action_net(self.actor(trunk).relu_())
         logits = outputs.gather(1, order) + outputs[:, NUM_ACTIONS:] if self.layout.parts else outputs.gather(1, order)
-        masks = observations[:, -NUM_ACTIONS:] if self._masks_follow else masks
+        masks = self._unpack(observations)[4] if self._prepared else masks
         barred = (observations[:, PLANAR, None] > 0) * self.planar_mask if masks is None else MASKED * (masks == 0)
         return (logits + barred).log_softmax(dim=1)
 
-    def _values(self, trunk: Tensor) -> Tensor:
+    def _values(self, observations: Tensor, trunk: Tensor) -> Tensor:
         return _VALUE_SCALE * self.value_net(self.critic(trunk).relu_())
 
     def log_probabilities(self, observations: Tensor, masks: Tensor | None = None) -> Tensor:
@@ -111,19 +123,51 @@ class SwarmPolicy(ActorCriticPolicy):
         trunk, order = self._encode(obs)
         logs = self._log_probabilities(obs, trunk, order)
         actions = logs.argmax(dim=1, keepdim=True) if deterministic else _sample(logs)
-        return actions[:, 0], self._values(trunk), logs.gather(1, actions)[:, 0]
+        return actions[:, 0], self._values(obs, trunk), logs.gather(1, actions)[:, 0]
 
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         trunk, order = self._encode(obs)
         logs = self._log_probabilities(obs, trunk, order)
         entropy = -(logs.softmax(dim=1) * logs).sum(dim=1)
-        return self._values(trunk), logs.gather(1, actions.long().view(-1, 1))[:, 0], entropy
+        return self._values(obs, trunk), logs.gather(1, actions.long().view(-1, 1))[:, 0], entropy
 
     def get_distribution(self, obs: Any) -> Distribution:
         return self.action_dist.proba_distribution(self.log_probabilities(obs))
 
     def predict_values(self, obs: Any) -> Tensor:
-        return self._values(self._encode(obs)[0])
+        return self._values(obs, self._encode(obs)[0])
+
+
+class CentralPolicy(SwarmPolicy):
+    """A `SwarmPolicy` on `Prepared` rows, whose critic is a network apart that is also told the truth.
+
+    That critic is not among the `weights`, but among the `moments`: only resuming needs it.
+    """
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        super()._build(lr_schedule)
+        inputs = OWN_FEATURES + block_features(self.layout) + TRUTH_FEATURES
+        layers = [nn.Linear(inputs, self.width), nn.Linear(self.width, self.width // 2), nn.Linear(self.width // 2, 1)]
+        for layer, gain in zip(layers, (2**0.5, 2**0.5, 0.1), strict=True):
+            self.init_weights(layer, gain)
+        self.central = nn.Sequential(layers[0], nn.ReLU(True), layers[1], nn.ReLU(True), layers[2])
+        self.optimizer.add_param_group({"params": self.central.parameters()})
+
+    def _values(self, observations: Tensor, trunk: Tensor) -> Tensor:
+        own, _, _, blocks, _, truth = self._unpack(observations)
+        return _VALUE_SCALE * self.central(torch.cat([own, blocks, truth], dim=1))
+
+    def weights(self) -> dict[str, Array]:
+        return {name: array for name, array in super().weights().items() if not name.startswith("central.")}
+
+    def moments(self) -> dict[str, Array]:
+        return super().moments() | {
+            name: array for name, array in super().weights().items() if name.startswith("central.")
+        }
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        own = {name: checkpoint.optimizer.get(name, array) for name, array in super().weights().items()}
+        super().restore(dataclasses.replace(checkpoint, weights=own | checkpoint.weights))
 
 
 def widened(checkpoint: Checkpoint, layout: Layout, source: object) -> Checkpoint:
@@ -138,7 +182,7 @@ def widened(checkpoint: Checkpoint, layout: Layout, source: object) -> Checkpoin
         weights[name][tuple(map(slice, shared.shape))] = shared
     before, after = checkpoint.weights["trunk.weight"][:, first:], weights["trunk.weight"][:, first:]
     for block in old.blocks:
-        after[:, block_columns(layout, block)] = before[:, block_columns(old, block)]
+        after[:, block_columns(layout)[block]] = before[:, block_columns(old)[block]]
     return Checkpoint(weights, layout=layout)
 
 

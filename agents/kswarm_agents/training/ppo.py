@@ -8,17 +8,19 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
-from kswarm_agents.masks import needs_masks
+from kswarm_agents.checkpoints import Checkpoint
+from kswarm_agents.training.curriculum import Curriculum
 from kswarm_agents.training.learner import Learner, Start
-from kswarm_agents.training.masked_env import WithMasks
-from kswarm_agents.training.mix import MixedVecEnv
-from kswarm_agents.training.network import DEFAULT_WIDTH, SwarmPolicy
+from kswarm_agents.training.limit import CostLimit
+from kswarm_agents.training.network import DEFAULT_WIDTH, CentralPolicy, SwarmPolicy
+from kswarm_agents.training.prepared_env import TALLIES, Prepared
 from kswarm_agents.training.settings import PPOSettings
+from kswarm_baselines.shield import shielded
 from kswarm_env import sb3_vec_env
 from kswarm_env.inputs.limits import check_memory
+from kswarm_env.machinery.arrays import Array
 
-# A clone has no critic, and following a random one would undo the cloning. So the critic first learns alone.
-_CRITIC_ROUNDS = 6
+_CRITIC_RATE = 2e-3
 
 
 def make_ppo(env: VecEnv, settings: PPOSettings | None = None) -> PPO:
@@ -28,7 +30,7 @@ def make_ppo(env: VecEnv, settings: PPOSettings | None = None) -> PPO:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "You have specified a mini-batch size")  # a short last batch does no harm
         return PPO(
-            SwarmPolicy,
+            CentralPolicy if settings.central_critic else SwarmPolicy,
             env,
             learning_rate=settings.learning_rate,
             n_steps=settings.rollout,
@@ -49,26 +51,65 @@ class PPOLearner(Learner):
 
     def __init__(self, start: Start) -> None:
         super().__init__(start)
+        self._settings: PPOSettings = start.settings
+        self._curriculum = Curriculum(self._settings.curriculum, start.scenarios)
+        self._limit = None if self._settings.cost_limit is None else CostLimit(self._settings.cost_limit)
         parts = [sb3_vec_env(scenario, count, stagger=True) for scenario, count in start.worlds()]
-        env: VecEnv = parts[0] if len(parts) == 1 else MixedVecEnv(parts)
-        masks = np.vstack([np.tile(part.worlds.briefing.action_masks, (part.worlds.num_worlds, 1)) for part in parts])
-        env = WithMasks(env, masks) if needs_masks(masks) else env
-        env.seed(start.seed)
-        self._model = make_ppo(env, start.settings.model_copy(update={"width": start.width}))
+        for part in parts if self._settings.shield else ():
+            shielded(part, str(self._settings.shield))
+        self._env = Prepared(parts, self._settings.central_critic)
+        self._env.seed(start.seed)
+        self._set_stage()
+        self._model = make_ppo(self._env, self._settings.model_copy(update={"width": start.width}))
         self._model.set_logger(Logger(None, []))
         assert isinstance(self._model.policy, SwarmPolicy)
         self.policy = self._model.policy
-        self._round_steps = env.num_envs * start.settings.rollout
-        self._critic_steps = _CRITIC_ROUNDS * self._round_steps if start.settings.init else 0
+        self._round_steps = self._env.num_envs * self._settings.rollout
+        self._critic_steps = self._settings.critic_rounds * self._round_steps if self._settings.init else 0
+
+    def _set_stage(self) -> None:
+        for part, scenario in zip(self._env.parts, self._curriculum.scenarios, strict=True):
+            part.scenario = scenario
+
+    def memory(self) -> dict[str, Array]:
+        own = {"tally": list(self._env.tally.values()), "curriculum": self._curriculum.state}
+        own |= {"limit": self._limit.state} if self._limit else {}
+        return super().memory() | {name: np.array(values, float) for name, values in own.items()}
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        super().restore(checkpoint)
+        kept = {name: checkpoint.optimizer.get(name, array) for name, array in self.memory().items()}
+        self._env.tally = dict(zip(TALLIES, kept["tally"].tolist(), strict=True))
+        self._curriculum.state = kept["curriculum"].tolist()
+        if self._limit:
+            self._limit.state = kept["limit"].tolist()
+        self._set_stage()
 
     def learn_round(self, steps: int, learning_rate: float) -> tuple[int, dict[str, float]]:
-        model = self._model
+        model, before, warming = self._model, self._env.tally.copy(), steps < self._critic_steps
         for name, parameter in self.policy.named_parameters():
-            parameter.requires_grad_(steps >= self._critic_steps or name.startswith(("critic.", "value_net.")))
-        model.lr_schedule = ConstantSchedule(learning_rate)
+            parameter.requires_grad_(not warming or name.startswith(("critic.", "value_net.", "central.")))
+        apart = warming and self._settings.central_critic  # the actor's rate is far too low for a new network
+        model.lr_schedule = ConstantSchedule(_CRITIC_RATE if apart else learning_rate)
+        self._env.penalty = self._limit.multiplier if self._limit else 0.0
         model.learn(self._round_steps, reset_num_timesteps=False)
+        gained = {name: total - before[name] for name, total in self._env.tally.items()}
+        if self._limit:
+            self._limit.update(gained["cost"], gained["flights"])
+        if self._curriculum.update(gained["flights"], gained["successes"], 1 - learning_rate / self.learning_rate):
+            self._set_stage()
+        return self._round_steps, self._scalars(gained)
+
+    def _scalars(self, gained: dict[str, float]) -> dict[str, float]:
+        model = self._model
         scalars = {name: float(value) for name, value in model.logger.name_to_value.items()}
         if model.ep_info_buffer and model.ep_success_buffer:
             scalars["rollout/ep_rew_mean"] = sum(info["r"] for info in model.ep_info_buffer) / len(model.ep_info_buffer)
             scalars["rollout/success_rate"] = sum(model.ep_success_buffer) / len(model.ep_success_buffer)
-        return self._round_steps, scalars
+        scalars |= {f"rollout/{name}_so_far": self._env.tally[name] for name in ("flights", "collided")}
+        options = {
+            "rollout/override_rate": (self._settings.shield, gained["overridden"] / self._round_steps),
+            "train/multiplier": (self._limit, self._env.penalty),
+            "train/stage": (self._settings.curriculum, self._curriculum.stage),
+        }
+        return scalars | {name: value for name, (used, value) in options.items() if used}

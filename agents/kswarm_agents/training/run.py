@@ -28,13 +28,13 @@ from kswarm_agents.training.history import (
 from kswarm_agents.training.imitation import LABELS
 from kswarm_agents.training.inputs import input_digests
 from kswarm_agents.training.learner import Learner, Start
-from kswarm_agents.training.network import DEFAULT_WIDTH, SwarmPolicy, widened
+from kswarm_agents.training.network import DEFAULT_WIDTH, widened
 from kswarm_agents.training.settings import TrainingSettings
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.worlds import DERIVED_SEEDS, Worlds
 from kswarm_env.errors import KSwarmError, unknown
 from kswarm_env.machinery.threads import limit_threads
-from kswarm_env.scenario import load_scenario
+from kswarm_env.scenario import Scenario, load_scenario
 
 BEST, LAST, PROGRESS, CURVE, EVENTS = "best.npz", "last.npz", "progress.csv", "curve.png", "tensorboard"
 _PACKAGES = ("kswarm", "stable-baselines3", "torch")
@@ -50,7 +50,7 @@ class Run:
 
     def __init__(self, settings: TrainingSettings, out: Path) -> None:
         self.settings, self.out = settings, out
-        self._scenarios = [load_scenario(scenario) for scenario in settings.scenario]
+        self._scenarios = [_observing(load_scenario(scenario), settings.observe) for scenario in settings.scenario]
         pairs = list(zip(settings.scenario, self._scenarios, strict=True))
         self._validated = {
             given if isinstance(given, str) else f"{scenario.name} #{index + 1}": scenario
@@ -95,6 +95,8 @@ class Run:
             inputs = dict(last.about.get("inputs", {}))
         except (KeyError, TypeError, ValueError):
             raise KSwarmError(f"{self.out / LAST} is not the record of a training run") from None
+        usual = json.loads(json.dumps(dict(type(self.settings).model_validate({}))))
+        before = usual | before  # a setting that came later had its default
         for key, value in self._recipe.items():
             if key not in self.settings.free and before.get(key) != value:
                 raise KSwarmError(
@@ -128,13 +130,13 @@ class Run:
                 Start(self.settings, self._scenarios, width, self.spent.steps, seed, self.out, self._layout)
             )
             if origin:
-                learner.policy.restore(origin)
+                learner.restore(origin)
             self.out.mkdir(parents=True, exist_ok=True)
-            self._save_last(learner.policy)
+            self._save_last(learner)
             try:
                 self._learn(learner, on_progress or (lambda share, rows: None))
             except KeyboardInterrupt:
-                self._save_last(learner.policy)
+                self._save_last(learner)
                 raise
         return self.out / BEST
 
@@ -143,13 +145,13 @@ class Run:
         share, stops = self._share(learner), self.settings.validations
         # A run may have been stopped just as it was due to validate.
         unscored = not self.history or (share == 1 and self.history[-1].steps < self.spent.steps)
-        report(share, self._validate(learner.policy) if unscored else [])
+        report(share, self._validate(learner) if unscored else [])
         while share < 1:
             steps, scalars = learner.learn_round(self.spent.steps, learner.learning_rate * (1 - share))
             self.spent = Spent(self.spent.steps + steps, time.perf_counter() - wall, time.process_time() - cpu)
             self._events.record(self.spent.steps, scalars)
             before, share = share, self._share(learner)
-            report(share, self._validate(learner.policy) if int(share * stops) > int(before * stops) else [])
+            report(share, self._validate(learner) if int(share * stops) > int(before * stops) else [])
 
     def _share(self, learner: Learner) -> float:
         """Return how much of the budget is used, from 0 to 1."""
@@ -158,15 +160,15 @@ class Run:
             steps = learner.default_steps
         return min(1.0, max(self.spent.steps / (steps or np.inf), self.spent.seconds / 60 / (minutes or np.inf)))
 
-    def _validate(self, policy: SwarmPolicy) -> list[Validation]:
-        weights, flights = policy.weights(), self.settings.validation_flights
+    def _validate(self, learner: Learner) -> list[Validation]:
+        weights, flights = learner.policy.weights(), self.settings.validation_flights
         network = Network(weights, "training diverged; lower the learning rate", self._layout)
         rows = [validate_policy(network, *named, flights, self.spent) for named in self._validated.items()]
         history = self.history + rows
         if best_steps(history) == self.spent.steps:
             save_checkpoint(self.out / BEST, Checkpoint(weights, self._about(history), layout=self._layout))
         self.history = history
-        self._save_last(policy)
+        self._save_last(learner)
         for row in rows:
             scores = {name: getattr(row, name) for name in ("success_rate", "collision_rate", "time_to_goal")}
             named = {f"{name}/{row.scenario}": value for name, value in scores.items() if value is not None}
@@ -175,9 +177,10 @@ class Run:
         plot_curve(history, f"{self.settings.algorithm}, seed {self.settings.seed}: validation", self.out / CURVE)
         return rows
 
-    def _save_last(self, policy: SwarmPolicy) -> None:
+    def _save_last(self, learner: Learner) -> None:
         save_checkpoint(
-            self.out / LAST, Checkpoint(policy.weights(), self._about(self.history), policy.moments(), self._layout)
+            self.out / LAST,
+            Checkpoint(learner.policy.weights(), self._about(self.history), learner.memory(), self._layout),
         )
 
     def _about(self, history: list[Validation]) -> dict[str, Any]:
@@ -188,6 +191,11 @@ class Run:
             "history": [row._asdict() for row in history],
             "versions": {package: version(package) for package in _PACKAGES},
         }
+
+
+def _observing(scenario: Scenario, blocks: tuple[str, ...]) -> Scenario:
+    more = [block for block in blocks if block not in scenario.observe]
+    return load_scenario(scenario, observe=[*scenario.observe, *more]) if more else scenario
 
 
 @contextmanager

@@ -18,6 +18,7 @@ def _as_texts(value: Any) -> Any:
 
 
 Text = Annotated[str | None, BeforeValidator(_as_text)]
+Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
 
 
 class TrainingSettings(Settings):
@@ -29,6 +30,7 @@ class TrainingSettings(Settings):
     free: ClassVar[tuple[str, ...]] = ("steps", "minutes", "threads")
 
     scenario: Annotated[tuple[Any, ...], BeforeValidator(_as_texts)] = Field(("clutter",), min_length=1, max_length=64)
+    observe: Texts = Field((), description="A block to add to every scenario's observation; repeat for more.")
     seed: int = Field(0, ge=0, le=MAX_SEED, description="Draws the first weights and the training episodes.")
     steps: int | None = Field(None, ge=1, le=10**15, description="The budget in UAV-steps.")
     minutes: float | None = Field(None, gt=0, description="The budget in minutes; with steps, whichever ends first.")
@@ -52,6 +54,15 @@ class PPOSettings(TrainingSettings):
     epochs: int = Field(2, ge=1, le=1000, description="Passes over each rollout.")
     gamma: float = Field(0.97, gt=0, le=1, description="The discount for one step.")
     entropy: float = Field(0.01, ge=0, le=10, description="The weight of the entropy bonus.")
+    critic_rounds: int = Field(6, ge=0, description="With init, rollouts from which only the critic learns at first.")
+    central_critic: bool = Field(False, description="A critic apart from the actor, that is told the true state.")
+    cost_limit: float | None = Field(
+        None, ge=0, description="Steps with a collision that a flight may have on average."
+    )
+    curriculum: Texts = Field(
+        (), description="key=value,... that eases the scenarios at first; repeat for more stages."
+    )
+    shield: Text = Field(None, description="Train under the shield: override, mask or both.")
 
 
 class CloningSettings(TrainingSettings):
