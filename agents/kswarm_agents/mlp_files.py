@@ -9,7 +9,7 @@ import numpy as np
 
 from kswarm_agents.archives import read_archive, take_layout, write_archive
 from kswarm_agents.forward import Layer, check_finite
-from kswarm_agents.sb3_zip import _ACTIVATIONS, Perceptron
+from kswarm_agents.perceptron import ACTIVATIONS, Perceptron
 from kswarm_env import NUM_ACTIONS, KSwarmError, Layout
 from kswarm_env.errors import import_extra
 from kswarm_env.machinery.arrays import Array
@@ -30,10 +30,10 @@ def save_mlp(path: str | os.PathLike[str], network: Iterable[Any], layout: Layou
     if path.suffix.lower() != SUFFIX:
         raise KSwarmError(f"cannot write {path}: --policy knows these files by the suffix {SUFFIX}")
     linear, between = modules[::2], modules[1::2]
-    fitting = [name for name in _ACTIVATIONS if all(_is_default(module, getattr(nn, name)) for module in between)]
+    fitting = [name for name in ACTIVATIONS if all(_is_default(module, getattr(nn, name)) for module in between)]
     if not (fitting and len(linear) > len(between) and all(type(module) is nn.Linear for module in linear)):
         raise KSwarmError(
-            f"cannot write {path}: it holds only Linear layers with one of {', '.join(_ACTIVATIONS)} between them, "
+            f"cannot write {path}: it holds only Linear layers with one of {', '.join(ACTIVATIONS)} between them, "
             f"with default settings, and not {', '.join(type(module).__name__ for module in modules)}"
         )
     weights = {}
@@ -50,7 +50,7 @@ def load_mlp(path: str | os.PathLike[str]) -> Perceptron:
     path = Path(path)
     weights = read_archive(path)
     layout, activation = take_layout(weights, path), str(weights.pop("activation", ""))
-    if activation not in _ACTIVATIONS:
+    if activation not in ACTIVATIONS:
         raise KSwarmError(f"{path} is not a file that save_mlp wrote: it names no known activation")
     return Perceptron(_layers(weights, layout, path), activation, layout, masked=True)
 

@@ -17,9 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kswarm_agents.archives import check_format, open_zip, parse_layout
-from kswarm_agents.features import checked_observations
 from kswarm_agents.forward import Layer, Network, check_finite
-from kswarm_agents.masks import allowed_actions
+from kswarm_agents.perceptron import ACTIVATIONS, Perceptron
 from kswarm_agents.sb3_traces import may_be_normalised
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
@@ -35,17 +34,6 @@ _MLPS = {
     "stable_baselines3.dqn.policies": ("ReLU", r"q_net\.q_net\.\d+"),
 }
 _UNUSED_LAYERS = r"mlp_extractor\.value_net\.\d+|value_net|q_net_target\.q_net\.\d+"
-_ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
-    "Tanh": np.tanh,
-    "ReLU": lambda x: np.maximum(x, 0),
-    "LeakyReLU": lambda x: np.maximum(x, 0.01 * x),
-    "ELU": lambda x: np.where(x > 0, x, np.expm1(np.minimum(x, 0))),
-    "Sigmoid": lambda x: (1 + np.tanh(x / 2)) / 2,
-    "SiLU": lambda x: x * (1 + np.tanh(x / 2)) / 2,
-    "GELU": lambda x: x * _normal_cdf(x),
-    "Softplus": lambda x: np.logaddexp(x, 0),
-    "Mish": lambda x: x * np.tanh(np.logaddexp(x, 0)),
-}
 _WAY_OUT = "load it yourself, wrap it in kswarm_agents.adapter.as_policy, and pass that as module:attr"
 
 
@@ -53,27 +41,6 @@ class _Saved(NamedTuple):
     data: dict[str, Any]  # SB3's JSON
     weights: dict[str, Array]
     layout: Layout
-
-
-class Perceptron:
-    """An SB3 `MlpPolicy` as a function from observations (..., size) to its most likely actions (...).
-
-    It heeds action masks only if it was trained with them. Any other has learnt that a masked action hovers.
-    """
-
-    def __init__(
-        self, layers: list[Layer], activation: str, layout: Layout | None = None, masked: bool = False
-    ) -> None:
-        self._layers, self._activation, self.observe, self._masked = layers, activation, layout or Layout(), masked
-
-    def __call__(self, observations: Array, action_masks: Array | None = None) -> Array:
-        values = checked_observations(observations, self.observe)
-        for layer in self._layers[:-1]:
-            values = _ACTIVATIONS[self._activation](layer.apply(values))
-        logits = self._layers[-1].apply(values).reshape(*np.shape(observations)[:-1], NUM_ACTIONS)
-        if self._masked:
-            logits = np.where(allowed_actions(observations, action_masks), logits, -np.inf)
-        return logits.argmax(axis=-1)
 
 
 def load_policy(path: Path) -> Callable[..., Array]:
@@ -145,11 +112,11 @@ def _last_observations(data: Any, size: int) -> Array | None:
 def _activation(options: dict[str, Any], default: str, path: Path) -> str:
     if "activation_fn" not in options:
         return default
-    for name in _ACTIVATIONS:
+    for name in ACTIVATIONS:
         if options["activation_fn"] == f"<class 'torch.nn.modules.activation.{name}'>":
             return name
     raise KSwarmError(
-        f"{path}: its activation, {options['activation_fn']!s:.80}, is none of {', '.join(_ACTIVATIONS)}; {_WAY_OUT}"
+        f"{path}: its activation, {options['activation_fn']!s:.80}, is none of {', '.join(ACTIVATIONS)}; {_WAY_OUT}"
     )
 
 
@@ -171,9 +138,3 @@ def _layers(weights: dict[str, Array], pattern: str, layout: Layout, path: Path)
             f"are {NUM_ACTIONS} actions; if it stacks frames, or a wrapper hid its blocks, {_WAY_OUT}"
         )
     return layers
-
-
-def _normal_cdf(values: Array) -> Array:
-    from scipy.special import ndtr
-
-    return ndtr(values)

@@ -52,8 +52,8 @@ from kswarm_env.benchmark.paired import compare
 from kswarm_env.benchmark.plan import Course
 from kswarm_env.benchmark.statistics import mean_with_interval, rate_interval, unseen_bound
 from kswarm_env.inputs.files import no_formula
+from kswarm_env.inputs.versioned import read_versioned
 from kswarm_env.machinery.arrays import Array
-from kswarm_env.shards.folder import read_versioned
 
 FORMAT = 1
 # These come last in episodes.csv, whose other columns keep their places.

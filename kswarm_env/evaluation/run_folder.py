@@ -7,8 +7,9 @@ from typing import Any
 
 from kswarm_env.errors import KSwarmError
 from kswarm_env.evaluation.episode import Episode
-from kswarm_env.inputs.files import check_writable, read_text, write_text
+from kswarm_env.inputs.files import check_writable, write_text
 from kswarm_env.inputs.limits import MAX_SCENARIO_BYTES
+from kswarm_env.inputs.versioned import read_versioned
 from kswarm_env.scenario import Scenario
 
 FORMAT = 1
@@ -54,12 +55,5 @@ def claim_folder(folder: Path, run: dict[str, Any], episode: Episode) -> None:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    text = read_text(path, 8 * MAX_SCENARIO_BYTES)
-    try:
-        held = json.loads(text)
-        newer = held["format"] > FORMAT
-    except (ValueError, TypeError, KeyError, RecursionError):
-        raise KSwarmError(f"{path} was not written by kswarm run; choose another --out") from None
-    if newer:
-        raise KSwarmError(f"{path} has format {held['format']}, but this kswarm reads up to {FORMAT}; upgrade it")
-    return held
+    foreign = "was not written by kswarm run; choose another --out"
+    return read_versioned(path, FORMAT, max_bytes=8 * MAX_SCENARIO_BYTES, if_damaged=foreign)

@@ -13,24 +13,11 @@ import filelock
 import numpy as np
 
 from kswarm_env.errors import KSwarmError
-from kswarm_env.inputs.files import read_text, replacing, write_text
-from kswarm_env.inputs.limits import MAX_BATCH_BYTES
+from kswarm_env.inputs.files import replacing, write_text
+from kswarm_env.inputs.versioned import read_versioned
 from kswarm_env.machinery.arrays import Array
 
 CHANGED_SOURCES = "the code or files of a policy or scenario have changed"
-
-
-def read_versioned(path: Path, newest: int, key: str = "format") -> dict[str, Any]:
-    """Return a JSON file of ours, unless it is damaged or from a newer kswarm."""
-    text = read_text(path, MAX_BATCH_BYTES)
-    try:
-        held = json.loads(text)
-        newer = held[key] > newest
-    except (ValueError, TypeError, KeyError, RecursionError):
-        raise KSwarmError(f"{path} is truncated, or was not written by kswarm") from None
-    if newer:
-        raise KSwarmError(f"{path} has format {held[key]}, but this kswarm reads up to {newest}; upgrade it")
-    return held
 
 
 def check_same_run(folder: Path, held: Mapping[str, Any], run: Mapping[str, Any]) -> None:

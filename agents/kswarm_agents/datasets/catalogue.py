@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from kswarm_agents.datasets.writing import FORMAT, FORMAT_KEY, observation_layout
 from kswarm_env import KSwarmError, Layout
-from kswarm_env.shards.folder import read_versioned
+from kswarm_env.inputs.versioned import read_versioned
 
 
 class Entry(NamedTuple):

@@ -16,6 +16,7 @@ from kswarm_env.core.worlds import DERIVED_SEEDS, Worlds
 from kswarm_env.errors import import_extra
 from kswarm_env.inputs.files import check_writable
 from kswarm_env.inputs.limits import MAX_SEED, check_whole
+from kswarm_env.inputs.versioned import read_versioned
 from kswarm_env.policies.registry import split_policy
 from kswarm_env.shards.fingerprint import Fingerprint, fingerprinted
 from kswarm_env.shards.folder import (
@@ -24,7 +25,6 @@ from kswarm_env.shards.folder import (
     different_run,
     has_shards,
     read_shard,
-    read_versioned,
     tell_reused,
     write_shard,
 )
