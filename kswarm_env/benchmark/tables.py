@@ -163,7 +163,7 @@ def _shield_table(results: dict[str, Any]) -> Table:
         for row in results["rows"]
         if row.get("override_rate") is not None
     ]
-    legend = "Both are shares of UAV-steps. Where nothing is safe, the shield flies the least risky action."
+    legend = "A shield's figures are shares of UAV-steps. Where nothing is safe, it flies the least risky action."
     return Table("Shields", ("scenario", "policy", "overridden %", "nothing safe %"), lines, 2, legend)
 
 
