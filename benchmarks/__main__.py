@@ -17,6 +17,7 @@ NAMES = (
     "walls",
     "scaling",
     "controllers",
+    "expert",
     "solver",
     "predictors",
     "training",

@@ -13,7 +13,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from release import RELEASE, ROOT
+from history import RELEASE, ROOT, searching, unpack
 from timing import seconds_per_call
 
 import kswarm_env
@@ -30,9 +30,8 @@ def run(code: str, **variables: str) -> None:
 
 def first_run(tree: Path, policy: str) -> float:
     """Return the seconds that a tree's `kswarm run` takes from an empty cache, figures included."""
-    path = [tree, tree / "baselines", tree / "agents", *filter(None, [os.environ.get("PYTHONPATH")])]
     with tempfile.TemporaryDirectory() as empty:
-        variables = os.environ | {"NUMBA_CACHE_DIR": empty, "PYTHONPATH": os.pathsep.join(map(str, path))}
+        variables = searching(tree) | {"NUMBA_CACHE_DIR": empty}
         command = [sys.executable, "-m", "kswarm_cli", "run", "--policy", policy, "--out", "run"]
         started = time.perf_counter()
         subprocess.run(command, cwd=empty, env=variables, check=True, stdout=subprocess.DEVNULL)
@@ -41,8 +40,7 @@ def first_run(tree: Path, policy: str) -> float:
 
 def compare_first_runs() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE], capture_output=True, check=True)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        unpack(RELEASE, folder)
         cases = {f"smpc, {RELEASE}": (Path(folder), "smpc")}
         cases |= {f"{policy}, this tree": (ROOT.resolve(), policy) for policy in ("smpc", "smpc-v2")}
         for tree in Path(folder), ROOT:

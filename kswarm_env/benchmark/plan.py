@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from kswarm_env.errors import KSwarmError, unknown
 from kswarm_env.inputs.limits import check_whole
 from kswarm_env.inputs.settings import parse_value, split_commas
-from kswarm_env.policies.registry import registered_policies
+from kswarm_env.policies.registry import registered_policies, split_policy
 from kswarm_env.scenario import Scenario, load_scenario
 from kswarm_env.shards.jobs import MAX_EPISODES, split_seeds
 
@@ -32,7 +32,18 @@ SUITES = {
     ),
     "challenge-v1": Suite(
         episodes=dict.fromkeys(("rush", "thicket", "fog", "plaza", "rooms", "mixed"), 100),
-        policies=("smpc-v2", "smpc", "smpc-paper-tuned", "rvo", "rvo-challenge", "dagger", "greedy"),
+        policies=(
+            "smpc-v2",
+            "smpc",
+            "smpc-paper-tuned",
+            "rvo",
+            "rvo-challenge",
+            "shield,policy=ppo-v2",
+            "ppo-v2",
+            "dagger-v2",
+            "dagger",
+            "greedy",
+        ),
         reference="smpc-v2",
     ),
 }
@@ -86,7 +97,7 @@ def make_plan(
             courses.append(Course(label, scenario, base, sweep, seeds, split_seeds(scenario, seeds, shard_size)))
     if len({course.label for course in courses}) < len(courses):
         raise KSwarmError("the sweeps name the same scenario twice")
-    chosen = _labels(policies) or [name for name in defaults.policies if name in registered_policies()]
+    chosen = _labels(policies) or [name for name in defaults.policies if split_policy(name)[0] in registered_policies()]
     if reference is None:
         reference = defaults.reference if defaults.reference in chosen else chosen[0]
     if reference not in chosen:

@@ -107,6 +107,7 @@ PENNED = st.fixed_dictionaries(
     {"motion": st.just(["static", "line", "circle", "figure-eight"]), "count": st.integers(0, 8)},
     optional={"speed": around(0.4), "within": boxes(least=1.0)},
 )
+BLOCKS = ["motion", "boxes", "forecast", "rays", "rays,count=5,rings=2"]
 COMBINATIONS = st.fixed_dictionaries(
     {
         "area": st.just([6.0, 6.0, 1.5]),
@@ -121,7 +122,7 @@ COMBINATIONS = st.fixed_dictionaries(
         "crowd": st.none() | some(count=st.integers(0, 12), radius=around(0.1), speed=around(1)),
         "sensing": SENSING.filter(lambda keys: max(keys.get("range", 0), keys.get("noise", 0)) < 5)
         | some(occlusion=st.booleans(), field_of_view=st.floats(0.01, 6.28), delay=st.floats(0, 1)),
-        "observe": st.lists(st.sampled_from(["motion", "rays", "rays,count=5,rings=2"]), max_size=2, unique=True),
+        "observe": st.lists(st.sampled_from(BLOCKS), max_size=2, unique=True),
     },
     optional={
         "wall_margin": st.just(0.0),

@@ -32,7 +32,7 @@ class ShieldSettings(Settings):
 
     predictor: Any = "koopman-learned"
     stages: int = Field(16, ge=8, le=100)
-    tolerance: float = Field(0.5, ge=0, le=1e9)  # the most risk of a continuation that is safe
+    tolerance: float = Field(2.0, ge=0, le=1e9)  # the most risk of a continuation that is safe
     margin: float = Field(0.05, ge=0, le=100)
     error_margin: float = Field(0.3, ge=0, le=100)
     max_error_margin: float = Field(0.4, ge=0, le=100)
@@ -43,8 +43,8 @@ class ShieldSettings(Settings):
     violation_cost: float = Field(400.0, ge=0, le=1e9)
     risk_fade: float = Field(0.03, gt=0, le=1)
     memory: float = Field(2.4, gt=0, le=100)
-    change_of_mind: float = Field(2.0, ge=0, le=100)
-    staleness: float = Field(0.3, ge=0, le=100)
+    change_of_mind: float = Field(1.0, ge=0, le=100)
+    staleness: float = Field(0.15, ge=0, le=100)
 
 
 class _Case(NamedTuple):

@@ -16,6 +16,7 @@ from kswarm_env.views.base import WorldsView
 Env = TypeVar("Env")
 
 MODES = ("override", "mask", "both")
+_TOLERANCE = 0.25  # stricter than around a finished policy: a learner does nothing to keep itself out of trouble
 
 
 def shielded(env: Env, mode: str = "override", **settings: Any) -> Env:
@@ -28,14 +29,14 @@ def shielded(env: Env, mode: str = "override", **settings: Any) -> Env:
         env: Any kswarm view, or a wrapper whose `unwrapped` is one. In a Gymnasium view only the learner is shielded.
         mode: `"override"` replaces an unsafe action. `"mask"` gives the safe actions as the action mask, and flies
             whatever is chosen. `"both"` masks, and overrides too.
-        settings: Those of `ShieldSettings`.
+        settings: Those of `ShieldSettings`, with a lower default `tolerance`.
     """
     view = getattr(env, "unwrapped", env)
     if not isinstance(view, WorldsView):
         raise KSwarmError(f"a shield needs a kswarm environment, not {type(env).__name__}")
     if mode not in MODES:
         raise unknown("mode of the shield", mode, MODES)
-    chosen = validate(ShieldSettings, settings, "shield")
+    chosen = validate(ShieldSettings, {"tolerance": _TOLERANCE} | settings, "shield")
     if chosen.predictor == TRUE_FUTURE:
         raise KSwarmError("shield: masks and overrides must not tell a learner the true future")
     Judge(view.worlds.briefing, chosen)  # refuses a bad predictor now

@@ -1,0 +1,59 @@
+"""The expert's time for a decision beside the release's, and 10,000 UAVs in real time. Needs git's history."""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from history import RELEASE, ROOT, searching, unpack
+from scaling import fleet_of
+from timing import peak_megabytes
+
+from kswarm_cli.printing import print_table
+from kswarm_env import load_scenario, set_threads
+from kswarm_env.benchmark.plan import FIRST_SEED
+from kswarm_env.evaluation.flight import evaluate
+
+TURNS = 3
+DECIDE = f"""
+import sys, kswarm_env
+from kswarm_env.evaluation.flight import evaluate
+kswarm_env.set_threads(1)
+evaluate("clutter,time_limit=1", sys.argv[1], [0])
+print(evaluate("clutter", sys.argv[1], range({FIRST_SEED}, {FIRST_SEED + 64}))[0].decision_time)
+"""
+SWARM, SWARM_SENSING, SWARM_POLICY = 10_000, {"max_tracked": 12}, "smpc-v2,staleness=0.5"
+
+
+def decision_time(tree: Path, policy: str) -> float:
+    """Return the seconds of a decision in a tree, over 64 episodes of clutter on one thread."""
+    return float(subprocess.check_output([sys.executable, "-c", DECIDE, policy], cwd=tree, env=searching(tree)))
+
+
+def compare_decisions() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        unpack(RELEASE, folder)
+        cases = {f"smpc, {RELEASE}": (Path(folder), "smpc"), "smpc-v2, this tree": (ROOT.resolve(), "smpc-v2")}
+        turns = [[decision_time(*case) for case in cases.values()] for _ in range(TURNS)]
+    rows = []
+    for name, times in zip(cases, zip(*turns, strict=True), strict=True):
+        ratio = statistics.median(turn[0] / seconds for turn, seconds in zip(turns, times, strict=True))
+        rows.append([name, f"{1e6 * statistics.median(times):.1f}", f"{ratio:.2f}"])
+    print_table(["clutter", "µs a decision", "times as fast"], rows)
+
+
+def fly_swarm(policy: str = SWARM_POLICY) -> None:
+    set_threads(2)
+    evaluate(load_scenario(fleet_of(64), time_limit=1), policy, [0])  # loads the kernels
+    scenario, started = load_scenario(fleet_of(SWARM), sensing=SWARM_SENSING), time.perf_counter()
+    (outcome,) = evaluate(scenario, policy, [FIRST_SEED])
+    pace = outcome.steps * scenario.dt / (time.perf_counter() - started)
+    print(f"{policy}, {SWARM:,} UAVs, two threads: {pace:.2f}x real time, {peak_megabytes():,.0f} MB,", end=" ")
+    print(f"success {outcome.uavs.success.mean():.2%}", flush=True)
+
+
+if __name__ == "__main__":
+    fly_swarm()
+    compare_decisions()
