@@ -37,13 +37,15 @@ class Perceptron:
         self._layers, self._activation, self.observe, self._masked = layers, activation, layout or Layout(), masked
 
     def __call__(self, observations: Array, action_masks: Array | None = None) -> Array:
+        return self.logits(observations, action_masks).argmax(axis=-1)
+
+    def logits(self, observations: Array, action_masks: Array | None = None) -> Array:
+        """Return the network's outputs (..., 13), by which a shield chooses among the safe actions."""
         values = checked_observations(observations, self.observe)
         for layer in self._layers[:-1]:
             values = ACTIVATIONS[self._activation](layer.apply(values))
         logits = self._layers[-1].apply(values).reshape(*np.shape(observations)[:-1], NUM_ACTIONS)
-        if self._masked:
-            logits = np.where(allowed_actions(observations, action_masks), logits, -np.inf)
-        return logits.argmax(axis=-1)
+        return np.where(allowed_actions(observations, action_masks), logits, -np.inf) if self._masked else logits
 
 
 def _normal_cdf(values: Array) -> Array:
