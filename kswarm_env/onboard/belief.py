@@ -7,8 +7,8 @@ import numpy as np
 from kswarm_env.core.observing.standard import observe
 from kswarm_env.core.perception.contacts import take_in
 from kswarm_env.core.perception.lidar import ray_directions
+from kswarm_env.core.perception.link import consider
 from kswarm_env.core.perception.view import View
-from kswarm_env.core.search.grid import rank
 from kswarm_env.core.state import NEVER, NEWS, NOBODY, State, world_of
 from kswarm_env.core.vehicles.flying import set_attitude
 from kswarm_env.core.vehicles.kinematics import wrap_angle
@@ -20,7 +20,6 @@ from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.settings import validate
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import kernel, unsigned
-from kswarm_env.machinery.lanes import load_lanes, norm_squared
 from kswarm_env.machinery.vectors import distance, load
 from kswarm_env.onboard.association import Association
 from kswarm_env.onboard.readings import Detections, is_sound, numbers
@@ -131,18 +130,16 @@ def _perceive(
 ) -> None:
     """Do for one UAV what a step does after its measurements: filter, find the cluster and the way, and observe."""
     world = world_of(state, 0, 0)
-    uav, cluster, count = world.uavs[index], world.neighbours[index], 0
+    uav, cluster = world.uavs[index], world.neighbours[index]
     set_attitude(uav, (uav.pose[3], uav.pose[4], wrap_angle(uav.pose[5])))
     uav.goal_distance = distance(load(uav.pose), load(uav.goal))
     for row in range(sightings):
         take_in(world, world.sightings[row])
-    cluster[:] = NOBODY
+    cluster[:], uav.cluster_size = NOBODY, 0
     for other in range(len(fleet)):
-        apart = norm_squared(load_lanes(fleet[other].pose) - load_lanes(uav.pose))
-        if heard[other] and other != index and apart < world.rules.cluster_radius**2:
-            count = rank(cluster, world.ranking, count, other, apart)
-    uav.cluster_size = count
-    for place in range(count):
+        if heard[other] and other != index:
+            consider(world, index, index, other, fleet[other].pose)
+    for place in range(uav.cluster_size):
         world.news[index, place] = fleet[cluster[place]]
     observe(world, unsigned(index), unsigned(index + 1), rows)
     if atlas is not None:

@@ -13,6 +13,7 @@ from kswarm_env.core.state import NOBODY, SQUAD, Rough, State
 from kswarm_env.machinery.arrays import Array, Record
 from kswarm_env.machinery.jit import inline, subroutine
 from kswarm_env.machinery.lanes import load_lanes, norm_squared, store_lanes
+from kswarm_env.machinery.processor import keep_rolled
 from kswarm_env.machinery.streams import LINK, derive, scramble, unit_interval
 
 LINK_MEMORY = 2.0  # s of silence after which a neighbour is forgotten
@@ -45,7 +46,7 @@ def _last_heard(world: State, sender: int, receiver: int) -> int:
 
 
 @inline
-def _consider(world: State, index: int, first: int, other: int, pose: Array) -> None:
+def consider(world: State, index: int, first: int, other: int, pose: Array) -> None:
     """Rank another UAV, known to be at `pose`, in the cluster of UAV `index` of the squad that begins at `first`."""
     uav, cluster = world.uavs[index], world.neighbours[index]
     apart = norm_squared(load_lanes(pose) - load_lanes(uav.pose))
@@ -62,7 +63,7 @@ def _listen(world: State, first: int, count: int) -> None:
         index, other = pair_at(world.pairs, row, first)
         step = _last_heard(world, other, index)
         if step >= 0:
-            _consider(world, index, first, other, world.sent[step % kept, other].pose)
+            consider(world, index, first, other, world.sent[step % kept, other].pose)
     for receiver in range(int(first), min(first + SQUAD, len(world.uavs))):
         for place in range(world.uavs[receiver].cluster_size):
             member = world.neighbours[receiver, place]
@@ -81,6 +82,7 @@ def _clear_from(cluster: Array, place: int) -> None:
 def find_cluster(world: State, rough: Rough, squad: Squad) -> None:
     """List the cluster C_k of each UAV of a squad: the others that are closer than the cluster radius."""
     for member in range(squad.first, squad.stop):
+        keep_rolled()
         world.uavs[member].cluster_size = 0
     count = find_pairs(world, squad, UAV_LIST, world.uavs["pose"], world.rules.earshot**2)
     if rough is not None and world.rules.poor_link:
@@ -88,6 +90,6 @@ def find_cluster(world: State, rough: Rough, squad: Squad) -> None:
     else:
         for row in range(count):
             index, other = pair_at(world.pairs, row, squad.first)
-            _consider(world, index, squad.first, other, world.uavs[other].pose)
+            consider(world, index, squad.first, other, world.uavs[other].pose)
     for member in range(squad.first, squad.stop):
         _clear_from(world.neighbours[member], int(world.uavs[member].cluster_size))
