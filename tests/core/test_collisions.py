@@ -3,6 +3,7 @@ import pytest
 from support import ROOT, staged, started
 
 from kswarm_env import BatchEnv, Pilot, load_scenario, parallel_env
+from kswarm_env.core import rules
 from kswarm_env.evaluation.episode import record_episode
 
 BULLET = {"motion": "line", "heading": 0.0, "speed": 10.0}
@@ -62,8 +63,10 @@ def test_least_distances_agree_with_dense_sampling(scenario):
         str(ROOT / "examples" / "crowd.toml"),
     ],
 )
-def test_the_grid_and_the_lists_find_what_looking_at_everything_does(scenario):
+def test_the_grid_and_the_lists_find_what_looking_at_everything_does(scenario, monkeypatch):
+    monkeypatch.setattr(rules, "GRID_FROM", 0)  # or else a small world has no lists
     listing, whole = started(scenario, 2), BatchEnv(scenario, 2)
+    assert np.isfinite(listing.worlds.state.rules["list_radii"]).all()
     whole.worlds.state.rules["list_radii"] = np.inf
     whole.reset(seed=0)
     pilot, costs = Pilot("greedy", listing), 0
