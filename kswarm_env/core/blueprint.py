@@ -33,14 +33,14 @@ from kswarm_env.core.state import (
     State,
 )
 from kswarm_env.core.vehicles.airframes import airframes_of
-from kswarm_env.core.walls.atlas import Atlas
+from kswarm_env.core.walls.atlas import SHARED, Atlas
 from kswarm_env.core.walls.mapping import Mapper
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.limits import check_memory
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.draws import UNIFORM
 from kswarm_env.machinery.records import aligned_zeros, filled
-from kswarm_env.machinery.streams import LAYOUT, derive, scramble, unit_interval
+from kswarm_env.machinery.streams import LAYOUT, NOISE, derive, scramble, unit_interval
 from kswarm_env.machinery.threads import run_split
 from kswarm_env.motions.registry import MOTIONS
 from kswarm_env.scenario.schema import Obstacles, Scenario
@@ -150,6 +150,19 @@ class Blueprint:
             run_split(self._lay_out_part, count, -(-_BODIES_PER_THREAD // bodies), layouts)
             self._check(layouts, seeds)
         return layouts, atlas
+
+    def install(self, state: State, atlas: Atlas | None, which: Array, seeds: Array) -> None:
+        """Lay out the episodes of the `seeds` in the listed worlds, ready to begin."""
+        (layouts, maps), first_uav = self.lay_out(seeds), self.num_obstacles
+        if atlas and maps:
+            for kept, new in zip(atlas[SHARED:], maps[SHARED:], strict=True):
+                kept[which] = new
+        poses = np.zeros((len(which), self.scenario.num_uavs, 6))
+        poses[..., :3], poses[..., 5] = layouts.positions[:, first_uav:], layouts.yaws
+        state.poses[which], state.goals[which] = poses, layouts.goals[:, first_uav:]
+        layouts.obstacles["radius"] = layouts.radii[:, :first_uav]
+        state.obstacles.view(np.uint8)[which] = layouts.obstacles.view(np.uint8)  # far quicker than field by field
+        state.clock["seed"][which], state.clock["noise_key"][which] = seeds, derive(seeds, NOISE)
 
     def _lay_out_one(self, layouts: Layouts, atlas: Atlas | None, episode: int, seed: Array) -> None:
         """Place one episode, in another crowd if the first leaves no room to start in."""

@@ -1,15 +1,30 @@
-"""The seeds of the episodes that follow on by themselves."""
+"""The seeds of episodes: those that a user asks for, and those that follow on by themselves."""
 
 import os
 import secrets
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from kswarm_env.errors import KSwarmError
+from kswarm_env.inputs.limits import MAX_SEED, MAX_WORLDS, check_whole
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.streams import NEXT_EPISODE, derive
 
 DERIVED_SEEDS = 2**62  # such episodes have seeds from here up, clear of any a user picks
+
+
+def first_seeds(seed: int | Sequence[int] | None, worlds: int) -> Array:
+    """Return a uint64 seed for each world: those listed, or seed, seed + 1, ..., from a random one if there is none."""
+    if isinstance(seed, list | tuple | range):
+        if len(seed) != worlds:
+            raise KSwarmError(f"{worlds} worlds need as many seeds, not {len(seed)}")
+        return np.array([check_whole("a seed", each, 0, MAX_SEED) for each in seed], np.uint64)
+    if seed is None:
+        seed = DERIVED_SEEDS + secrets.randbelow(DERIVED_SEEDS - MAX_WORLDS)
+    first = check_whole("a seed", seed, 0, MAX_SEED - worlds + 1)
+    return np.uint64(first) + np.arange(worlds, dtype=np.uint64)
 
 
 class Lineage:

@@ -77,12 +77,12 @@ CLOCK = record(
     ended="?",  # either of the two, or never reset
 )
 
-UAV = record(
-    pose=("f8", (6,)),  # x, y, z, roll, pitch, yaw
+UAV = record(  # in this one and the next, lanes come first, so that none straddles two cache lines
     previous=LANES,  # the position a step ago
     goal=LANES,
     rotation=THREE_LANES,  # R_v, by rows; its columns are the body's axes
     velocity=LANES,  # at the end of the last step, in the world frame
+    pose=("f8", (6,)),  # x, y, z, roll, pitch, yaw
     goal_distance="f8",
     to_go="f8",  # the length of the shortest free path to the goal
     action="u4",  # the last one flown
@@ -109,15 +109,16 @@ UAV = record(
     hit_wall="?",
     success="?",
     clean_arrival="?",  # it had not collided when it first arrived
+    padding=PAIR,  # to seven whole cache lines
 )
 
 OBSTACLE = record(
     position=LANES,  # NaN while absent
     previous=LANES,  # a step ago
-    radius="f8",
-    motion="i8",  # an index into MOTIONS, or RECORDED
     center=LANES,
     axes=THREE_LANES,
+    radius="f8",
+    motion="i8",  # an index into MOTIONS, or RECORDED
     size="f8",
     speed="f8",  # m/s, signed; for a recorded one, seconds of recording per second
     phase="f8",  # for a recorded one, the time in the recording at which the episode starts

@@ -1,7 +1,6 @@
 """A batch of worlds: the one core of which every API is a view."""
 
 import functools
-import secrets
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -10,24 +9,22 @@ import numpy as np
 
 from kswarm_env.core.blueprint import Blueprint
 from kswarm_env.core.guard import Guard, Ruling
-from kswarm_env.core.lineage import DERIVED_SEEDS, Lineage
+from kswarm_env.core.lineage import DERIVED_SEEDS as DERIVED_SEEDS  # it was released here
+from kswarm_env.core.lineage import Lineage, first_seeds
 from kswarm_env.core.observing.observer import Observer
 from kswarm_env.core.observing.standard import OBSERVATION_SIZE
 from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.core.scene.obstacles import true_future
 from kswarm_env.core.scoring.extra_terms import ExtraTerms
 from kswarm_env.core.state import REWARD_TERMS
-from kswarm_env.core.step import BEGIN, SKIP, step_worlds
-from kswarm_env.core.walls.atlas import SHARED
+from kswarm_env.core.stepper import Stepper
 from kswarm_env.errors import ExtensionError, KSwarmError
-from kswarm_env.inputs.limits import MAX_SEED, MAX_STEPS, MAX_WORLDS, check_memory, check_whole
+from kswarm_env.inputs.limits import MAX_STEPS, MAX_WORLDS, check_memory, check_whole
 from kswarm_env.inputs.plugins import by_name
 from kswarm_env.machinery.arrays import Array
-from kswarm_env.machinery.sharing import run_shared
-from kswarm_env.machinery.streams import NOISE, derive
 from kswarm_env.scenario import ScenarioLike, load_scenario
 
-_UAVS_PER_THREAD = 768  # fewer are stepped sooner than a thread wakes
+_NOTHING: Array = np.empty(0, np.float32)
 
 
 class Worlds:
@@ -71,7 +68,8 @@ class Worlds:
         self._observer, self._extra_terms = self.observer(self.scenario.observe), ExtraTerms(self.scenario, self.shape)
         self.layout = self._observer.layout
         check_memory("the observations", 4 * self.num_worlds * self.num_uavs * self.layout.size)
-        self.observations = np.zeros((*self.shape, self.layout.size), np.float32)
+        self._observations_shape = (*self.shape, self.layout.size)
+        self.observations = np.zeros(self._observations_shape, np.float32)
         self.signals = np.zeros((2, *self.shape), np.float32)
         self.ends = np.zeros((2, self.num_worlds), bool)
         self.started = self._watched = False
@@ -81,7 +79,7 @@ class Worlds:
         self._lineage = Lineage()
         self._last_terms: tuple[Array, dict[str, Array]] | None = None
         self.state.clock["limit"] = self._max_steps = min(max_steps or self.scenario.max_steps, step_cap)
-        self._grain = -(-_UAVS_PER_THREAD // self.num_uavs)
+        self._stepper = Stepper(self.state, self.atlas, self.blueprint.rough)
 
     def observer(self, blocks: Iterable[Any]) -> Observer:
         """Return an observer of these worlds. A name that the scenario gave to a function still means that function."""
@@ -162,16 +160,9 @@ class Worlds:
 
     def seeds_from(self, seed: int | Sequence[int] | None) -> Array:
         """Return a seed for each world: those listed, or seed, seed + 1, ..., or those that follow the current ones."""
-        if isinstance(seed, list | tuple | range):
-            if len(seed) != self.num_worlds:
-                raise KSwarmError(f"{self.num_worlds} worlds need as many seeds, not {len(seed)}")
-            return np.array([check_whole("a seed", each, 0, MAX_SEED) for each in seed], np.uint64)
         if seed is None and self.started:
             return self.next_seeds(np.arange(self.num_worlds))
-        if seed is None:
-            seed = DERIVED_SEEDS + secrets.randbelow(DERIVED_SEEDS - MAX_WORLDS)
-        first = check_whole("a seed", seed, 0, MAX_SEED - self.num_worlds + 1)
-        return np.uint64(first) + np.arange(self.num_worlds, dtype=np.uint64)
+        return first_seeds(seed, self.num_worlds)
 
     def next_seeds(self, which: Array) -> Array:
         """Return the seeds of the episodes that follow those in the listed worlds."""
@@ -184,7 +175,7 @@ class Worlds:
             successor.reset(seeds)
             self._become(successor)
             return
-        self._begin(np.arange(self.num_worlds), seeds, np.empty_like(self.observations))
+        self._begin(np.arange(self.num_worlds), seeds, np.empty(self._observations_shape, np.float32))
         self.state.uavs["reward"] = self.state.uavs["terms"] = 0.0
         self._extra_terms.clear()
         self.started, self._lineage, self._last_terms = True, Lineage(), None
@@ -225,37 +216,15 @@ class Worlds:
         return (clock["limit"] != self._max_steps) | (clock["step"] > self._max_steps)
 
     def _begin(self, which: Array, seeds: Array, observations: Array) -> None:
-        (layouts, atlas), state, first_uav = self.blueprint.lay_out(seeds), self.state, self.num_obstacles
-        if self.atlas and atlas:
-            for kept, new in zip(self.atlas[SHARED:], atlas[SHARED:], strict=True):
-                kept[which] = new
-        poses = np.zeros((len(which), self.num_uavs, 6))
-        poses[..., :3], poses[..., 5] = layouts.positions[:, first_uav:], layouts.yaws
-        state.poses[which], state.goals[which] = poses, layouts.goals[:, first_uav:]
-        layouts.obstacles["radius"] = layouts.radii[:, :first_uav]
-        state.obstacles.view(np.uint8)[which] = layouts.obstacles.view(np.uint8)  # far quicker than field by field
-        state.clock["seed"][which], state.clock["noise_key"][which] = seeds, derive(seeds, NOISE)
-        state.clock["limit"][which] = self._max_steps
-        orders = np.full(self.shape, SKIP)
-        orders[which] = BEGIN
-        grain = self._grain * self.num_worlds // len(which)  # the worlds skipped are no work
-        run_shared(
-            step_worlds,
-            self.num_worlds,
-            grain,
-            state,
-            self.atlas,
-            self.blueprint.rough,
-            orders,
-            observations,
-            self.signals,
-            self.ends,
-        )
-        self.observations = observations
+        self.blueprint.install(self.state, self.atlas, which, seeds)
+        self.state.clock["limit"][which] = self._max_steps
+        self._stepper.begin(which, observations, self.signals, self.ends)
+        self.observations, fresh = observations, np.zeros(self.num_worlds, bool)
+        fresh[which] = True
         with self._extending():
-            self._observer.fill(observations, lambda: self.view_for_blocks(orders[:, 0] == BEGIN), which)
+            self._observer.fill(observations, lambda: self.view_for_blocks(fresh), which)
             if self.guard:
-                self.guard.watch(self.view_for_blocks(orders[:, 0] == BEGIN))
+                self.guard.watch(self.view_for_blocks(fresh))
 
     @contextmanager
     def _extending(self) -> Iterator[None]:
@@ -277,14 +246,12 @@ class Worlds:
         if self.guard:
             self.ruling = self.guard.screen(actions, ~self.state.clock["ended"])
             actions = self.ruling.action_flown
-        self.observations = np.empty(self.observations.shape, np.float32)
+        self.observations = _NOTHING  # if nobody else holds the old ones, their memory serves again while it is cached
+        self.observations = np.empty(self._observations_shape, np.float32)
         self.signals = np.empty(self.signals.shape, np.float32)
         self.ends = np.empty(self.ends.shape, bool)
-        outputs = self.observations, self.signals, self.ends
         flying = ~self.state.clock["ended"] if self.layout.parts or self._extra_terms.values or self.guard else None
-        run_shared(
-            step_worlds, self.num_worlds, self._grain, self.state, self.atlas, self.blueprint.rough, actions, *outputs
-        )
+        self._stepper.step(actions, self.observations, self.signals, self.ends)
         if flying is not None:
             with self._extending():
                 self._observer.fill(self.observations, lambda: self.view_for_blocks(flying))

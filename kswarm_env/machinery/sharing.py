@@ -8,6 +8,7 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 
 from kswarm_env.machinery.arrays import Array
@@ -23,6 +24,7 @@ _BITES_PER_GRAIN = 16
 _PATIENCE = 200_000  # looks at a counter, about 100 µs, before a thread gives up and sleeps
 
 _bell = np.zeros(_ROW, np.int64)  # counts the shared jobs begun
+_machine_code: dict[Any, Callable[..., Any]] = {}
 
 
 @functools.lru_cache(maxsize=64)
@@ -50,6 +52,21 @@ def run_shared(function: Callable[..., Any], count: int, grain: int, *arguments:
     finally:
         if board[parts, _LEFT]:
             wait_for(finished, parts - 1)
+
+
+def machine_code(kernel: Any, *arguments: Any) -> Callable[..., Any]:
+    """Return what `run_shared` would end up calling with such arguments. It checks no types: give it no others."""
+    key = kernel, _kind_of(arguments)
+    if key not in _machine_code:  # `typeof` takes milliseconds over records
+        _machine_code[key] = kernel.compile(tuple(map(numba.typeof, (_fresh_board(1, 1, 1), _bell, 0, *arguments))))
+    return _machine_code[key]
+
+
+def _kind_of(value: Any) -> Any:
+    """Return all that decides the type of an array, a bool, None, or a tuple of these."""
+    if isinstance(value, tuple):
+        return type(value), *map(_kind_of, value)
+    return (value.dtype, value.ndim, value.flags.num) if isinstance(value, np.ndarray) else type(value)
 
 
 @inline

@@ -49,7 +49,7 @@ class BatchEnv(WorldsView):
         worlds.step(checked_actions(actions, worlds.shape))
         signals, terminated, truncated = worlds.signals, worlds.ends[0], worlds.ends[1]
         ruling = worlds.ruling
-        if len((terminated | truncated).nonzero()[0]):  # rarely, and picking fields out of records is slow
+        if 1 in worlds.ends.tobytes():  # rarely; this is far quicker than any()
             worlds.make_way()
             info = self._describe_ends((terminated | truncated).nonzero()[0])
             worlds.restart(info["ended"])
