@@ -20,6 +20,8 @@ CASES += [
 CASES += [("swap", "smpc"), ("paper", "smpc"), ("clutter", "smpc-paper-tuned")]
 CASES += [(scenario, policy) for scenario in SUITES["challenge-v1"].episodes for policy in ("smpc-v2", "rvo-challenge")]
 CASES += [("rooms", "smpc-paper-tuned"), ("plaza", "smpc"), ("fog", "smpc"), ("rooms", "rvo"), ("plaza", "rvo")]
+CASES += [(scenario, "shield,policy=greedy") for scenario in ("thicket", "plaza", "rooms")]
+CASES += [(scenario, policy) for scenario in ("rush", "plaza", "rooms", "mixed") for policy in ("dagger-v2", "ppo-v2")]
 
 
 def trajectory(scenario, policy):

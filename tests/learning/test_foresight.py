@@ -83,3 +83,11 @@ def test_a_layout_that_lies_about_a_block_never_reaches_a_kernel(parts):
 def test_the_shipped_networks_fly_the_challenge(policy):
     for scenario in ("rush", "plaza", "rooms", "mixed"):
         assert metric(evaluate(scenario, policy, range(4)), "success").mean() > 0.8
+
+
+def test_init_takes_a_forecast_with_other_settings(torch):
+    from kswarm_agents.training.network import widened
+
+    checkpoint = read_checkpoint(SHIPPED["dagger-v2"])
+    layout = started("rush", observe=["forecast,predictor=kalman,obstacles=3", "motion", "boxes"]).worlds.layout
+    np.testing.assert_equal(widened(checkpoint, layout, "init").weights, checkpoint.weights)

@@ -79,8 +79,10 @@ def test_the_true_future_comes_true_beside_other_obstacles():
     assert expected[2, -1] == pytest.approx([6, 9, 0])
 
 
-def test_lists_miss_nobody():
+def test_lists_miss_nobody(monkeypatch):
+    monkeypatch.setattr("kswarm_env.core.rules.GRID_FROM", 0)  # or a world this small would keep no lists
     listing, whole = started("plaza", 2), BatchEnv("plaza", 2)
+    assert np.isfinite(listing.worlds.state.rules["list_radii"]).all()
     whole.worlds.state.rules["list_radii"] = np.inf
     whole.reset(seed=0)
     costs = 0

@@ -1,6 +1,7 @@
 import contextlib
 import pickle
 import re
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from support import FIXTURES, random_actions, started
 
 from kswarm_env import BatchEnv, KSwarmError, Pilot, Scenario, load_scenario
+from kswarm_env.core import rules
 from kswarm_env.core.rules import longest_move
 from kswarm_env.evaluation.episode import record_episode
 from kswarm_env.policies.registry import registered_policies
@@ -170,6 +172,7 @@ def test_every_policy_flies_any_combination_of_keys_within_its_bounds(policy, ke
 
 @settings(SEEDED, max_examples=80)
 @given(COMBINATIONS, SEEDS)
+@mock.patch.object(rules, "GRID_FROM", 0)  # or worlds this small would keep no lists
 def test_a_world_is_the_same_in_a_batch_in_a_copy_from_its_stored_keys_and_without_lists(keys, seed):
     batch = pickle.loads(pickle.dumps(started_if_possible(keys, 2, seed)))
     alone = BatchEnv(batch.scenario.model_dump(mode="json"), 1)

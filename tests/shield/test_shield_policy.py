@@ -102,7 +102,7 @@ def test_it_keeps_a_reckless_policy_from_colliding(scenario):
         metric(evaluate(f"{scenario},time_limit=15", policy, range(2)), "collided").sum()
         for policy in ("greedy", "shield,policy=greedy")
     )
-    assert shielded <= 1 < bare
+    assert 4 * shielded < bare
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ from kswarm_agents.features import (
     block_features,
     features_of,
 )
+from kswarm_agents.foresight import block_named
 from kswarm_agents.forward import weight_shapes, width_of
 from kswarm_agents.training.truth import TRUTH_FEATURES
 from kswarm_env.core.observing.layout import Layout
@@ -173,7 +174,11 @@ class CentralPolicy(SwarmPolicy):
 def widened(checkpoint: Checkpoint, layout: Layout, source: object) -> Checkpoint:
     """Return a network that acts as the checkpoint's does, for a layout with more blocks. Their weights are 0."""
     old, width = checkpoint.layout, width_of(checkpoint.weights)
-    if not {part[:2] for part in old.parts} <= {part[:2] for part in layout.parts}:
+    names = {name: name for name in old.blocks}
+    if (forecast := block_named(old, "forecast")) and (other := block_named(layout, "forecast")):
+        names[forecast] = other  # its features mean the same under any settings
+    columns, known = block_columns(layout), block_columns(old)
+    if any(name not in columns or _size(columns[name]) != _size(known[block]) for block, name in names.items()):
         layout.require(old, source)
     weights = {name: np.zeros(shape, np.float32) for name, shape in weight_shapes(width, layout).items()}
     first = weight_shapes(width)["trunk.weight"][1]
@@ -181,9 +186,13 @@ def widened(checkpoint: Checkpoint, layout: Layout, source: object) -> Checkpoin
         shared = array[:, : first + FRAME_FEATURES] if name == "trunk.weight" else array
         weights[name][tuple(map(slice, shared.shape))] = shared
     before, after = checkpoint.weights["trunk.weight"][:, first:], weights["trunk.weight"][:, first:]
-    for block in old.blocks:
-        after[:, block_columns(layout)[block]] = before[:, block_columns(old)[block]]
+    for block, name in names.items():
+        after[:, columns[name]] = before[:, known[block]]
     return Checkpoint(weights, layout=layout)
+
+
+def _size(columns: slice) -> int:
+    return int(columns.stop - columns.start)
 
 
 def _sample(logs: Tensor) -> Tensor:

@@ -32,8 +32,8 @@ class ShieldSettings(Settings):
 
     predictor: Any = "koopman-learned"
     stages: int = Field(16, ge=8, le=100)
-    tolerance: float = Field(2.0, ge=0, le=1e9)  # the most risk of a continuation that is safe
-    margin: float = Field(0.05, ge=0, le=100)
+    tolerance: float = Field(1.5, ge=0, le=1e9)  # the most risk of a continuation that is safe
+    margin: float = Field(0.15, ge=0, le=100)
     error_margin: float = Field(0.3, ge=0, le=100)
     max_error_margin: float = Field(0.4, ge=0, le=100)
     comfort: float = Field(0.1, gt=0, le=100)
