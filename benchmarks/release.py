@@ -12,8 +12,8 @@ import tempfile
 import time
 from pathlib import Path
 
-RELEASE = "7208295"
-ROOT = Path(__file__).parent.parent
+from history import RELEASE, ROOT, unpack
+
 CASES = {"clutter": (32, 64, 128, 256), "clutter3d": (32, 64, 128, 256), "rings": (256, 512, 1024)}  # and their worlds
 PAIRS, TURNS = 4, 3  # where a process's memory happens to lie changes its speed by a few percent, so there are several
 
@@ -57,8 +57,7 @@ def main(commit: str = RELEASE) -> None:
     from kswarm_cli.printing import print_table
 
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "-C", ROOT, "archive", commit, "kswarm_env"], capture_output=True, check=True)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        unpack(commit, folder)
         rates: dict[str, tuple[Rates, Rates]] = {name: ({}, {}) for name in CASES}
         for _ in range(PAIRS):
             with start(Path(folder)) as old, start(ROOT) as new:

@@ -109,3 +109,12 @@ def test_the_crowd_example_finds_its_file_from_any_folder(tmp_path, monkeypatch)
     present = ~np.isnan(paths(ROOT / "examples" / "crowd.toml")[..., 0])
     assert present.sum(axis=1).mean() > 3
     assert not present.all(axis=0).any()
+
+
+@pytest.mark.parametrize("count", [8, 70])  # the larger world has a grid
+def test_tilted_paths_in_a_flat_area_shrink_to_points_in_it(count):
+    flat = {"low": [-4.0, -4.0, 0.5], "high": [4.0, 4.0, 0.5]}
+    group = {"motion": ["circle", "figure-eight", "butterfly"], "count": count, "within": flat}
+    env = started("clutter3d", area=[8.0, 8.0, 1.5], obstacles=[group])
+    env.step(np.zeros((1, 8), int))
+    np.testing.assert_allclose(env.worlds.obstacle_positions()[..., 2], 0.5, atol=1e-8)

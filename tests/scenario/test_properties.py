@@ -172,9 +172,9 @@ def test_every_policy_flies_any_combination_of_keys_within_its_bounds(policy, ke
 
 @settings(SEEDED, max_examples=80)
 @given(COMBINATIONS, SEEDS)
-@mock.patch.object(rules, "GRID_FROM", 0)  # or worlds this small would keep no lists
 def test_a_world_is_the_same_in_a_batch_in_a_copy_from_its_stored_keys_and_without_lists(keys, seed):
-    batch = pickle.loads(pickle.dumps(started_if_possible(keys, 2, seed)))
+    with mock.patch.object(rules, "GRID_FROM", 0):  # or worlds this small would keep no lists
+        batch = pickle.loads(pickle.dumps(started_if_possible(keys, 2, seed)))
     alone = BatchEnv(batch.scenario.model_dump(mode="json"), 1)
     alone.worlds.state.rules["list_radii"] = np.inf
     alone.reset(seed=seed + 1)

@@ -5,6 +5,7 @@ import pickle
 import sys
 import traceback
 import types
+import weakref
 from importlib.metadata import EntryPoint
 
 import numpy as np
@@ -189,6 +190,8 @@ def reachable(root):
     found, waiting = {}, [root]
     while waiting:
         item = waiting.pop()
+        if type(item) is weakref.ProxyType:  # the lidar's; what it stood for may be gone
+            continue
         if id(item) not in found and not isinstance(item, type | types.ModuleType | types.FunctionType):
             found[id(item)] = item
             waiting += [item.base] if isinstance(item, np.ndarray | np.void) else gc.get_referents(item)

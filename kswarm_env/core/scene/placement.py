@@ -22,6 +22,7 @@ MAX_TRIES = 2000  # for each thing placed
 _BODIES_TRIED = 50_000  # over all of an episode's layouts, which bounds the wait for an error
 PLACED, NO_START, NO_OBSTACLE, NO_GOAL, NO_WAY = range(5)
 
+_LEAST_SIZE = 1e-9  # m; a tilted path shrinks to this in a flat area, as one of no size has no position
 _HEIGHTS = np.array([motion.height for motion in MOTIONS.values()])
 _CURVED = np.array([motion.lap > 0 for motion in MOTIONS.values()])
 _MOVING = np.array([motion.moves for motion in MOTIONS.values()])
@@ -127,7 +128,7 @@ def _draw_center(obstacle: Record, source: Record, home: Record) -> None:
     for axis in range(3):
         room = (home.area_high[axis] - home.area_low[axis]) / 2.0
         if obstacle.size * extents[axis] > room:
-            obstacle.size = room / extents[axis]
+            obstacle.size = max(room / extents[axis], _LEAST_SIZE)
     for axis in range(3):
         margin = obstacle.size * extents[axis]
         obstacle.center[axis] = uniform(source, home.area_low[axis] + margin, home.area_high[axis] - margin)

@@ -7,7 +7,7 @@ import numpy as np
 from kswarm_env.core.state import NOBODY
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, macro
-from kswarm_env.machinery.vectors import clamp, distance_squared, load
+from kswarm_env.machinery.vectors import distance_squared, load
 
 
 class Grid(NamedTuple):
@@ -40,8 +40,11 @@ def empty_grid(rules: Record, scratch: Array, points: Array) -> Grid:
 @inline
 def column_and_row(grid: Grid | Record, x: float, y: float) -> tuple[int, int]:
     """Return a point's cell, also in the walls' `TILING`. What is outside belongs to the outermost cells."""
-    column = clamp((x - grid.corner[0]) * grid.per_size, 0.0, grid.columns - 1.0)
-    return int(column), int(clamp((y - grid.corner[1]) * grid.per_size, 0.0, grid.rows - 1.0))
+    column, row = (x - grid.corner[0]) * grid.per_size, (y - grid.corner[1]) * grid.per_size
+    # Written so that NaN falls into the first cell: as an index it would lead anywhere.
+    return int(min(column, grid.columns - 1.0) if column > 0 else 0.0), int(
+        min(row, grid.rows - 1.0) if row > 0 else 0.0
+    )
 
 
 @inline
