@@ -24,7 +24,7 @@ kswarm_env.set_threads(1)
 evaluate("clutter,time_limit=1", sys.argv[1], [0])
 print(evaluate("clutter", sys.argv[1], range({FIRST_SEED}, {FIRST_SEED + 64}))[0].decision_time)
 """
-SWARM, SWARM_SENSING, SWARM_POLICY = 10_000, {"max_tracked": 12}, "smpc-v2,staleness=0.5"
+SWARM, SWARM_SENSING, SWARM_POLICY = 10_000, {"max_tracked": 12}, "smpc-v2,staleness=1,beam=8"
 
 
 def decision_time(tree: Path, policy: str) -> float:
