@@ -1,6 +1,5 @@
 """The expert's time for a decision beside the release's, and 10,000 UAVs in real time. Needs git's history."""
 
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -9,7 +8,7 @@ from pathlib import Path
 
 from history import RELEASE, ROOT, searching, unpack
 from scaling import fleet_of
-from timing import peak_megabytes
+from timing import against_first, peak_megabytes
 
 from kswarm_cli.printing import print_table
 from kswarm_env import load_scenario, set_threads
@@ -37,11 +36,7 @@ def compare_decisions() -> None:
         unpack(RELEASE, folder)
         cases = {f"smpc, {RELEASE}": (Path(folder), "smpc"), "smpc-v2, this tree": (ROOT.resolve(), "smpc-v2")}
         turns = [[decision_time(*case) for case in cases.values()] for _ in range(TURNS)]
-    rows = []
-    for name, times in zip(cases, zip(*turns, strict=True), strict=True):
-        ratio = statistics.median(turn[0] / seconds for turn, seconds in zip(turns, times, strict=True))
-        rows.append([name, f"{1e6 * statistics.median(times):.1f}", f"{ratio:.2f}"])
-    print_table(["clutter", "µs a decision", "times as fast"], rows)
+    print_table(["clutter", "µs a decision", "times as fast"], against_first(cases, turns, 1e6))
 
 
 def fly_swarm(policy: str = SWARM_POLICY) -> None:

@@ -14,7 +14,7 @@ import time
 from pathlib import Path
 
 from history import RELEASE, ROOT, searching, unpack
-from timing import seconds_per_call
+from timing import against_first, seconds_per_call
 
 import kswarm_env
 from kswarm_cli.printing import print_table
@@ -47,11 +47,7 @@ def compare_first_runs() -> None:
             for package in "kswarm_env", "kswarm_cli", "baselines":
                 compileall.compile_dir(tree / package, quiet=1)
         turns = [[first_run(*case) for case in cases.values()] for _ in range(TURNS)]
-    rows = []
-    for name, times in zip(cases, zip(*turns, strict=True), strict=True):
-        sooner = statistics.median(turn[0] / seconds for turn, seconds in zip(turns, times, strict=True))
-        rows.append([name, f"{statistics.median(times):.1f}", f"{sooner:.2f}"])
-    print_table(["first kswarm run", "seconds", "times as soon"], rows)
+    print_table(["first kswarm run", "seconds", "times as soon"], against_first(cases, turns))
 
 
 def main() -> None:

@@ -5,7 +5,7 @@ import resource
 import statistics
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -36,3 +36,12 @@ def random_stepper(env: BatchEnv) -> Callable[[], object]:
 def peak_megabytes() -> float:
     """Return the most memory that this process has held."""
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def against_first(names: Iterable[str], turns: list[list[float]], per_second: float = 1.0) -> list[list[str]]:
+    """Return a row for each case: its median time over the turns, and how many times as fast as the first it was."""
+    rows = []
+    for name, times in zip(names, zip(*turns, strict=True), strict=True):
+        ratio = statistics.median(turn[0] / seconds for turn, seconds in zip(turns, times, strict=True))
+        rows.append([name, f"{per_second * statistics.median(times):.1f}", f"{ratio:.2f}"])
+    return rows

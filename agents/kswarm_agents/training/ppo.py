@@ -65,6 +65,7 @@ class PPOLearner(Learner):
         assert isinstance(self._model.policy, SwarmPolicy)
         self.policy = self._model.policy
         self._round_steps = self._env.num_envs * self._settings.rollout
+        # A clone has no critic, and following a random one would undo the cloning. So the critic first learns alone.
         self._critic_steps = self._settings.critic_rounds * self._round_steps if self._settings.init else 0
 
     def _set_stage(self) -> None:
