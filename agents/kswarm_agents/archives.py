@@ -2,18 +2,15 @@
 
 import json
 import zipfile
-import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.observing.standard import OBSERVATION_LAYOUT, OBSERVATION_VERSION
 from kswarm_env.errors import KSwarmError
-from kswarm_env.inputs.files import check_size, replacing
+from kswarm_env.inputs import zips
 from kswarm_env.machinery.arrays import Array
 
 FORMAT = 2  # of these files, and of the features and the network that their weights are for
@@ -24,7 +21,6 @@ _LAYOUT = {
     "version": OBSERVATION_VERSION,
     "entries": {name: [part.start, part.stop] for name, part in OBSERVATION_LAYOUT.items()},
 }
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError, MemoryError)
 
 
 def check_format(found: object, path: Path) -> None:
@@ -35,21 +31,9 @@ def check_format(found: object, path: Path) -> None:
         raise KSwarmError(f"{path} has format {found}, but this kswarm reads up to {FORMAT}; upgrade it")
 
 
-@contextmanager
-def open_zip(path: Path) -> Iterator[zipfile.ZipFile]:
-    """Yield a zip file of bounded size. Damage that is met inside the block is reported in one line."""
-    check_size(path, MAX_BYTES)
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise KSwarmError(f"{path} unpacks to more than the limit of {MAX_BYTES // 2**20:,} MiB")
-            yield archive
-    except KSwarmError:
-        raise
-    except PermissionError as error:
-        raise KSwarmError(f"{path}: {error.strerror}") from None
-    except _DAMAGE as error:
-        raise KSwarmError(f"{path} is truncated, damaged or not a checkpoint ({error!s:.80})") from None
+def open_zip(path: Path) -> AbstractContextManager[zipfile.ZipFile]:
+    """Open a checkpoint of either kind, ours or SB3's."""
+    return zips.open_zip(path, "a checkpoint", MAX_BYTES)
 
 
 def write_archive(path: Path, arrays: Mapping[str, Array], layout: Layout | None = None) -> None:
@@ -57,8 +41,7 @@ def write_archive(path: Path, arrays: Mapping[str, Array], layout: Layout | None
     header: dict[str, Any] = {"format": WITHOUT_BLOCKS, "observation_layout": json.dumps(_LAYOUT)}
     if layout and layout.parts:
         header |= {"format": FORMAT, "blocks": json.dumps(layout.as_json())}
-    with replacing(path) as draft, draft.open("wb") as file:
-        np.savez_compressed(file, **header | dict(arrays))
+    zips.write_arrays(path, header | dict(arrays))
 
 
 def read_archive(path: Path) -> dict[str, Array]:
@@ -66,8 +49,8 @@ def read_archive(path: Path) -> dict[str, Array]:
     with open_zip(path) as archive:
         if not {"format.npy", "observation_layout.npy"} <= set(archive.namelist()):
             raise KSwarmError(f"{path} is not a kswarm checkpoint")
-        check_format(_read_array(archive, "format.npy").tolist(), path)
-        arrays = {name.removesuffix(".npy"): _read_array(archive, name) for name in archive.namelist()}
+        check_format(zips.arrays_in(archive, "format.npy")["format"].tolist(), path)
+        arrays = zips.arrays_in(archive)
         if json.loads(str(arrays.pop("observation_layout"))) != _LAYOUT:
             raise KSwarmError(
                 f"{path} was made for another observation layout than this kswarm's (version {OBSERVATION_VERSION})"
@@ -88,8 +71,3 @@ def parse_layout(text: str, source: object) -> Layout:
     except (ValueError, RecursionError):
         listed = None
     return Layout.from_json(listed, source)
-
-
-def _read_array(archive: zipfile.ZipFile, name: str) -> Array:
-    with archive.open(name) as member:
-        return np.lib.format.read_array(member, allow_pickle=False)

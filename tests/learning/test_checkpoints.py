@@ -57,6 +57,15 @@ def test_a_truncated_checkpoint_is_refused(tmp_path, share):
         load_policy(tmp_path / "cut.npz")
 
 
+@pytest.mark.parametrize(("whole", "damaged"), [(b"), }", b"), ("), (b"'<f4'", b"',f4'")])
+def test_damage_to_the_header_of_an_array_is_refused(tmp_path, whole, damaged):
+    path = altered(tmp_path / "bad.npz")
+    before, name, after = path.read_bytes().partition(b"trunk.weight")
+    path.write_bytes(before + name + after.replace(whole, damaged, 1))
+    with pytest.raises(KSwarmError, match="damaged"):
+        load_policy(path)
+
+
 def test_an_episode_is_not_taken_for_a_checkpoint():
     with pytest.raises(KSwarmError, match="not a kswarm checkpoint"):
         load_policy(FIXTURES / "episode_v1.npz")

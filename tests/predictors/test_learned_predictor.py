@@ -149,7 +149,7 @@ def test_a_file_can_be_named_wherever_a_predictor_is(tmp_path, capsys):
         ({"readout": np.full(16, np.nan)}, "not finite"),
         ({"readout": np.zeros(16)}, "operator"),
         ({"operator": 1e30 * np.eye(16)}, "operator"),
-        ({"readout": np.array([Path()])}, "cannot be read"),
+        ({"readout": np.array([Path()])}, "not a forecaster's weights.*allow_pickle"),
     ],
 )
 def test_a_bad_file_is_refused(tmp_path, change, message):
@@ -160,6 +160,6 @@ def test_a_bad_file_is_refused(tmp_path, change, message):
 
 def test_a_missing_or_cut_file_is_refused(tmp_path):
     (tmp_path / "cut.npz").write_bytes(SHIPPED.read_bytes()[:5000])
-    for name, message in (("cut.npz", "cannot be read"), ("none.npz", "no such file")):
+    for name, message in (("cut.npz", "truncated"), ("none.npz", "no such file")):
         with pytest.raises(KSwarmError, match=message):
             make_predictor(tmp_path / name, 1, 0.1, 5)

@@ -13,8 +13,9 @@ from kswarm_agents.forecaster.examples import Examples, Pool, draw_examples, gen
 from kswarm_agents.forecaster.network import Lifting
 from kswarm_agents.forecaster.recordings import Recorded
 from kswarm_agents.forecaster.settings import FROM_NOTHING, TO_FIT, ForecasterSettings, Progress
-from kswarm_baselines.predictors.learned.weights import SHIPPED, file_arrays, read_arrays, read_weights, write_arrays
+from kswarm_baselines.predictors.learned.weights import SHIPPED, file_arrays, read_arrays, read_weights
 from kswarm_env.errors import KSwarmError
+from kswarm_env.inputs.zips import write_arrays
 
 WEIGHTS, LAST = "forecaster.npz", "last.npz"
 _BATCH, _ROUND = 4096, 128  # examples in a step, and steps in a round

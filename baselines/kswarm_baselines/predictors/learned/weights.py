@@ -1,9 +1,7 @@
 """The learned predictor's weights, and their file."""
 
-import zipfile
-import zlib
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +9,7 @@ from kswarm_baselines.predictors.learned.analogues import KINDS, REACH
 from kswarm_baselines.predictors.learned.features import FEATURES, OBSERVABLES
 from kswarm_baselines.predictors.learned.products import TILE, to_bfloat16
 from kswarm_env.errors import KSwarmError
-from kswarm_env.inputs.files import check_size, replacing
+from kswarm_env.inputs.zips import arrays_in, open_zip
 from kswarm_env.machinery.arrays import Array
 
 SHIPPED = Path(__file__).with_name("koopman-learned.npz")
@@ -27,8 +25,6 @@ GATES = 3 * OBSERVABLES
 RADII = GATES + KINDS
 NOISE = RADII + len(KNOTS)
 OUTPUTS = TILE
-
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError, MemoryError)
 
 
 class Weights(NamedTuple):
@@ -61,25 +57,10 @@ def file_arrays(weights: Weights, rounded: bool = True) -> dict[str, Array]:
     return {"forecaster_format": np.array(FORMAT), "operator": weights.operator, "readout": weights.readout} | layers
 
 
-def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
-    """Write an `.npz` file, whole or not at all."""
-    with replacing(path) as draft, draft.open("wb") as file:
-        np.savez_compressed(file, **arrays)
-
-
 def read_arrays(path: Path) -> dict[str, Array]:
     """Return all the arrays of a weights file. Nothing is unpickled."""
-    check_size(path, MAX_BYTES)
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise ValueError(f"it unpacks to more than {MAX_BYTES // 2**20} MiB")
-            arrays = {
-                name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name), allow_pickle=False)
-                for name in archive.namelist()
-            }
-    except _DAMAGE as error:
-        raise KSwarmError(f"{path} cannot be read as a forecaster's weights ({error!s:.80})") from None
+    with open_zip(path, "a forecaster's weights", MAX_BYTES) as archive:
+        arrays = arrays_in(archive)
     version = arrays.get("forecaster_format", np.array(0)).tolist()
     if not isinstance(version, int) or version < 1:
         raise KSwarmError(f"{path} does not hold a forecaster; `kswarm train forecaster` writes one")
