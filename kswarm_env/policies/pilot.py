@@ -29,12 +29,20 @@ class Pilot:
         policy: A name, a checkpoint, a `module:attr`, a `Policy` subclass or a function of observations.
         env: Any kswarm view, wrapped or not.
         uavs: The indices of the UAVs that it flies, or a slice; all by default.
-        settings: The policy's own.
+        settings: The policy's own. One may be named `policy`, as in `Pilot("shield", env, policy=function)`.
     """
 
     def __init__(
-        self, policy: PolicyLike, env: Any, uavs: Iterable[int] | slice | None = None, **settings: Any
+        self,
+        policy: PolicyLike | None = None,
+        /,
+        env: Any = None,
+        uavs: Iterable[int] | slice | None = None,
+        **settings: Any,
     ) -> None:
+        policy = settings.pop("policy", None) if policy is None else policy  # as in Pilot(policy=..., env=...)
+        if policy is None:
+            raise KSwarmError('a pilot needs a policy, as in Pilot("smpc", env)')
         self.worlds = _worlds_of(env)
         self._given, self._settings = policy, settings
         self._uavs = slice(None) if uavs is None else uavs if isinstance(uavs, slice) else list(uavs)
@@ -45,10 +53,9 @@ class Pilot:
 
     def _brief(self) -> None:
         worlds, uavs, last = self.worlds, self._uavs, self.worlds.num_uavs - 1
+        rows = uavs if isinstance(uavs, slice) else [check_whole("a UAV's index", uav, 0, last) for uav in uavs]
         self._flown = np.zeros(last + 1, bool)
-        self._flown[uavs if isinstance(uavs, slice) else [check_whole("a UAV's index", i, 0, last) for i in uavs]] = (
-            True
-        )
+        self._flown[rows] = True
         self.policy = make_policy(self._given, worlds.briefing, **self._settings)
         with _as_the_policys():
             self._observer = _own_observer(self.policy, policy_name(self._given), worlds)

@@ -123,6 +123,15 @@ def test_bad_settings_are_refused(spec, fault):
         Pilot(spec, started("clutter"))
 
 
+def test_a_pilot_tells_the_shield_s_policy_from_its_own():
+    env = started(staged([[0.0, 0.0]]))
+    assert Pilot("shield", env, policy=always(7)).actions() == 7
+    assert Pilot(Shield, env=env, policy=always(2)).actions() == 2
+    assert Pilot(policy=always(1), env=env, uavs=[0]).actions() == 1
+    with pytest.raises(KSwarmError, match="needs a policy"):
+        Pilot(env=env)
+
+
 def test_it_owns_up_to_a_policy_that_sees_the_future():
     assert Pilot('shield,policy="smpc,predictor=true-future"', started("clutter")).upper_bound
 
