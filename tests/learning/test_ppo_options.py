@@ -8,9 +8,11 @@ from kswarm_agents.checkpoints import read_checkpoint
 from kswarm_agents.training import train_ppo
 from kswarm_agents.training.curriculum import Curriculum
 from kswarm_agents.training.limit import CostLimit
+from kswarm_agents.training.settings import PPOSettings
 from kswarm_agents.training.truth import truth_of
+from kswarm_baselines.shield import shielded
 from kswarm_cli.main import main
-from kswarm_env import KSwarmError, load_scenario
+from kswarm_env import KSwarmError, load_scenario, sb3_vec_env
 from kswarm_env.core.worlds import Worlds
 
 pytest.importorskip("stable_baselines3")
@@ -78,6 +80,45 @@ def test_a_curriculum_flies_its_stages_in_order_and_then_the_scenario(tmp_path, 
     stages = ["--curriculum", "num_obstacles=1", "--curriculum", "num_obstacles=5,noise_scale=0"]
     assert main(["train", "ppo", "--scenario", SHORT, "--steps", "1536", "--out", str(tmp_path), *words, *stages]) == 0
     assert list(dict.fromkeys(counts)) == [1, 5, 12]
+
+
+def test_the_step_in_which_a_stage_ends_keeps_its_cost_and_its_override():
+    from kswarm_agents.training.prepared_env import Prepared
+
+    def last_step(shield, changing):
+        scenario = staged([[0.0, 0.0]], [[2.0, 0.0]], [{"center": [0.4, 0.0]}], time_limit=1.6)
+        part = shielded(sb3_vec_env(scenario)) if shield else sb3_vec_env(scenario)
+        env, done = Prepared([part], with_truth=False), False
+        env.penalty = 10.0
+        env.seed(0)
+        env.reset()
+        part.scenario = load_scenario(scenario, time_limit=3.0) if changing else scenario
+        while not done:
+            _, (reward,), (done,), (info,) = env.step(np.ones(1, int))
+        assert info["overridden" if shield else "cost"]
+        return reward, env.tally
+
+    for shield in (False, True):
+        assert last_step(shield, changing=True) == last_step(shield, changing=False)
+
+
+def test_stages_follow_the_budget_whatever_the_learning_rate(tmp_path):
+    from kswarm_agents.training.ppo import PPOLearner
+    from kswarm_agents.training.run import Run
+
+    class Steady(PPOLearner):
+        def learn_round(self, steps, learning_rate):
+            return super().learn_round(steps, self.learning_rate)
+
+    Run(PPOSettings(scenario=SHORT, curriculum="num_obstacles=1", steps=512, **TINY), tmp_path).train(Steady)
+    assert kept(tmp_path)["curriculum"][0] == 1
+
+
+def test_a_central_critic_is_refused_where_it_would_be_told_nothing():
+    from kswarm_agents.training.ppo import make_ppo
+
+    with pytest.raises(KSwarmError, match="only in train_ppo"):
+        make_ppo(sb3_vec_env(SHORT), PPOSettings(central_critic=True))
 
 
 def test_a_stage_is_passed_early_by_success():

@@ -33,6 +33,7 @@ class Learner(ABC):
     """Improves `policy` a round at a time. `default_steps` is its budget if none is given."""
 
     policy: SwarmPolicy
+    share: float = 0.0  # of the budget that is spent; the run sets it before each round
 
     def __init__(self, start: Start) -> None:
         self.default_steps: int = start.settings.default_steps

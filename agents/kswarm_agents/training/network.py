@@ -27,6 +27,7 @@ from kswarm_agents.training.truth import TRUTH_FEATURES
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.observing.standard import PLANAR
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS, action_mask
+from kswarm_env.errors import KSwarmError
 from kswarm_env.machinery.arrays import Array
 
 DEFAULT_WIDTH = 128
@@ -147,6 +148,8 @@ class CentralPolicy(SwarmPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         super()._build(lr_schedule)
+        if not self._prepared:
+            raise KSwarmError("a central critic is told the true state only in train_ppo")
         inputs = OWN_FEATURES + block_features(self.layout) + TRUTH_FEATURES
         layers = [nn.Linear(inputs, self.width), nn.Linear(self.width, self.width // 2), nn.Linear(self.width // 2, 1)]
         for layer, gain in zip(layers, (2**0.5, 2**0.5, 0.1), strict=True):

@@ -97,7 +97,7 @@ class PPOLearner(Learner):
         gained = {name: total - before[name] for name, total in self._env.tally.items()}
         if self._limit:
             self._limit.update(gained["cost"], gained["flights"])
-        if self._curriculum.update(gained["flights"], gained["successes"], 1 - learning_rate / self.learning_rate):
+        if self._curriculum.update(gained["flights"], gained["successes"], self.share):
             self._set_stage()
         return self._round_steps, self._scalars(gained)
 

@@ -50,9 +50,9 @@ class Prepared(VecEnvWrapper):
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         observations, rewards, dones, infos = self.venv.step_wait()
-        costs = np.concatenate([part.worlds.signals[1].ravel() for part in self.parts])
+        costs = np.array([info.get("cost", 0.0) for info in infos], np.float32)  # the worlds may be a new stage's
         self.tally["cost"] += costs.sum()
-        self.tally["overridden"] += sum(part.worlds.ruling.overridden.sum() for part in self.parts)
+        self.tally["overridden"] += sum(info.get("overridden", 0) for info in infos)
         if len(ended := np.flatnonzero(dones)):
             self._close(ended, infos)
         if self.penalty:  # scaled, so that the critic's targets keep their size as the penalty grows

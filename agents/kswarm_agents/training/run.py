@@ -147,6 +147,7 @@ class Run:
         unscored = not self.history or (share == 1 and self.history[-1].steps < self.spent.steps)
         report(share, self._validate(learner) if unscored else [])
         while share < 1:
+            learner.share = share
             steps, scalars = learner.learn_round(self.spent.steps, learner.learning_rate * (1 - share))
             self.spent = Spent(self.spent.steps + steps, time.perf_counter() - wall, time.process_time() - cpu)
             self._events.record(self.spent.steps, scalars)
