@@ -16,6 +16,7 @@ from kswarm_env.machinery.arrays import Array
 FORMAT = 2  # of these files, and of the features and the network that their weights are for
 WITHOUT_BLOCKS = 1  # the format of a file that needs nothing newer
 MAX_BYTES = 2**30  # unpacked
+STANDARD = Layout()  # the observation without blocks
 
 _LAYOUT = {
     "version": OBSERVATION_VERSION,

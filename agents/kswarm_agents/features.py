@@ -50,12 +50,15 @@ BODY_FEATURES = 16
 FRAME_FEATURES = 5
 
 
-class Features(NamedTuple):
-    """The network's inputs for some rows of observations."""
-
+class _Standard(NamedTuple):
     own: Array  # (rows, OWN_FEATURES) float32: the probes, then the UAV's own state
     bodies: Array  # (rows, NUM_BODIES, BODY_FEATURES) float32; all 0 for one that is absent
     order: Array  # (rows, 13) int64: which of the network's outputs belongs to each action
+
+
+class Features(_Standard):
+    """The network's inputs for some rows of observations. It unpacks as the first three, with or without blocks."""
+
     blocks: Array  # (rows, block_features) float32: the goal frame, then `block_columns`; empty without blocks
 
 
@@ -158,7 +161,9 @@ def _write_blocks(row: Array, seen: Array, sight: Sight, frame: Frame, goal: Tri
 
 
 @inline
-def write_features(seen: Array, own: Array, bodies: Array, order: Array, blocks: Array, sight: Sight | None) -> None:
+def write_features(
+    seen: Array, own: Array, bodies: Array, order: Array, blocks: Any = None, sight: Sight | None = None
+) -> None:
     """Write one row of each of the `Features` of one observation."""
     frame = goal_frame(seen)
     goal = in_frame(frame, seen[0], seen[1], seen[2])
@@ -178,17 +183,17 @@ def write_features(seen: Array, own: Array, bodies: Array, order: Array, blocks:
 
 
 @kernel
-def _write_rows(observations: Array, features: Features, sight: Sight | None) -> None:
+def _write_rows(observations: Array, features: _Standard, blocks: Array, sight: Sight | None) -> None:
     for row in range(len(observations)):
         seen = observations[row]
-        write_features(seen, features.own[row], features.bodies[row], features.order[row], features.blocks[row], sight)
+        write_features(seen, features.own[row], features.bodies[row], features.order[row], blocks[row], sight)
 
 
 def features_of(observations: Array, layout: Layout | None = None) -> Features:
     """Return the features of observations (rows, size)."""
     rows = checked_observations(observations, layout)
     own, bodies = np.empty((len(rows), OWN_FEATURES), f32), np.empty((len(rows), NUM_BODIES, BODY_FEATURES), f32)
-    blocks = np.empty((len(rows), block_features(layout or Layout())), f32)
-    features = Features(own, bodies, np.empty((len(rows), NUM_ACTIONS), np.int64), blocks)
-    _write_rows(rows, features, sight_of(layout) if layout and layout.parts else None)
+    features = Features(own, bodies, np.empty((len(rows), NUM_ACTIONS), np.int64))
+    features.blocks = np.empty((len(rows), block_features(layout or Layout())), f32)
+    _write_rows(rows, _Standard(*features), features.blocks, sight_of(layout) if layout and layout.parts else None)
     return features

@@ -7,7 +7,7 @@ from support import started
 from kswarm_agents.datasets import collect, read_action_masks, read_demonstrations
 from kswarm_agents.training import train_bc, train_dagger, train_ppo
 from kswarm_agents.training.labels import MAX_REGRET, load_labels, read_dataset
-from kswarm_env import Layout, Pilot, load_scenario
+from kswarm_env import Pilot, load_scenario
 from kswarm_env.core.worlds import Worlds
 
 pytest.importorskip("stable_baselines3")
@@ -32,8 +32,8 @@ def test_a_dataset_keeps_each_flight_s_mask_and_draws_within_it(fleet, tmp_path,
         flown = np.concatenate([dataset[4 * episode + uav].actions for episode in range(4)])
         assert mask[flown].all()
         assert len(set(flown)) >= min(mask.sum(), 11)
-    regrets, ground = read_dataset(str(tmp_path), Layout()).regrets, read_demonstrations(tmp_path).episode % 4 >= 2
-    assert (regrets[ground][:, ~ON_WHEELS] == MAX_REGRET).all()
+    regrets, ground = read_dataset(str(tmp_path)).regrets, read_demonstrations(tmp_path).episode % 4 >= 2
+    assert (regrets[ground][:, ~ON_WHEELS] >= MAX_REGRET).all()
     assert (regrets[ground][:, ON_WHEELS].min(axis=1) == 0).all()
 
 
@@ -46,7 +46,7 @@ def test_training_flies_no_masked_action(fleet, tmp_path, monkeypatch, train):
         train(fleet, tmp_path, steps=steps, **TINY, **options)
     assert MASKS[np.arange(4), np.concatenate(flown)].all()
     if options:
-        labels = load_labels(tmp_path / "labels" / f"{0:012d}.npz", Layout())
+        labels = load_labels(tmp_path / "labels" / f"{0:012d}.npz")
         np.testing.assert_array_equal(labels.masks, np.tile(MASKS, (32, 1)))
 
 

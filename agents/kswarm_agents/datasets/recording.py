@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from kswarm_agents.archives import STANDARD
 from kswarm_agents.masks import needs_masks
 from kswarm_env import NUM_ACTIONS, Layout, PolicyError, Scenario
 from kswarm_env.core.worlds import Worlds
@@ -15,7 +16,7 @@ from kswarm_env.machinery.streams import derive, unit_interval
 _EXPLORATION = 101  # labels a stream apart from those of `core.streams`
 
 
-def check_shard_size(scenario: Scenario, episodes: int, layout: Layout) -> None:
+def check_shard_size(scenario: Scenario, episodes: int, layout: Layout = STANDARD) -> None:
     """Refuse a shard that would not fit in memory."""
     steps = episodes * scenario.num_uavs * scenario.max_steps
     check_memory("recording one shard", 2 * 4 * (layout.size + NUM_ACTIONS) * steps)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from kswarm_agents.archives import STANDARD
 from kswarm_env import OBSERVATION_LAYOUT, KSwarmError, Layout
 from kswarm_env.core.observing.standard import OBSERVATION_VERSION
 from kswarm_env.machinery.arrays import Array
@@ -21,13 +22,15 @@ NO_ACTION = -1  # the label of an episode's last observation
 _BYTES_PER_EPISODE = 100_000  # HDF5's indexes and half-filled chunks, generously
 
 
-def observation_layout(layout: Layout) -> dict[str, Any]:
+def observation_layout(layout: Layout = STANDARD) -> dict[str, Any]:
     """Return what a dataset says of its observations."""
     parts = {name: [part.start, part.stop] for name, part in OBSERVATION_LAYOUT.items()}
     return {"version": OBSERVATION_VERSION, "parts": parts} | ({"blocks": layout.as_json()} if layout.parts else {})
 
 
-def write_dataset(shards: Sequence[Path], draft: Path, name: str, run: Mapping[str, Any], layout: Layout) -> None:
+def write_dataset(
+    shards: Sequence[Path], draft: Path, name: str, run: Mapping[str, Any], layout: Layout = STANDARD
+) -> None:
     """Write the dataset's folder at `draft`, holding one shard in memory at a time."""
     import minari
     from minari.dataset.minari_storage import MinariStorage

@@ -7,7 +7,16 @@ import torch
 from stable_baselines3.common.utils import update_learning_rate
 
 from kswarm_agents.forward import Network
-from kswarm_agents.training.labels import Labels, LabelStore, Teacher, join, load_labels, read_dataset, save_labels
+from kswarm_agents.training.labels import (
+    MAX_REGRET,
+    Labels,
+    LabelStore,
+    Teacher,
+    join,
+    load_labels,
+    read_dataset,
+    save_labels,
+)
 from kswarm_agents.training.learner import Learner, Start
 from kswarm_agents.training.network import SwarmPolicy
 from kswarm_agents.training.settings import CloningSettings, DaggerSettings
@@ -85,7 +94,8 @@ class Imitator(Learner):
             # Each step gets another's, so the network learns to ignore it.
             last_inputs = batch.observations[:, OBSERVATION_LAYOUT["last_input"]]
             last_inputs[:] = np.roll(last_inputs, 1, axis=0)
-        observations, regrets, masks = map(torch.from_numpy, batch)
+        observations, regrets, masks = map(torch.from_numpy, (*batch, batch.masks))
+        regrets = regrets.clamp(max=MAX_REGRET)
         logs = self.policy.log_probabilities(observations, masks)
         loss = imitation_loss(logs, regrets, self._settings)
         self.policy.optimizer.zero_grad()

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kswarm_agents.archives import read_archive, take_layout, write_archive
+from kswarm_agents.archives import STANDARD, read_archive, take_layout, write_archive
+from kswarm_agents.datasets import dataset_layout, read_action_masks, read_demonstrations
 from kswarm_agents.masks import allowed_actions, needs_masks
 from kswarm_env import NUM_ACTIONS, BatchEnv, KSwarmError, Layout, Pilot, Scenario
 from kswarm_env.core.vehicles.kinematics import HOVER
@@ -20,8 +21,12 @@ class Labels(NamedTuple):
     """Observations, and how much worse than the expert's choice each action is in them."""
 
     observations: Array  # (n, size) float32
-    regrets: Array  # (n, 13) float32, from 0 to MAX_REGRET
-    masks: Array  # (n, 13) bool, the actions that may be chosen
+    regrets: Array  # (n, 13) float32, from 0 to MAX_REGRET; inf where only a mask tells that it is barred
+
+    @property
+    def masks(self) -> Array:
+        """(n, 13) bool, the actions that may be chosen."""
+        return allowed_actions(self.observations, np.isfinite(self.regrets))
 
 
 def label(observations: Array, actions: Array, costs: Array | None, masks: Array | None = None) -> Labels:
@@ -32,7 +37,8 @@ def label(observations: Array, actions: Array, costs: Array | None, masks: Array
         costs = MAX_REGRET * (np.arange(NUM_ACTIONS) != flown[:, None])
     costs = np.where(masked, np.finfo(np.float32).max, np.nan_to_num(np.asarray(costs, np.float32), nan=np.inf))
     regrets = np.where(masked, MAX_REGRET, np.minimum(costs - costs.min(axis=1, keepdims=True), MAX_REGRET))
-    return Labels(observations.astype(np.float32, copy=False), regrets.astype(np.float32), ~masked)
+    regrets[masked & allowed_actions(observations)] = np.inf
+    return Labels(observations.astype(np.float32, copy=False), regrets.astype(np.float32))
 
 
 def join(parts: Sequence[Labels]) -> Labels:
@@ -40,10 +46,8 @@ def join(parts: Sequence[Labels]) -> Labels:
     return Labels(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def read_dataset(folder: str, layout: Layout) -> Labels:
+def read_dataset(folder: str, layout: Layout = STANDARD) -> Labels:
     """Return the labels in a dataset from `kswarm collect`."""
-    from kswarm_agents.datasets import dataset_layout, read_action_masks, read_demonstrations
-
     layout.require(dataset_layout(folder), folder)
     found = read_demonstrations(folder)
     if not len(found.observations):
@@ -51,24 +55,20 @@ def read_dataset(folder: str, layout: Layout) -> Labels:
     return label(found.observations, found.expert_actions, found.action_costs, read_action_masks(folder)[found.episode])
 
 
-def save_labels(path: Path, labels: Labels, layout: Layout) -> None:
-    """Write labels, whole or not at all. Masks are left out where the observations tell them."""
-    arrays = labels._asdict()
-    if not needs_masks(labels.masks):
-        del arrays["masks"]
-    write_archive(path, arrays, layout)
+def save_labels(path: Path, labels: Labels, layout: Layout = STANDARD) -> None:
+    """Write labels, whole or not at all."""
+    write_archive(path, labels._asdict(), layout)
 
 
-def load_labels(path: Path, layout: Layout) -> Labels:
+def load_labels(path: Path, layout: Layout = STANDARD) -> Labels:
     """Return what `save_labels` wrote."""
     arrays = read_archive(path)
     layout.require(take_layout(arrays, path), path)
     count = arrays.get("regrets", np.zeros(0)).size // NUM_ACTIONS
-    arrays.setdefault("masks", np.ones((count, NUM_ACTIONS), bool))
-    shapes = {"observations": (count, layout.size), "regrets": (count, NUM_ACTIONS), "masks": (count, NUM_ACTIONS)}
+    shapes = {"observations": (count, layout.size), "regrets": (count, NUM_ACTIONS)}
     if {name: array.shape for name, array in arrays.items()} != shapes:
         raise KSwarmError(f"{path} does not hold labelled steps")
-    return Labels(arrays["observations"], arrays["regrets"], allowed_actions(arrays["observations"], arrays["masks"]))
+    return Labels(**arrays)
 
 
 class Teacher:
@@ -80,24 +80,24 @@ class Teacher:
         self._expert = Pilot(expert, self._env)
         self.rows = num_worlds * scenario.num_uavs
 
-    def gather(self, steps: int, student: Callable[[Array, Array], Array] | None) -> Labels:
-        """Fly on for some steps, by the student's actions if there is one."""
+    def gather(self, steps: int, student: Callable[..., Array] | None) -> Labels:
+        """Fly on for some steps, by the student's actions if there is one. It gets `action_masks` if it needs them."""
         parts, masks = [], self._env.worlds.briefing.action_masks
         by_row = np.tile(masks, (self._env.num_worlds, 1))
+        options = {"action_masks": masks} if needs_masks(masks) else {}
         for _ in range(steps):
             actions, costs = self._expert.actions(), self._expert.policy.action_costs
             rows = self._observations.reshape(self.rows, -1)
             parts.append(label(rows, actions.ravel(), None if costs is None else costs.reshape(self.rows, -1), by_row))
-            self._observations, *_ = self._env.step(student(self._observations, masks) if student else actions)
+            self._observations, *_ = self._env.step(student(self._observations, **options) if student else actions)
         return join(parts)
 
 
 class LabelStore:
     """All labels so far, in arrays that grow."""
 
-    def __init__(self, layout: Layout) -> None:
-        none = np.empty((0, NUM_ACTIONS), np.float32)
-        self._room = Labels(np.empty((0, layout.size), np.float32), none, none.astype(bool))
+    def __init__(self, layout: Layout = STANDARD) -> None:
+        self._room = Labels(np.empty((0, layout.size), np.float32), np.empty((0, NUM_ACTIONS), np.float32))
         self.count = 0
 
     def add(self, labels: Labels) -> None:

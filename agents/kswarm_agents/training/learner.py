@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from kswarm_agents.archives import STANDARD
 from kswarm_agents.checkpoints import Checkpoint
 from kswarm_agents.training.network import SwarmPolicy
 from kswarm_env.core.observing.layout import Layout
@@ -21,7 +22,7 @@ class Start(NamedTuple):
     steps: int  # done before; 0 unless the run is resumed
     seed: int  # of its first episode, and of its other random choices
     out: Path
-    layout: Layout  # of all the scenarios
+    layout: Layout = STANDARD  # of all the scenarios
 
     def worlds(self) -> list[tuple[Scenario, int]]:
         """Return each scenario with the number of worlds that gives it an even share of the rows."""

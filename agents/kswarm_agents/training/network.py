@@ -97,7 +97,9 @@ class SwarmPolicy(ActorCriticPolicy):
             bodies = bodies.contiguous().view(-1, NUM_BODIES, BODY_FEATURES)
         else:
             features = features_of(observations.cpu().numpy(), self.layout)
-            own, bodies, order, blocks = (torch.from_numpy(part).to(self.device) for part in features)
+            own, bodies, order, blocks = (
+                torch.from_numpy(part).to(self.device) for part in (*features, features.blocks)
+            )
         pooled = self.encoder(bodies).relu_().sum(dim=1)
         return self.trunk(torch.cat([own, pooled, blocks], dim=1)).relu_(), order.long()
 

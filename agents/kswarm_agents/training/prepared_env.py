@@ -30,14 +30,15 @@ class Prepared(VecEnvWrapper):
         env: VecEnv = parts[0] if len(parts) == 1 else MixedVecEnv(parts)
         self.parts, self._layout, self._with_truth = parts, parts[0].worlds.layout, with_truth
         self.penalty, self.tally = 0.0, dict.fromkeys(TALLIES, 0.0)
-        size = sum(each.size for each in features_of(np.zeros((1, self._layout.size)), self._layout))
+        size = sum(each.size for each in self._features(np.zeros((1, self._layout.size))))
         self._rows = np.zeros((env.num_envs, size + NUM_ACTIONS + TRUTH_FEATURES * with_truth), np.float32)
         space = Box(-np.inf, np.inf, self._rows.shape[1:], np.float32)
         vars(space).update(kswarm_blocks=vars(env.observation_space)["kswarm_blocks"], kswarm_prepared=True)
         super().__init__(env, space)
 
     def _features(self, observations: Any) -> list[Array]:
-        return [each.reshape(len(each), -1) for each in features_of(observations, self._layout)]
+        features = features_of(observations, self._layout)
+        return [each.reshape(len(each), -1) for each in (*features, features.blocks)]
 
     def _prepare(self, observations: Any) -> Array:
         masks = [np.broadcast_to(part.action_masks(), (part.num_envs, NUM_ACTIONS)) for part in self.parts]
