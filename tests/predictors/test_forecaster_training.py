@@ -86,6 +86,12 @@ def test_it_learns_and_an_interrupted_run_ends_the_same(tmp_path, monkeypatch):
     assert all(map(np.array_equal, read_weights(weights).layers, read_weights(resumed).layers))
 
 
+def test_a_resumed_run_judges_the_weights_that_are_there(tmp_path):
+    weights = train_forecaster(tmp_path, examples=64)
+    weights.unlink()
+    assert read_weights(train_forecaster(tmp_path, examples=64)).layers
+
+
 def braking(seed, count):
     """Tracks that all stop after a second and a half, as no generated one does."""
     times, headings = np.arange(30) / 10, np.random.default_rng(seed).uniform(0, 7, count)

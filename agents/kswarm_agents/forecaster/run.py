@@ -70,6 +70,9 @@ class Run:
         tracks, random = min(_TRACKS, 64 + self._budget // 500), self._random(0)
         source = recorded_pool(self._recorded.held_back) if self._recorded else generated_pool(random, tracks // 4)
         checks = draw_examples(source, self._lifting.encoder, random, min(_CHECKED, self._budget))
+        if (self._out / WEIGHTS).exists():  # scored afresh, since another budget has other checks
+            with torch.random.fork_rng(devices=[]), torch.no_grad():
+                self._least_loss = float(Lifting(read_weights(self._out / WEIGHTS)).losses(checks).total)
         self._out.mkdir(parents=True, exist_ok=True)
         report(self._check_and_save(checks))
         while self._step < self._steps:
@@ -117,7 +120,7 @@ class Run:
             for index, state in optimiser.state_dict()["state"].items()
             for name, value in state.items()
         }
-        about = json.dumps({"recipe": self._recipe, "step": self._step, "least_loss": self._least_loss})
+        about = json.dumps({"recipe": self._recipe, "step": self._step})
         write_arrays(self._out / LAST, file_arrays(weights, rounded=False) | moments | {"run": about})
         return Progress(min(self._step * self._batch, self._budget), self._budget, error, coverage)
 
@@ -125,7 +128,7 @@ class Run:
         arrays = read_arrays(self._out / LAST)
         try:
             about = json.loads(str(arrays["run"]))
-            recipe, self._step, self._least_loss = dict(about["recipe"]), int(about["step"]), float(about["least_loss"])
+            recipe, self._step = dict(about["recipe"]), int(about["step"])
             for which, optimiser in enumerate(self._optimisers):
                 saved = optimiser.state_dict()
                 for key in (key for key in arrays if key.startswith(f"moment/{which}/")):
