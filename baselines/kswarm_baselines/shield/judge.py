@@ -1,7 +1,8 @@
 """Judges the actions of a batch: which are safe, and what to fly in place of one that is not."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
@@ -11,13 +12,14 @@ from kswarm_baselines.shield.escapes import Escapes, Lookout, anything_near, emp
 from kswarm_baselines.smpc.distributed import DistributedMPC
 from kswarm_baselines.smpc.polytope import facet_normals
 from kswarm_baselines.smpc.risk import Caution
+from kswarm_baselines.smpc.settings import V2_DEFAULTS, RiskSettings
 from kswarm_baselines.smpc.surroundings import Surroundings, survey
 from kswarm_baselines.smpc.team import Outlook, Team, send_plan
 from kswarm_baselines.smpc.tracker import Forecasts
 from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.core.state import NOBODY
 from kswarm_env.core.vehicles.kinematics import HOVER, NUM_ACTIONS, effective_action
-from kswarm_env.inputs.settings import Settings
+from kswarm_env.inputs.settings import validate
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import inline, kernel
 from kswarm_env.machinery.threads import run_split
@@ -25,26 +27,20 @@ from kswarm_env.machinery.threads import run_split
 _STAGE_TIME = 0.2  # s, or the time to fly a radius if that is less; never less than a step
 _LEG_ENDS = (0.2, 0.45, 0.72, 1.0)  # as shares of the stages
 _FACETS = 16
+_DEFAULTS = V2_DEFAULTS | {"margin": 0.15, "comfort": 0.1, "error_comfort": 1.0}
 
 
-class ShieldSettings(Settings):
-    """They mean what they do in `ExpertSettings`: lengths are in UAV radii, and risks in seconds."""
+class ShieldSettings(RiskSettings):
+    """Its own settings. For the rest, `of` gives the defaults of `smpc-v2`, with a wider margin and less comfort."""
 
-    predictor: Any = "koopman-learned"
     stages: int = Field(16, ge=8, le=100)
-    tolerance: float = Field(1.5, ge=0, le=1e9)  # the most risk of a continuation that is safe
-    margin: float = Field(0.15, ge=0, le=100)
-    error_margin: float = Field(0.3, ge=0, le=100)
-    max_error_margin: float = Field(0.4, ge=0, le=100)
-    comfort: float = Field(0.1, gt=0, le=100)
-    error_comfort: float = Field(1.0, ge=0, le=100)
-    max_error_comfort: float = Field(2.0, ge=0, le=100)
-    comfort_cost: float = Field(7.0, ge=0, le=1e9)
-    violation_cost: float = Field(400.0, ge=0, le=1e9)
-    risk_fade: float = Field(0.03, gt=0, le=1)
-    memory: float = Field(2.4, gt=0, le=100)
-    change_of_mind: float = Field(1.0, ge=0, le=100)
-    staleness: float = Field(0.15, ge=0, le=100)
+    tolerance: float = Field(1.5, ge=0, le=1e9)  # s, the most risk of a continuation that is safe
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        """Return the settings, or refuse them."""
+        defaults = {name: value for name, value in _DEFAULTS.items() if name in cls.model_fields}
+        return validate(cls, {**defaults, **given}, "shield")
 
 
 class _Case(NamedTuple):

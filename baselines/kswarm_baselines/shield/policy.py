@@ -9,7 +9,6 @@ from kswarm_baselines.shield.judge import Judge, ShieldSettings
 from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.errors import PolicyError
-from kswarm_env.inputs.settings import validate
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.policies.base import Intentions, Policy, blaming_the_policy, checked_choice
 from kswarm_env.policies.registry import PolicyLike, make_policy, policy_name
@@ -20,7 +19,7 @@ class Shield(Policy):
 
     def __init__(self, briefing: Briefing, policy: PolicyLike = "ppo-v2", **settings: Any) -> None:
         super().__init__(briefing)
-        self.judge = Judge(briefing, validate(ShieldSettings, settings, "shield"))
+        self.judge = Judge(briefing, ShieldSettings.of(settings))
         self.policy, self._name = make_policy(policy, briefing), policy_name(policy)
         self.observe = self.policy.observe
         self.upper_bound = self.judge.upper_bound or self.policy.upper_bound

@@ -9,7 +9,6 @@ from kswarm_baselines.smpc.tracker import TRUE_FUTURE
 from kswarm_env.core.guard import Guard, Ruling
 from kswarm_env.core.perception.view import View
 from kswarm_env.errors import KSwarmError, unknown
-from kswarm_env.inputs.settings import validate
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.views.base import WorldsView
 
@@ -36,7 +35,7 @@ def shielded(env: Env, mode: str = "override", **settings: Any) -> Env:
         raise KSwarmError(f"a shield needs a kswarm environment, not {type(env).__name__}")
     if mode not in MODES:
         raise unknown("mode of the shield", mode, MODES)
-    chosen = validate(ShieldSettings, {"tolerance": _TOLERANCE} | settings, "shield")
+    chosen = ShieldSettings.of({"tolerance": _TOLERANCE} | settings)
     if chosen.predictor == TRUE_FUTURE:
         raise KSwarmError("shield: masks and overrides must not tell a learner the true future")
     Judge(view.worlds.briefing, chosen)  # refuses a bad predictor now

@@ -7,14 +7,13 @@ from pydantic import Field
 from kswarm_env.inputs.settings import Settings
 
 
-class ExpertSettings(Settings):
-    """Lengths are in UAV radii, so that the defaults suit any scale. Costs are in seconds of flight."""
+class RiskSettings(Settings):
+    """How the expert and the shield foresee and judge a risk.
+
+    Lengths are in UAV radii, so that the defaults suit any scale. Costs are in seconds of flight.
+    """
 
     predictor: Any = "koopman"  # or "true-future", an upper bound
-    stages: int = Field(10, ge=1, le=100)
-    stage_time: float = Field(0.4, gt=0, le=100)  # s; cut to the time it takes to fly 1.5 goal tolerances
-    beam: int = Field(16, ge=1, le=1024)
-    facets: int = Field(16, ge=4, le=64)  # around a polytope's equator
     margin: float = Field(0.1, ge=0, le=100)  # δ
     error_margin: float = Field(0.5, ge=0, le=100)  # δ grows by this many times the predictor's recent error ...
     max_error_margin: float = Field(0.4, ge=0, le=100)  # ... up to this
@@ -24,15 +23,24 @@ class ExpertSettings(Settings):
     comfort_cost: float = Field(3.0, ge=0, le=1e9)  # for a second on a facet
     violation_cost: float = Field(400.0, ge=0, le=1e9)  # for a second at a depth of one radius
     risk_fade: float = Field(0.05, gt=0, le=1)  # the share of both that is left at the horizon
+    memory: float = Field(1.0, gt=0, le=100)  # s for which an obstacle that is not measured is still avoided
+    staleness: float = Field(0.0, ge=0, le=100)  # of the gap to an obstacle; see `Attention`
+    change_of_mind: float = Field(1.0, ge=0, le=100)  # the error of an old plan, over the way flown since it was sent
+
+
+class ExpertSettings(RiskSettings):
+    """Those of the search, in the same units."""
+
+    stages: int = Field(10, ge=1, le=100)
+    stage_time: float = Field(0.4, gt=0, le=100)  # s; cut to the time it takes to fly 1.5 goal tolerances
+    beam: int = Field(16, ge=1, le=1024)
+    facets: int = Field(16, ge=4, le=64)  # around a polytope's equator
     switch_cost: float = Field(0.02, ge=0, le=1e9)
     running_share: float = Field(0.3, ge=0, le=1)  # of the cost that is the mean time to go, not the final one
     patience: float = Field(6.0, gt=0, le=1e9)  # s of being held up before a detour
     lag: bool = True  # plan with the vehicle's inertia, if it has any
     share_plans: bool = True  # without them, neighbours are taken to fly straight on
     calibrated: bool = False  # margins grow with the predictor's 90% radius, in place of its recent error
-    memory: float = Field(1.0, gt=0, le=100)  # s for which an obstacle that is not measured is still avoided
-    staleness: float = Field(0.0, ge=0, le=100)  # of the gap to an obstacle; see `Attention`
-    change_of_mind: float = Field(1.0, ge=0, le=100)  # the error of an old plan, over the way flown since it was sent
     lasting_speed: float = Field(1e6, ge=0, le=1e6)  # of v̄; no detour is made for an obstacle that is faster
     spacing: float = Field(0.45, ge=0, le=100)  # of a stage's flight; nodes that are nearer compete for one place
     threat_cost: float = Field(0.0, ge=0, le=1e9)  # for ending a plan right in front of a body ...
