@@ -2,8 +2,6 @@
 
 import json
 import os
-import zipfile
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +15,7 @@ from kswarm_env.evaluation.flight import Flight
 from kswarm_env.evaluation.outcomes import Outcome
 from kswarm_env.inputs.files import replacing, write_text
 from kswarm_env.inputs.limits import check_memory
+from kswarm_env.inputs.zips import DAMAGE
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.policies.base import Intentions
 from kswarm_env.policies.registry import PolicyLike, policy_name
@@ -140,7 +139,7 @@ def load_episode(path: str | os.PathLike[str]) -> Episode:
             version = int(stored["format"])
             names = [name for name in Episode._fields if name in stored or name not in Episode._field_defaults]
             values = {name: stored[name] for name in names} if version <= FORMAT else {}
-    except (OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+    except (*DAMAGE, TypeError, KeyError) as error:
         raise KSwarmError(f"{file} is not a whole kswarm episode: {error}") from None
     if version > FORMAT:
         raise KSwarmError(f"{file} has format {version}, but this kswarm reads up to {FORMAT}; upgrade it")

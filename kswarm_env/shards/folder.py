@@ -2,8 +2,6 @@
 
 import json
 import logging
-import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +13,7 @@ import numpy as np
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.files import replacing, write_text
 from kswarm_env.inputs.versioned import read_versioned
+from kswarm_env.inputs.zips import DAMAGE
 from kswarm_env.machinery.arrays import Array
 
 CHANGED_SOURCES = "the code or files of a policy or scenario have changed"
@@ -81,5 +80,5 @@ def read_shard(path: Path) -> dict[str, Array] | None:
     try:
         with path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
             return dict(stored)
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error):
+    except DAMAGE:
         return None

@@ -10,6 +10,7 @@ from support import FIXTURES, ROOT
 from kswarm_cli.main import main
 from kswarm_env import KSwarmError, builtin_scenarios
 from kswarm_env.evaluation.episode import load_episode, record_episode, save_recording
+from kswarm_env.shards.folder import read_shard
 
 PILLARS = "num_obstacles=2,walls=[{low=[-2,-2],high=[2,2],count=12}]"
 OWN_POLICIES = """
@@ -139,3 +140,14 @@ def test_truncated_and_newer_episodes_are_refused(tmp_path):
         load_episode(tmp_path / "cut.npz")
     with pytest.raises(KSwarmError, match="has format 2"):
         load_episode(tmp_path / "new.npz")
+
+
+@pytest.mark.parametrize(("whole", "damaged"), [(b"), }", b"), ("), (b"'<f8'", b"',f8'")])
+def test_damage_to_the_header_of_an_array_is_refused_in_an_episode_and_flown_again_in_a_shard(tmp_path, whole, damaged):
+    path = tmp_path / "episode.npz"
+    np.savez(path, **dict(np.load(FIXTURES / "episode_v1.npz")) | {"poses": np.zeros((600, 4, 6))})
+    before, name, after = path.read_bytes().partition(b"poses.npy")
+    path.write_bytes(before + name + after.replace(whole, damaged, 1))
+    with pytest.raises(KSwarmError, match="not a whole kswarm episode"):
+        load_episode(path)
+    assert read_shard(path) is None
