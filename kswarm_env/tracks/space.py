@@ -46,7 +46,7 @@ def to_world(positions: Array, layout: Layout, options: TrackOptions, notes: lis
     return upright
 
 
-def check_plausible_as_metres(tracks: list[Track], filmed: bool) -> None:
+def check_plausible_as_metres(tracks: list[Track], filmed: bool = False) -> None:
     """Refuse motion that is too fast, wide or tall for its unit to be taken on trust. `filmed`: by id and frame."""
     duration = sum(track.times[-1] - track.times[0] for track in tracks)
     distance = sum(np.linalg.norm(np.diff(track.positions, axis=0), axis=1).sum() for track in tracks)
