@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kswarm_baselines.modes import modes_of
-from kswarm_baselines.route import Route, way_from, waypoints_within
-from kswarm_baselines.smpc.risk import HAZARD, Caution, list_hazards, stage_risk, threat
+from kswarm_baselines.route import Route, waypoints_within
+from kswarm_baselines.smpc.risk import HAZARD, list_hazards, stage_risk, threat
+from kswarm_baselines.smpc.stage import Search, Stage, action_cost, best_way_to_stay, goal_offset
 from kswarm_baselines.smpc.surroundings import Surroundings, planning_reach
 from kswarm_baselines.smpc.team import Team, stage_airframe
-from kswarm_baselines.time_to_go import after_turn, time_to_go
+from kswarm_baselines.time_to_go import time_to_go
 from kswarm_env.core.vehicles.inertia import resting_point
 from kswarm_env.core.vehicles.kinematics import (
     HOVER,
@@ -34,11 +35,10 @@ from kswarm_env.core.vehicles.kinematics import (
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, subroutine
 from kswarm_env.machinery.records import VECTOR, record
-from kswarm_env.machinery.vectors import add_scaled, distance_squared, load, store, subtract
+from kswarm_env.machinery.vectors import add_scaled, distance_squared, load, store
 
 LAST_PLAN = NUM_ACTIONS  # the lane after those of the first actions
 OPEN = LAST_PLAN + 1  # the first open place
-_TIE_BREAK = 1e-7  # s per action index: far above rounding, so ties fall the same way wherever the UAV faces
 
 NODE = record(
     position=VECTOR,
@@ -54,17 +54,6 @@ NODE = record(
 )
 
 
-class Search(NamedTuple):
-    """What is the same for every solve."""
-
-    normals: Array  # (γ, 3) η, in the body frame
-    caution: Caution
-    slack: float  # m from the goal that count as being there
-    switch_cost: float
-    running_share: float
-    spacing: float
-
-
 class Beam(NamedTuple):
     """Room for one solve."""
 
@@ -72,27 +61,6 @@ class Beam(NamedTuple):
     scores: Array  # (S + 1, OPEN + width) cost plus what the rest should cost; infinite for an empty place
     hazards: Array  # (B,) HAZARD
     normals: Array  # (γ, 3) η, in the world frame
-
-
-class _Stage(NamedTuple):
-    """What all the nodes of a layer share."""
-
-    number: int
-    airframe: Airframe  # whose dt is the stage's length
-    modes: Array  # the actions to choose from
-    turn: tuple[float, float]  # sine and cosine of a stage of turning
-    goal: Vector  # the first waypoint
-    route: Route
-    passable: int  # waypoints that a plan can get past
-    walls: Array
-    hazards: Array
-    running_weight: float  # of this stage's time to go
-    remaining_weight: float  # of the time to go in all later stages and at the horizon
-    risk_weight: float
-    merge_squared: float
-    planned: int  # the last plan's action, or -1
-    places: int  # of a layer that are in use
-    one_lane: bool
 
 
 def empty_beam(stages: int, width: int, bodies: int, facets: int) -> Beam:
@@ -124,7 +92,7 @@ def _spot(body: Body, resting: Vector, airframe: Airframe) -> Vector:
 
 
 @inline
-def _open_place(nodes: Array, scores: Array, spot: Vector, worst: int, stage: _Stage) -> int:
+def _open_place(nodes: Array, scores: Array, spot: Vector, worst: int, stage: Stage) -> int:
     """Return the open place that a new node competes for: one in the same spot, or else the worst."""
     for place in range(OPEN, len(scores)):
         if scores[place] == math.inf:
@@ -135,36 +103,7 @@ def _open_place(nodes: Array, scores: Array, spot: Vector, worst: int, stage: _S
 
 
 @inline
-def _way(stage: _Stage, resting: Vector) -> Vector:
-    """Return the offset at which the goal is, or seems to be, from a point."""
-    if stage.route.beyond[0] == 0.0:
-        return subtract(stage.goal, resting)
-    return way_from(stage.route, stage.passable, stage.walls, resting)
-
-
-@inline
-def _best_way_to_stay(node: Record, body: Body, search: Search, stage: _Stage) -> int:
-    """Return the best of hovering and turning. They all end in the same spot, so only one could keep a place."""
-    to_goal = in_body_frame(body.axes, _way(stage, resting_point(body.position, body.velocity, stage.airframe)))
-    best, least = HOVER, math.inf
-    for action in stage.modes:
-        axis, sign = mode_input(action)
-        if action == HOVER or axis >= 3:
-            seen = to_goal if action == HOVER else after_turn(to_goal, axis, sign * stage.turn[0], stage.turn[1])
-            cost = time_to_go(seen, search.slack, stage.airframe) + _action_cost(node, action, search)
-            if cost < least:
-                best, least = action, cost
-    return best
-
-
-@inline
-def _action_cost(node: Record, action: int, search: Search) -> float:
-    """Charge a switch, and a little for any motion, so that a UAV with nothing to gain comes to rest."""
-    return search.switch_cost * ((action != node.action) + 0.6 * (action != HOVER)) + _TIE_BREAK * action
-
-
-@inline
-def _try(beam: Beam, search: Search, stage: _Stage, parent: int, body: Body, action: int, worst: int) -> int:
+def _try(beam: Beam, search: Search, stage: Stage, parent: int, body: Body, action: int, worst: int) -> int:
     """Offer a child to the next layer. `worst` is that layer's worst open place; return the one after the offer."""
     node, nodes = beam.nodes[stage.number, parent], beam.nodes[stage.number + 1]
     scores = beam.scores[stage.number + 1, : stage.places]
@@ -172,9 +111,9 @@ def _try(beam: Beam, search: Search, stage: _Stage, parent: int, body: Body, act
     follows_plan = parent == LAST_PLAN and action == stage.planned
     child = advance(body, action, stage.airframe)
     resting = resting_point(child.position, child.velocity, stage.airframe)
-    seconds = time_to_go(in_body_frame(child.axes, _way(stage, resting)), search.slack, stage.airframe)
+    seconds = time_to_go(in_body_frame(child.axes, goal_offset(stage, resting)), search.slack, stage.airframe)
     cost, rest = (
-        node.cost + _action_cost(node, action, search) + stage.running_weight * seconds,
+        node.cost + action_cost(node, action, search) + stage.running_weight * seconds,
         stage.remaining_weight * seconds,
     )
     if cost + rest >= max(scores[first], scores[worst]) and not follows_plan:
@@ -200,7 +139,7 @@ def _is_copy(nodes: Array, scores: Array, place: int) -> bool:
 
 
 @inline
-def _expand(beam: Beam, search: Search, stage: _Stage) -> None:
+def _expand(beam: Beam, search: Search, stage: Stage) -> None:
     nodes, scores, worst = beam.nodes[stage.number], beam.scores[stage.number], OPEN
     beam.scores[stage.number + 1] = math.inf
     for parent in range(stage.places):
@@ -208,7 +147,7 @@ def _expand(beam: Beam, search: Search, stage: _Stage) -> None:
             continue
         node = nodes[parent]
         body = Body(load(node.position), load(node.attitude), load_axes(node.axes), load(node.velocity))
-        stay = _best_way_to_stay(node, body, search, stage)
+        stay = best_way_to_stay(node, body, search, stage)
         for action in stage.modes:
             flies = stage.airframe.ground or (action != HOVER and mode_input(action)[0] < 3)
             if flies or action == stay or stage.number == 0 or (parent == LAST_PLAN and action == stage.planned):
@@ -282,7 +221,7 @@ def search_beam(
         reach = _spread(beam.nodes[index], beam.scores[index], here) + airframe.speed * airframe.dt
         listed = list_hazards(beam.hazards, around, count, index, search.caution, here, reach)
         angle = airframe.turn_rate * airframe.dt
-        stage = _Stage(
+        stage = Stage(
             index,
             airframe,
             modes,

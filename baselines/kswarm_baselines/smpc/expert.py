@@ -5,12 +5,13 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from kswarm_baselines.route import Route, seeming_goal
-from kswarm_baselines.smpc.beam import Beam, Search, empty_beam, search_beam
+from kswarm_baselines.smpc.beam import Beam, empty_beam, search_beam
 from kswarm_baselines.smpc.distributed import DistributedMPC
 from kswarm_baselines.smpc.jams import Headway, way_round
 from kswarm_baselines.smpc.polytope import facet_normals
 from kswarm_baselines.smpc.risk import Caution
 from kswarm_baselines.smpc.settings import V2_DEFAULTS, ExpertSettings
+from kswarm_baselines.smpc.stage import Search
 from kswarm_baselines.smpc.surroundings import Surroundings, survey
 from kswarm_baselines.smpc.team import Outlook, Team, route_of, send_plan
 from kswarm_baselines.smpc.thrift import FULL, KEPT, NARROW, NO_SEARCH, Thrift, effort_needed, plan_risk

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-from kswarm_baselines.smpc.beam import Beam, Search, turn_polytopes
+from kswarm_baselines.smpc.beam import Beam, turn_polytopes
 from kswarm_baselines.smpc.risk import list_hazards, stage_risk
+from kswarm_baselines.smpc.stage import Search
 from kswarm_baselines.smpc.surroundings import Surroundings
 from kswarm_baselines.smpc.team import Team, stage_airframe
 from kswarm_env.core.vehicles.kinematics import HOVER, advance, body_at
