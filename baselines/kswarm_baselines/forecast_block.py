@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from kswarm_baselines.smpc.tracker import TRUE_FUTURE, Forecasts, Tracker, lag_of
+from kswarm_baselines.smpc.tracker import TRUE_FUTURE, Forecasts, Tracker, forecast_at, lag_of
 from kswarm_env.core.observing.block import Block
 from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.core.vehicles.kinematics import body_at, in_body_frame
@@ -14,7 +14,7 @@ from kswarm_env.inputs.settings import Settings, validate
 from kswarm_env.machinery.arrays import Array, Vector
 from kswarm_env.machinery.jit import inline, kernel, unsigned
 from kswarm_env.machinery.lanes import greatest, lanes, least, store_rounded
-from kswarm_env.machinery.vectors import add_scaled, distance, load, subtract
+from kswarm_env.machinery.vectors import distance, subtract
 
 HEAD = 2  # values before the first obstacle
 POINT_SIZE = 4
@@ -61,12 +61,10 @@ class Forecast(Block):
         self._times = look_ahead * point_times(chosen.points)
         own = briefing.airframes
         self._heads = np.column_stack([own["speed"] * look_ahead, own["radius"]]).clip(max=_BOUND * unit) / unit
-        self._steps = np.full(briefing.num_worlds, -2)
 
     def __call__(self, view: View) -> Array:
         stepped, chosen = view.active.any(axis=1), self.settings
-        self._tracker.update(view, stepped & ((view.steps == 0) | (view.steps != self._steps + 1)))
-        self._steps = np.where(stepped, view.steps, self._steps)
+        self._tracker.update(view, self._tracker.find_fresh(view))
         values = np.zeros((*view.active.shape, HEAD + chosen.obstacles * (1 + POINT_SIZE * chosen.points)), np.float32)
         values[..., :HEAD] = self._heads
         room = np.empty(chosen.obstacles + 1), np.empty(chosen.obstacles + 1, np.int64)
@@ -76,21 +74,13 @@ class Forecast(Block):
 
 
 @inline
-def _between(path: Array, errors: Array, ticks: float) -> tuple[Vector, float]:
-    before = unsigned(min(int(ticks), len(path) - 2))
-    after, share = unsigned(before + 1), ticks - before
-    point = add_scaled(load(path[before]), subtract(load(path[after]), load(path[before])), share)
-    return point, errors[before] + share * (errors[after] - errors[before])
-
-
-@inline
 def _rank(forecasts: Forecasts, world: int, sensor: int, here: Vector, gaps: Array, slots: Array) -> int:
     """List the slots of the nearest obstacles, in order, and count them. The lists have one place to spare."""
     count, per_period = 0, 1.0 / forecasts.period
     for slot in range(unsigned(forecasts.live.shape[2])):
         if forecasts.live[world, sensor, slot]:
             lag = lag_of(forecasts, world, sensor, slot) * per_period
-            now, _ = _between(forecasts.paths[world, sensor, slot], forecasts.errors[world, sensor, slot], lag)
+            now, _ = forecast_at(forecasts.paths[world, sensor, slot], forecasts.errors[world, sensor, slot], lag)
             gap, place = distance(now, here) - forecasts.radii[world, sensor, slot], count
             while place and gaps[unsigned(place - 1)] > gap:
                 gaps[place], slots[place] = gaps[unsigned(place - 1)], slots[unsigned(place - 1)]
@@ -127,6 +117,6 @@ def _write(
                 row[start] = min(forecasts.radii[world, sensor, slot] * per_range, _BOUND)
                 lag = lag_of(forecasts, world, sensor, slot)
                 for point, time in enumerate(times):
-                    there, error = _between(path, errors, (time + lag) * per_period)
+                    there, error = forecast_at(path, errors, (time + lag) * per_period)
                     offset = in_body_frame(body.axes, subtract(there, body.position))
                     _put(row, start + 1 + POINT_SIZE * point, offset, error, per_range)

@@ -7,7 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kswarm_baselines.predictors.guard import extend_line, stays_within
-from kswarm_baselines.predictors.history import MAX_COORDINATE, History, append, empty_history, find_measured, sample
+from kswarm_baselines.predictors.history import (
+    MAX_COORDINATE,
+    History,
+    append,
+    coming,
+    empty_history,
+    find_measured,
+    sample,
+    warm_newest,
+)
 from kswarm_baselines.predictors.scorecard import (
     COLD_SPEED,
     Scorecard,
@@ -195,7 +204,9 @@ def _append_and_score(
     clock: Clock,
     scoring: bool,
 ) -> None:
-    for track in which[start:stop]:
+    for place in range(start, stop):
+        track = which[place]
+        warm_newest(history, coming(which, place))
         append(history, track, positions[track], clock.tick, clock.longest_gap)
         if history.length[track] == 1:
             clear_record(card, track)

@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
-from kswarm_baselines.predictors.history import History, sample
+from kswarm_baselines.predictors.history import History, coming, newest_sample, warm_newest
 from kswarm_baselines.predictors.scorecard import Scorecard
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import kernel
+from kswarm_env.machinery.processor import prefetch
 from kswarm_env.machinery.vectors import distance, load
 
 _SURPRISE = 0.25  # of the leeway, by which a measurement may differ from its forecast ...
@@ -37,13 +38,14 @@ def list_outdated(
 ) -> int:
     """List those of the `tracks` that need a new forecast, and count them. Write the `ages` that all will have."""
     count, slots, horizon = 0, len(radii) // len(poses), paths.shape[1] - 1
-    for track in tracks:
+    for place, track in enumerate(tracks):
+        warm_newest(history, coming(tracks, place))
+        prefetch(paths[coming(tracks, place)], 128)
         row, length, unread = track // slots, history.length[track], history.seen[track] - card.begins[track]
         stale = not card.filed[track]
         if unread and not stale:
             own, path = attention.airframes[row % len(attention.airframes)], paths[track]
-            last = length - 1
-            newest = sample(history, track, last, 0), sample(history, track, last, 1), sample(history, track, last, 2)
+            newest = newest_sample(history, track)
             apart = distance(newest, load(poses[row]))
             leeway = attention.staleness * max(apart - own.radius - radii[track], 0.0)
             closing = own.speed * attention.period + distance(load(path[0]), load(path[1]))

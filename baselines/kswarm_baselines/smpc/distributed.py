@@ -58,7 +58,7 @@ class DistributedMPC(Policy):
         kept = round((briefing.link.delay + LINK_MEMORY) / briefing.airframe.dt) + 3
         self._sent_plans = np.zeros((*self._shape, kept, stages), np.int8)
         self._sent_steps = np.full((*self._shape, kept), NEVER, np.int32)
-        self._steps, self._due = np.full(briefing.num_worlds, -2), np.ones(briefing.num_worlds, bool)
+        self._due = np.ones(briefing.num_worlds, bool)
         self._known: tuple[Array, ...] = ()  # of the last step, in the order of `Team`
 
     def act(self, view: View) -> Array:
@@ -68,9 +68,7 @@ class DistributedMPC(Policy):
 
     def look(self, view: View) -> None:
         """Take in a step. Worlds in which no UAV is active stay as they are."""
-        stepped = np.any(view.active, axis=1)
-        fresh = stepped & ((view.steps == 0) | (view.steps != self._steps + 1))
-        self._steps = np.where(stepped, view.steps, self._steps)
+        stepped, fresh = np.any(view.active, axis=1), self.tracker.find_fresh(view)
         self._due = np.where(stepped, self.tracker.update(view, fresh), self._due)
         self._carry_plans_over(view, stepped, fresh)
         own = view.poses, view.velocities, view.waypoints, view.beyond_waypoints, view.last_actions
@@ -84,7 +82,7 @@ class DistributedMPC(Policy):
         if len(turns.order):
             run_split(self._solve_groups, len(turns.edges) - 1, self.groups_per_thread, turns, team)
         for world in np.flatnonzero(~self._due).tolist():  # between solves, old plans are sent
-            self._file(world, self._on_plan[world], self._steps[world], self._plans[world, self._on_plan[world]])
+            self._file(world, self._on_plan[world], self.tracker.steps[world], self._plans[world, self._on_plan[world]])
 
     def message(self, world: int, uav: int) -> Array:
         """Return the UAV's input sequence."""

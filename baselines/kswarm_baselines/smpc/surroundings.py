@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from kswarm_baselines.smpc.team import Team, stage_airframe
-from kswarm_baselines.smpc.tracker import Forecasts, lag_of
+from kswarm_baselines.smpc.tracker import Forecasts, forecast_at, lag_of
 from kswarm_env.core.state import NEVER, NOBODY
 from kswarm_env.core.vehicles.airframes import with_step
 from kswarm_env.core.vehicles.kinematics import HOVER, Body, advance, body_at
 from kswarm_env.core.walls.boxes import approach_to_box, clearance, offset_from_box
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, subroutine
+from kswarm_env.machinery.processor import prefetch
 from kswarm_env.machinery.vectors import ZERO, add_scaled, closest_approach, distance, load, scale, store, subtract
 
 # A neighbour that shares no plan is taken to fly straight on, and to stray from that at this share of v̄.
@@ -32,8 +33,9 @@ class Surroundings(NamedTuple):
     wall_count: Array  # (1,)
 
 
-def empty_surroundings(spheres: int, stages: int, walls: int = 0) -> Surroundings:
-    points, bodies = stages + 1, spheres + walls
+def empty_surroundings(bodies: int, stages: int, walls: int = 0) -> Surroundings:
+    """Return room for so many round bodies, and walls besides."""
+    points, bodies = stages + 1, bodies + walls
     each = (
         np.zeros((bodies, points, 3)),
         np.zeros((bodies, points)),
@@ -86,14 +88,8 @@ def _add_walls(around: Surroundings, walls: Array, here: Vector, airframe: Recor
 @inline
 def _add_obstacle(around: Surroundings, body: int, path: Array, errors: Array, lag: float, period: float) -> None:
     for point in range(len(around.times)):
-        ticks = (around.times[point] + lag) / period
-        tick = min(int(ticks), len(path) - 2)
-        share = ticks - tick
-        store(
-            around.paths[body, point],
-            add_scaled(load(path[tick]), subtract(load(path[tick + 1]), load(path[tick])), share),
-        )
-        around.errors[body, point] = errors[tick] + share * (errors[tick + 1] - errors[tick])
+        there, around.errors[body, point] = forecast_at(path, errors, (around.times[point] + lag) / period)
+        store(around.paths[body, point], there)
 
 
 @inline
@@ -143,6 +139,15 @@ def _add_neighbour(around: Surroundings, body: int, team: Team, row: int, news: 
     around.errors[body] = team.outlook.change_of_mind * own.speed * stale
 
 
+@inline
+def _warm_forecasts(forecasts: Forecasts, world: int, sensor: int) -> None:
+    """Ask for all of a UAV's forecasts at once, so that it waits for memory only once. It changes no result."""
+    for slot in range(forecasts.live.shape[2]):
+        for ahead in range(0, forecasts.paths.shape[3] * forecasts.live[world, sensor, slot], 8):
+            prefetch(forecasts.paths[world, sensor, slot, ahead], 8 * 24)
+            prefetch(forecasts.errors[world, sensor, slot, ahead:], 8 * 8)
+
+
 @subroutine
 def survey(around: Surroundings, team: Team, forecasts: Forecasts, row: int) -> int:
     """Fill `around` with the walls near a UAV, the obstacles that it follows and its cluster. Count them."""
@@ -150,6 +155,7 @@ def survey(around: Surroundings, team: Team, forecasts: Forecasts, row: int) -> 
     sensor = row % team.size if forecasts.live.shape[1] > 1 else 0
     for stage in range(len(around.times) - 1):
         around.times[stage + 1] = around.times[stage] + stage_airframe(team, row, stage).dt
+    _warm_forecasts(forecasts, world, sensor)
     count = _add_walls(around, team.walls[world], load(team.poses[row]), airframe)
     for slot in range(forecasts.live.shape[2]):
         if forecasts.live[world, sensor, slot]:

@@ -86,7 +86,8 @@ def take_turns(neighbours: Array, size: int, solving: Array) -> Turns:
     _link_clusters(neighbours, size, leaders)
     rows = np.flatnonzero(solving)
     order = rows[np.argsort(leaders[rows], kind="stable")]
-    return Turns(order, np.flatnonzero(np.diff(leaders[order], prepend=-1, append=-1)))
+    groups = np.concatenate(([-1], leaders[order], [-1]))
+    return Turns(order, np.flatnonzero(groups[1:] != groups[:-1]))
 
 
 @inline

@@ -10,8 +10,9 @@ from kswarm_baselines.smpc.attention import Attention, list_outdated
 from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.core.rules import CONTACT_MEMORY
 from kswarm_env.inputs.limits import check_memory
-from kswarm_env.machinery.arrays import Array
-from kswarm_env.machinery.jit import inline, kernel
+from kswarm_env.machinery.arrays import Array, Vector
+from kswarm_env.machinery.jit import inline, kernel, unsigned
+from kswarm_env.machinery.vectors import add_scaled, load, subtract
 
 TRUE_FUTURE = "true-future"
 _LOST = 2**30
@@ -64,6 +65,7 @@ class Tracker:
         radii, ages = np.zeros(shape), np.zeros(shape, np.int32)
         self.forecasts = Forecasts(np.zeros(shape, bool), paths, errors, radii, np.zeros(worlds), period, ages)
         self._slots = _Slots(np.full(shape, -1, np.int32), np.full(shape, _LOST, np.int32), np.zeros(shape, bool))
+        self.steps = np.full(worlds, -2)  # the last of each world that it was shown
         self._patience = max(1, round(memory / period))
         self._calibrated, sensing = calibrated, briefing.sensing
         # The cameras' forecasts serve all UAVs at once, so no one's distance can decide when they are made.
@@ -80,6 +82,13 @@ class Tracker:
         ]
         for each in self._predictors:
             each.keeps_errors = not calibrated or type(each).radius is Predictor.radius
+
+    def find_fresh(self, view: View) -> Array:
+        """Return the worlds (W,) that have no past: they start, or a step of theirs was not shown. Ask once a step."""
+        stepped = view.active.any(axis=1)
+        fresh = stepped & ((view.steps == 0) | (view.steps != self.steps + 1))
+        self.steps = np.where(stepped, view.steps, self.steps)
+        return fresh
 
     def update(self, view: View, fresh: Array) -> Array:
         """Take in a step, forgetting the `fresh` (W,) worlds' past. Return which worlds (W,) have new forecasts.
@@ -135,6 +144,15 @@ class Tracker:
 def lag_of(forecasts: Forecasts, world: int, sensor: int, slot: int) -> float:
     """Return the seconds from a path's first point to now."""
     return forecasts.lags[world] + forecasts.ages[world, sensor, slot] * forecasts.period
+
+
+@inline
+def forecast_at(path: Array, errors: Array, ticks: float) -> tuple[Vector, float]:
+    """Return the point and its error some periods along a path, which goes on straight past its end."""
+    before = unsigned(min(int(ticks), len(path) - 2))
+    after, share = unsigned(before + 1), ticks - before
+    point = add_scaled(load(path[before]), subtract(load(path[after]), load(path[before])), share)
+    return point, errors[before] + share * (errors[after] - errors[before])
 
 
 @kernel

@@ -13,7 +13,7 @@ import numpy as np
 from kswarm_baselines.predictors.learned.products import NARROW, aligned, sum_rows
 from kswarm_baselines.predictors.learned.window import LENGTH
 from kswarm_env.machinery.arrays import Array, Vector
-from kswarm_env.machinery.jit import inline, subroutine, unsigned
+from kswarm_env.machinery.jit import inline, unsigned
 
 LAP, TURNED, RETRACED = range(3)
 KINDS = 3
@@ -118,7 +118,7 @@ def _point(rows: Array, place: float) -> Vector:
     return _between(rows, 0, place), _between(rows, 1, place), _between(rows, 2, place)
 
 
-@subroutine
+@inline
 def find_analogue(room: Matching, local: Array, count: int, kind: int) -> tuple[float, float, float]:
     """Fit one kind of model to `count` ≥ LEAST_SAMPLES samples, and write its forecast into `room.path`.
 

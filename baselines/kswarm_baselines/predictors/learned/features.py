@@ -74,10 +74,10 @@ def _describe_blocks(window: Window, count: int, blocks: int, unit: float, featu
 
 
 @inline
-def _describe_analogue(about: Description, encoder: Array, count: int, kind: int, noise: float) -> None:
+def _describe_analogue(about: Description, encoder: Array, count: int, axes: int, kind: int, noise: float) -> None:
     lag, misfit, known = find_analogue(about.matching, about.window.local, count, kind)
     features = about.features[_ANALOGUES + kind * _EACH :]
-    for axis in range(3):
+    for axis in range(axes):
         sum_rows(encoder, about.rows, about.matching.path[axis], about.analogues[kind, axis], REACH + 1, OBSERVABLES)
         for observable in range(_SHOWN):
             features[axis * _SHOWN + observable] = about.analogues[kind, axis, observable]
@@ -98,4 +98,4 @@ def describe(about: Description, encoder: Array, count: int, blocks: int, unit: 
     features[_SUMMARY + 2], features[_SUMMARY + 3] = math.log(count / 16), axes - 2
     if count >= LEAST_SAMPLES:
         for kind in range(KINDS):
-            _describe_analogue(about, encoder, count, kind, noise)
+            _describe_analogue(about, encoder, count, axes, kind, noise)

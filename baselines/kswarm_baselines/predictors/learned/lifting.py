@@ -7,12 +7,14 @@ import numpy as np
 
 from kswarm_baselines.predictors.learned.analogues import KINDS, REACH
 from kswarm_baselines.predictors.learned.features import FEATURES, OBSERVABLES, Description, make_description
-from kswarm_baselines.predictors.learned.products import TILE, aligned, pack_rows, sum_packed_rows, sum_rows
+from kswarm_baselines.predictors.learned.products import TILE, aligned, pack_rows, sum_packed_tile, sum_rows
 from kswarm_baselines.predictors.learned.weights import GATES, KNOTS, RADII, Weights, encoder_of, powers_of
 from kswarm_baselines.predictors.learned.window import is_flat
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import inline, subroutine, unsigned
 from kswarm_env.machinery.vectors import add_scaled, clamp, load, scale, store
+from kswarm_env.machinery.wide import WIDTH
+from kswarm_env.machinery.wide_arrays import append_lanes, load_wide
 
 _LAST_STEPS = 4  # beyond its reach, a forecast goes on at the mean of so many steps
 _LOG_LIMIT = 10.0  # on the logarithm of a radius
@@ -21,7 +23,7 @@ _LOG_LIMIT = 10.0  # on the logarithm of a radius
 class Model(NamedTuple):
     """Weights, laid out for the kernels."""
 
-    layers: Array  # flat and packed: each layer's rows in turn
+    layers: Array  # flat and packed: each layer in turn, as all the rows of one tile of columns after another
     widths: Array  # (layers + 1,) of the features, and of each layer's outputs
     powers: Array  # (OBSERVABLES, TILE) column h is C 𝒦ʰ
     encoder: Array  # (REACH + 1, OBSERVABLES)
@@ -31,7 +33,8 @@ class Workspace(NamedTuple):
     """Room for one track on its way through the model."""
 
     about: Description
-    starts: Array  # where the rows of a layer's non-zero inputs begin
+    units: Array  # uint32, a layer's inputs that are not 0
+    starts: Array  # where their rows begin
     factors: Array  # those inputs
     outputs: Array  # of the latest layer
     path: Array  # (3, TILE) the forecast in the window's frame and unit
@@ -40,7 +43,8 @@ class Workspace(NamedTuple):
 
 def compile_model(weights: Weights) -> Model:
     """Lay the weights out for the kernels."""
-    layers = pack_rows(np.concatenate([layer.ravel() for layer in weights.layers]))
+    tiles = [layer.reshape(len(layer), -1, TILE).swapaxes(0, 1) for layer in weights.layers]
+    layers = pack_rows(np.concatenate([layer.ravel() for layer in tiles]))
     powers, exact = aligned(OBSERVABLES, TILE), powers_of(weights.operator, weights.readout)
     powers[:, : REACH + 1] = exact.T
     return Model(layers, np.array([FEATURES, *(layer.shape[1] for layer in weights.layers)]), powers, encoder_of(exact))
@@ -48,26 +52,42 @@ def compile_model(weights: Weights) -> Model:
 
 def make_workspace(width: int) -> Workspace:
     """Return room for a model whose widest layer has so many units."""
-    starts = np.zeros(width + 1, np.int64)
-    return Workspace(
-        make_description(), starts, aligned(width + 1), aligned(width), aligned(3, TILE), np.zeros(len(KNOTS))
-    )
+    lists = np.zeros(width + WIDTH, np.uint32), np.zeros(width + 1, np.int64), aligned(width + 1)
+    return Workspace(make_description(), *lists, aligned(width), aligned(3, TILE), np.zeros(len(KNOTS)))
+
+
+@inline
+def _list_features(room: Workspace) -> int:
+    """List the features that are not 0, and count them."""
+    count = 0
+    for unit in range(FEATURES):
+        room.units[unsigned(count)] = unit
+        count += room.about.features[unit] != 0
+    return count
+
+
+@inline
+def _list_firing(room: Workspace, size: int) -> int:
+    """List the outputs that are above 0, and count them. A float's bits, as a whole number, have its sign."""
+    bits, count = room.outputs.view(np.int32), 0
+    for first in range(0, size, WIDTH):
+        count = append_lanes(room.units, count, unsigned(first), 0 < load_wide(bits, first))  # noqa: SIM300
+    return count
 
 
 @subroutine
 def lift(model: Model, room: Workspace) -> None:
     """Run the network on the features. Most of a layer's inputs are 0, and their rows are never read."""
-    starts, factors, row = room.starts, room.factors, 0
+    starts, factors, first = room.starts, room.factors, 0
     for layer in range(len(model.widths) - 1):
-        inputs, width, count = room.outputs if layer else room.about.features, model.widths[layer + 1], 0
-        for unit in range(model.widths[layer]):
-            value = inputs[unit]
-            starts[unsigned(count)], factors[unsigned(count)] = row, value
-            count += value > 0 if layer else value != 0
-            row += width
-        starts[count], factors[count] = row, 1.0  # the bias
-        row += width
-        sum_packed_rows(model.layers, starts, factors, room.outputs, count + 1, width)
+        inputs, size = room.outputs if layer else room.about.features, model.widths[layer]
+        count = _list_firing(room, size) if layer else _list_features(room)
+        for place in range(count):
+            starts[place], factors[place] = room.units[place] * TILE, inputs[room.units[place]]
+        starts[count], factors[count] = size * TILE, 1.0  # the bias
+        for column in range(0, model.widths[layer + 1], TILE):
+            sum_packed_tile(model.layers[first // 2 :], starts, factors, room.outputs[column:], count + 1)
+            first += (size + 1) * TILE
 
 
 @subroutine

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from kswarm_baselines.predictors.base import RADIUS_PER_RMS, Clock, Predictor, check_horizon
-from kswarm_baselines.predictors.history import History, sample
+from kswarm_baselines.predictors.history import History, coming, newest_sample, warm_history
 from kswarm_baselines.predictors.koopman import DelayKoopman
 from kswarm_baselines.predictors.learned.analogues import LEAST_SAMPLES, REACH
 from kswarm_baselines.predictors.learned.blend import Blend, empty_blend, hold_back, join, judge, mix, note_radius
@@ -33,10 +33,11 @@ from kswarm_baselines.predictors.learned.lifting import (
 )
 from kswarm_baselines.predictors.learned.weights import NOISE, SHIPPED, read_weights
 from kswarm_baselines.predictors.learned.window import LENGTH, load_window
-from kswarm_baselines.predictors.scorecard import COLD_ERROR, COLD_SPEED, Scorecard, next_slot
+from kswarm_baselines.predictors.scorecard import COLD_ERROR, COLD_SPEED, KEPT, Scorecard, next_slot
 from kswarm_env.inputs.files import stamp
 from kswarm_env.machinery.arrays import Array, Vector
 from kswarm_env.machinery.jit import inline, kernel
+from kswarm_env.machinery.processor import prefetch
 from kswarm_env.machinery.threads import run_split
 from kswarm_env.machinery.vectors import store
 
@@ -104,17 +105,23 @@ def _load_model(path: Path, version: object) -> Model:
 
 
 @inline
-def _newest(history: History, track: int) -> Vector:
-    index = history.length[track] - 1
-    return sample(history, track, index, 0), sample(history, track, index, 1), sample(history, track, index, 2)
-
-
-@inline
 def _stand_still(position: Vector, count: int, dt: float, path: Array, radii: Array) -> None:
     """Forecast a track that has shown no motion, and so no scale. The longer it has stood, the likelier it stays."""
     for ahead in range(len(path)):
         store(path[ahead], position)
         radii[ahead] = RADIUS_PER_RMS * (COLD_ERROR + COLD_SPEED * dt * ahead) / count
+
+
+@inline
+def _warm_record(card: Scorecard, calibration: Calibration, paths: Array, track: int, length: int) -> None:
+    """Ask for what is read and written once the network has run. It changes no result."""
+    for ahead in range(0, paths.shape[1], 8):
+        prefetch(paths[track, ahead], 8 * 24)
+    prefetch(calibration.radii[track], 128)
+    for slot in range(min(card.filed[track], KEPT)):
+        ahead = min(paths.shape[1] - 1, length - card.made_at[track, slot])
+        prefetch(card.paths[track, slot, ahead], 24)
+        prefetch(calibration.kept[track, slot], 128)
 
 
 @kernel
@@ -130,8 +137,11 @@ def _predict(
     longest_stride: int,
     paths: Array,
 ) -> None:
-    for track in which:
-        length, radii, noise = history.length[track], calibration.radii[track], 0.0
+    for place, track in enumerate(which):
+        length, newest = history.length[track], newest_sample(history, track)
+        radii, noise = calibration.radii[track], 0.0
+        warm_history(history, coming(which, place, 1))
+        _warm_record(card, calibration, paths, track, length)
         if not card.filed[track]:
             calibration.factors[track, 0], calibration.factors[track, 1] = FIRST_FACTORS
             blend.since[track] = 0
@@ -144,14 +154,20 @@ def _predict(
             write_forecast(room, unit, stride, paths[track], radii)
             noise = read_radius(room, NOISE)
         else:
-            _stand_still(_newest(history, track), length, clock.dt, paths[track], radii)
+            _stand_still(newest, length, clock.dt, paths[track], radii)
         note_radius(blend, track, float(radii[-1]) if unit else 0.0)
         precise = length >= _LEAST_PRECISE and 0.0 < noise < PRECISE
         if not blend.since[track] and (precise or length >= MATURE):
             # On an older track, `koopman` starts far behind.
             join(blend, track, length, 0.5 if length < LEAST_SAMPLES else 0.0)
         calibrate(
-            calibration, card, track, length, _newest(history, track), clock.axes, noise * unit * math.sqrt(stride)
+            calibration,
+            card,
+            track,
+            length,
+            newest_sample(history, track),
+            clock.axes,
+            noise * unit * math.sqrt(stride),
         )
         keep_radii(calibration, track, next_slot(card, track, length))
 
@@ -162,6 +178,6 @@ def _blend(
 ) -> None:
     for track in which:
         length = history.length[track]
-        share = judge(blend, card, track, length, _newest(history, track), axes)
+        share = judge(blend, card, track, length, newest_sample(history, track), axes)
         hold_back(paths[track], radii[track], blend.novelty[track])
         mix(blend, track, next_slot(card, track, length), share, online[track], paths[track])

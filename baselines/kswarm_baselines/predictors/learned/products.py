@@ -105,7 +105,6 @@ def sum_rows(source: Array, starts: Array, factors: Array, out: Array, count: in
 
 
 @inline
-def sum_packed_rows(source: Array, starts: Array, factors: Array, out: Array, count: int, columns: int) -> None:
-    """Like `sum_rows`, from what `pack_rows` gave. Rows begin where they did before, at a multiple of TILE."""
-    for at in range(0, columns, TILE):
-        _sum_packed(source, starts, factors, out, count, at)
+def sum_packed_tile(source: Array, starts: Array, factors: Array, out: Array, count: int) -> None:
+    """Like `sum_rows`, for rows of TILE columns from `pack_rows`. They begin where they did before packing."""
+    _sum_packed(source, starts, factors, out, count, 0)
