@@ -5,17 +5,16 @@ import inspect
 import os
 import pickle
 import sys
-import threading
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from queue import SimpleQueue
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 
 from kswarm_env.machinery import compiling
 from kswarm_env.machinery.jit import COMPILING
+from kswarm_env.machinery.pipes import take_over_pipes
 from kswarm_env.machinery.progress import Progress
 
 FREE, BUSY = "free", "busy"  # what a helper says; BUSY only if an order was not in the cache
@@ -55,33 +54,17 @@ class _Reporter(Progress):
 
 def serve() -> None:
     """Answer the requests on standard input. Without the compiler, this process is the scout."""
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
-    waiting: SimpleQueue[bytes] = SimpleQueue()
-    threading.Thread(target=_listen, args=(requests, waiting), daemon=True).start()
-
-    def reply(answer: object) -> None:
-        pickle.dump(answer, replies)
-        replies.flush()
-
+    next_request, reply = take_over_pipes()
     try:
         if not COMPILING:
-            _scout(pickle.loads(waiting.get()), reply)
+            _scout(pickle.loads(next_request()), reply)
             return
         compiling.progress = _Reporter(reply)
         while True:
             reply(FREE)
-            pickle.loads(waiting.get()).fill()
+            pickle.loads(next_request()).fill()
     finally:
         os._exit(0)
-
-
-def _listen(requests: BinaryIO, waiting: SimpleQueue[bytes]) -> None:
-    try:
-        while True:
-            waiting.put(pickle.load(requests))
-    finally:
-        os._exit(0)  # the parent has gone
 
 
 def _scout(rehearsal: Callable[[], object], reply: Callable[[Order], None]) -> None:
