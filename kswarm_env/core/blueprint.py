@@ -84,7 +84,6 @@ class Blueprint:
             "contacts": ((uavs, slots), CONTACT),
             "contact_ids": ((uavs, slots), np.int32),
             "contact_steps": ((uavs, slots), np.int32),
-            "followed": ((uavs, slots), np.uint32),
             "neighbours": ((uavs, cluster), np.int32),
             "sent": ((sent, uavs), NEWS),
             "news": ((uavs, cluster if sent else 0), NEWS),

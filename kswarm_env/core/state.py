@@ -90,7 +90,6 @@ UAV = record(  # in this one and the next, lanes come first, so that none stradd
     gap="f8",  # the least between its surface and another in the last step, capped at its radius
     lists=("u4", (2, 2)),  # where its two lists start and stop in `State.lists`
     cluster_size="u4",
-    following="u4",  # how many entries of `State.followed` count
     reward="f8",
     terms=("f8", (len(REWARD_TERMS),)),  # weighted
     # Tallies of the episode so far.
@@ -159,14 +158,15 @@ SIGHTING = record(  # a measurement being taken
     received="?",  # it did not drop out
     is_new="?",  # no slot holds its obstacle yet
 )
-ESTIMATE = record(  # one contact of each UAV of a squad, where it should be now
+ESTIMATE = record(  # the contact in one slot of each UAV of a squad, where it should be now
     offsets=("f8", (SQUAD, 4)),  # from the UAV, as lanes
-    distances_squared=("f8", (SQUAD,)),
+    distances_squared=("f8", (SQUAD,)),  # infinity if there is none
     radii=("f8", (SQUAD,)),
 )
 PLACE = record(  # one place on the shortlist of each UAV of a squad
     distances=("f8", (SQUAD,)),  # from the UAV's centre to the obstacle's surface; infinity while it is empty
-    numbers=("i8", (SQUAD,)),  # of the contacts, among those followed
+    slots=("u4", (SQUAD,)),  # of the contacts
+    padding=("u4", (SQUAD,)),  # to two whole cache lines
 )
 
 
@@ -185,7 +185,6 @@ class State(NamedTuple):
     contacts: Array  # (W, N, K) CONTACT
     contact_ids: Array  # (W, N, K) int32: the obstacle in each slot, or NOBODY
     contact_steps: Array  # (W, N, K) int32: when it was last measured, or NEVER
-    followed: Array  # (W, N, K) uint32: the slots that are not yet lost, in order
     neighbours: Array  # (W, N, C) int32: the cluster, nearest first, then NOBODY
     sent: Array  # (W, H, N) NEWS on a poor link: the messages of the last H steps, step k in row k % H
     news: Array  # (W, N, C) NEWS on a poor link: what last arrived from each of the cluster
@@ -220,6 +219,13 @@ class State(NamedTuple):
         """(W, M) of the obstacles, for Python."""
         return self.obstacles["radius"]
 
+    @property
+    def followed(self) -> Array:
+        """(W, N, K) uint32: each UAV's slots, first those that are not yet lost; for Python."""
+        lost = self.clock["step"][:, None, None] - self.contact_steps > self.rules["memory"]
+        order: Array = lost.argsort(kind="stable").astype("u4")
+        return order
+
 
 @macro
 def world_of(state: State, index: int, scratch: int) -> State:
@@ -237,7 +243,6 @@ def world_of(state: State, index: int, scratch: int) -> State:
         state.contacts[index],
         state.contact_ids[index],
         state.contact_steps[index],
-        state.followed[index],
         state.neighbours[index],
         state.sent[index],
         state.news[index],

@@ -40,7 +40,7 @@ def _take_off(world: State, atlas: Atlas | None, index: int) -> None:
     uav.action, uav.switches, uav.path_length = HOVER, 0, 0.0
     uav.min_obstacle_distance = uav.min_uav_distance = uav.min_wall_distance = uav.best_distance = math.inf
     uav.switched = uav.touching = uav.hit_obstacle = uav.hit_uav = uav.hit_wall = uav.clean_arrival = False
-    uav.arrival_step, uav.following = NEVER, 0
+    uav.arrival_step = NEVER
     uav.first_distance = straight = distance(load(uav.pose), load(uav.goal))
     if atlas is not None:
         uav.first_distance = atlas.guides[world.clock.number, index].length
@@ -101,7 +101,7 @@ def _step(world: State, atlas: Atlas | None, rough: Rough, actions: Array, obser
         stop = unsigned(min(first + SQUAD, len(world.uavs)))
         if beginning or flying:
             _look_around(world, atlas, rough, first, stop, flying, observations)
-        observe(world, first, stop, observations)
+        observe(world, first, stop, beginning or flying, observations)
         if atlas is not None:
             for index in range(first, stop):
                 observe_walls(world, atlas, index, observations[index])

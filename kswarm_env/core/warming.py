@@ -17,7 +17,6 @@ def warm_next_squad(world: State, index: int) -> None:
     """Ask for the UAV that takes this one's lane next."""
     prefetch_ahead(world.uavs, index + SQUAD, _UAV_BYTES)
     prefetch_ahead(world.contact_steps, index + SQUAD, _TWO_LINES)
-    prefetch_ahead(world.followed, index + SQUAD, CACHE_LINE)
     prefetch_ahead(world.neighbours, index + SQUAD, CACHE_LINE)
 
 

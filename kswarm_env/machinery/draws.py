@@ -17,9 +17,8 @@ UNIFORM = 3  # its column, after the normal numbers
 
 
 @inline
-def _normals(streams: Wide, sigma: Wide) -> Wide:
+def _normals(bits: Wide, sigma: Wide) -> Wide:
     """Return the ziggurat's first try, times σ; NaN where it may lie outside the bell."""
-    bits = scramble(streams)
     edge, inner_edge = look_up_two(EDGES, bits)  # there are 256 layers
     value = (converted(bits >> np.uint64(11), np.float64) - 2.0**52) * 2.0**-52 * edge
     return where(abs(value) < inner_edge, value * sigma, math.nan)
@@ -28,13 +27,14 @@ def _normals(streams: Wide, sigma: Wide) -> Wide:
 @inline
 def draw_wide(streams: Wide, sigma: Wide, normals: int, with_uniform: bool, draws: Array, start: int) -> Wide:
     """Fill in eight rows from `start` on; what is not asked for is 0. Return a mask of the few that need `settle`."""
-    x, streams = _normals(streams + GOLDEN, sigma), streams + GOLDEN + GOLDEN
-    y, z, share = _normals(streams, sigma), spread(0.0), spread(0.0)
-    if normals == 3:
-        streams = streams + GOLDEN
-        z = _normals(streams, sigma)
-    if with_uniform:
-        share = converted(scramble(streams + GOLDEN) >> np.uint64(11), np.float64) * 2.0**-53
+    first, second, third = streams + GOLDEN, streams + GOLDEN + GOLDEN, streams + GOLDEN + GOLDEN + GOLDEN
+    if normals == 3:  # all bits are made before any is used, so that the processor works on them side by side
+        a, b, c = scramble(first), scramble(second), scramble(third)
+        x, y, z, last = _normals(a, sigma), _normals(b, sigma), _normals(c, sigma), third + GOLDEN
+    else:
+        a, b = scramble(first), scramble(second)
+        x, y, z, last = _normals(a, sigma), _normals(b, sigma), spread(0.0), third
+    share = converted(scramble(last) >> np.uint64(11), np.float64) * 2.0**-53 if with_uniform else spread(0.0)
     store_across(draws, start, (x, y, z, share))
     return (x != x) | (y != y) | (z != z)
 

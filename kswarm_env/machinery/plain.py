@@ -61,6 +61,10 @@ def where(mask: Array, then: Any, otherwise: Any) -> Array:
     return np.where(mask, then, otherwise)
 
 
+def any_lane(mask: Array) -> bool:
+    return bool(mask.any())
+
+
 def converted(value: Array, to: type) -> Array:
     return value.astype(to)
 
@@ -70,7 +74,7 @@ def square_root(value: Array) -> Array:
 
 
 def load_wide(row: Array, start: int) -> Array:
-    return row[start + np.arange(WIDTH)]
+    return row.flat[start + np.arange(WIDTH)]
 
 
 def store_wide(row: Array, start: int, value: Array) -> None:

@@ -129,6 +129,17 @@ def where(typing: Any, mask: Any, then: Any, otherwise: Any) -> Any:
 
 
 @instruction
+def any_lane(typing: Any, mask: Any) -> Any:
+    """Say whether a mask holds in any lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(values[0], ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(MASK), emit
+
+
+@instruction
 def converted(typing: Any, value: Any, to: Any) -> Any:
     """Return whole numbers that are not negative as `np.float64`, `np.int64` or `np.uint64`."""
 

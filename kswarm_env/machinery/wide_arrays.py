@@ -26,12 +26,12 @@ def _address(context: Any, builder: Any, row_type: Any, row: Any, start: Any) ->
 
 @instruction
 def load_wide(typing: Any, row: Any, start: Any) -> Any:
-    """Return eight entries of a row, from `start` on."""
+    """Return eight entries of `row.flat`, from `start` on."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, row, *values), align=4)
 
-    return (WideType(row.dtype)(row, types.intp), emit) if _is_row(row) else None
+    return (WideType(row.dtype)(row, types.intp), emit) if row.layout == "C" else None
 
 
 @instruction
@@ -50,10 +50,14 @@ def store_across(typing: Any, rows: Any, start: Any, columns: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         a, b, c, d = cgutils.unpack_tuple(builder, values[2])
-        halves = emit_shuffle(builder, a, b, range(2 * WIDTH)), emit_shuffle(builder, c, d, range(2 * WIDTH))
-        across = emit_shuffle(builder, *halves, [column * WIDTH + lane for lane in range(WIDTH) for column in range(4)])
         first = _address(context, builder, rows, values[0], builder.mul(values[1], values[1].type(4)))
-        builder.store(across, builder.bitcast(first, across.type.as_pointer()), align=8)
+        for half, lanes in enumerate((range(4), range(4, WIDTH))):  # in this order it takes the fewest shuffles
+            zipped = [lane + side for lane in lanes for side in (0, WIDTH)]
+            left, right = emit_shuffle(builder, a, b, zipped), emit_shuffle(builder, c, d, zipped)
+            for part in range(2):
+                picked = [4 * part + entry for entry in (0, 1, 8, 9, 2, 3, 10, 11)]
+                two_rows = builder.gep(first, [INT32(2 * half + part)])
+                builder.store(emit_shuffle(builder, left, right, picked), two_rows, align=8)
 
     fits = rows == types.Array(types.float64, 2, "C")
     return (types.none(rows, types.intp, types.UniTuple(FLOATS, 4)), emit) if fits else None

@@ -74,8 +74,6 @@ class Belief(Worlds):
         for name in ("pose", "velocity", "action"):
             state.uavs[name][0, heard] = fleet[name][heard]
         count = self._note_sightings(*self._association.assign(detections, fleet, heard, step))
-        followed = np.flatnonzero(step - state.contact_steps[0, uav] <= state.rules["memory"])
-        state.followed[0, uav, : len(followed)], state.uavs["following"][0, uav] = followed, len(followed)
         self.observations = np.zeros_like(self.observations)
         _perceive(state, self.atlas, uav, count, fleet, heard, self.observations[0])
         if self.scenario.sensing.kind == "cameras":  # policies read what all share from the first UAV's row
@@ -141,7 +139,7 @@ def _perceive(
             consider(world, index, index, other, fleet[other].pose)
     for place in range(uav.cluster_size):
         world.news[index, place] = fleet[cluster[place]]
-    observe(world, unsigned(index), unsigned(index + 1), rows)
+    observe(world, unsigned(index), unsigned(index + 1), False, rows)
     if atlas is not None:
         find_way(chart_of(atlas, 0), index, load(uav.pose), load(uav.goal), world.airframes[index].radius, 0.0)
         observe_walls(world, atlas, index, rows[index])

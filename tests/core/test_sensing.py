@@ -127,6 +127,27 @@ def test_a_crowd_observes_the_nearest_of_the_obstacles_that_it_follows(sensing):
         np.testing.assert_allclose(seen, nearest, atol=1e-5)
 
 
+def test_a_world_that_has_ended_keeps_observing_the_same():
+    worlds = started("clutter3d", 3, num_uavs=11, num_obstacles=13, sensing={"dropout": 0.4, "delay": 0.4}).worlds
+    for actions in random_actions(20, 3, 11):
+        worlds.step(actions)
+    before = worlds.observations
+    worlds.terminate(np.array([True, False, True]))
+    worlds.step(actions)
+    assert before[::2, :, OBSERVATION_LAYOUT["obstacles"]].any()
+    np.testing.assert_array_equal(worlds.observations[::2], before[::2])
+
+
+def test_the_state_lists_first_the_slots_that_are_not_lost():
+    env = started("clutter", 4, sensing={"dropout": 0.7})
+    for actions in random_actions(30, 4, 8):
+        env.step(actions)
+    followed, live = env.worlds.state.followed, np.isfinite(view_of(env).obstacle_estimates[..., 0])
+    assert 0 < live.mean() < 1
+    for row in np.ndindex(4, 8):
+        assert followed[row].tolist() == [*np.flatnonzero(live[row]), *np.flatnonzero(~live[row])]
+
+
 def test_the_nearest_win_among_equally_near_obstacles_too():
     ring = [{"motion": "static", "center": center} for center in ([1, 0], [0, 1], [-1, 0], [0, -1], [0.6, 0])]
     env = started(staged([[0, 0]], obstacles=ring), sensing={"max_tracked": 3})

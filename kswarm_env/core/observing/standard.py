@@ -147,18 +147,18 @@ def _write_neighbours(row: Array, world: State, index: int, own: _Observer) -> N
 @inline
 def _write_obstacles(row: Array, world: State, index: int, lane: int, own: _Observer) -> None:
     for place in range(OBSERVED_OBSTACLES):
-        distance, number = world.shortlist[place].distances[lane], unsigned(world.shortlist[place].numbers[lane])
+        distance, slot = world.shortlist[place].distances[lane], world.shortlist[place].slots[lane]
         if distance == math.inf:
             break
-        offset, contact = world.estimates[number].offsets[lane], world.contacts[index, world.followed[index, number]]
+        offset, contact = world.estimates[slot].offsets[lane], world.contacts[index, slot]
         body = _Body(load(offset), load(contact.velocity), contact.radius, distance, 1.0)
         _write_body(row, OBSTACLES + place * BODY_SIZE, own, body)
 
 
 @inline
-def observe(world: State, first: int, stop: int, rows: Array) -> None:
-    """Write the observations of a squad of UAVs into their `rows` (N, size)."""
-    rank_contacts(world, first, stop)
+def observe(world: State, first: int, stop: int, sensed: bool, rows: Array) -> None:
+    """Write the observations of a squad of UAVs into their `rows` (N, size), whether or not it has just `sensed`."""
+    rank_contacts(world, first, stop, sensed)
     for index in range(first, stop):
         row, uav, airframe = rows[index], world.uavs[index], world.airframes[index]
         for entry in range(OBSERVATION_SIZE):

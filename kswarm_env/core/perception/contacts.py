@@ -45,20 +45,32 @@ def _correct(contact: Record, measured: Lanes, elapsed: float, alpha: float, bet
 
 
 @inline
-def _follow(contact: Record, measured: Lanes, steps_since: int, gains: Array, rules: Record) -> None:
-    """Take a measurement into a contact's position and velocity."""
+def follow_on(contact: Record, measured: Lanes, gains: Array, dt: float) -> None:
+    """Take a measurement into the position and velocity of a contact that also had one a step ago."""
     store_lanes(contact.measured, measured)
     contact.samples = samples = contact.samples + 1
-    if steps_since == 1:
-        usual = gains[unsigned(min(samples, len(gains) - 1))]
-        _correct(contact, measured, rules.dt, usual.alpha, usual.beta)
-    elif steps_since <= rules.memory:
-        alpha, beta = _gains(samples, rules.fading**steps_since, steps_since * rules.dt)
+    usual = gains[unsigned(min(samples, len(gains) - 1))]
+    _correct(contact, measured, dt, usual.alpha, usual.beta)
+
+
+@inline
+def _pick_up(contact: Record, measured: Lanes, steps_since: int, rules: Record) -> None:
+    """Do the same after a gap. A contact that was lost starts afresh."""
+    store_lanes(contact.measured, measured)
+    if steps_since <= rules.memory:
+        contact.samples += 1
+        alpha, beta = _gains(contact.samples, rules.fading**steps_since, steps_since * rules.dt)
         _correct(contact, measured, steps_since * rules.dt, alpha, beta)
     else:
         contact.samples = 1
         store_lanes(contact.position, measured)
         store_lanes(contact.velocity, lanes(0.0, 0.0, 0.0))
+
+
+@inline
+def has_own_slots(world: State) -> bool:
+    """Say whether there is a slot for every obstacle. Each then has the one of its number."""
+    return bool(world.contact_ids.shape[1] == len(world.obstacles))
 
 
 @inline
@@ -80,18 +92,6 @@ def _stalest(steps: Array) -> int:
     return stalest
 
 
-@subroutine
-def _enlist(uav: Record, followed: Array, slot: int, age: int, rules: Record) -> None:
-    """Put a slot back among those followed, if it was lost by the last step and so left them."""
-    if age - 1 > rules.memory:
-        place = int(uav.following)
-        while place > 0 and followed[place - 1] > slot:
-            followed[place] = followed[place - 1]
-            place -= 1
-        followed[place] = slot
-        uav.following += 1
-
-
 @inline
 def _occupy(world: State, sighting: Record, slot: int) -> None:
     """Give a measurement a slot, and note how many steps ago that last measured the same obstacle."""
@@ -99,14 +99,14 @@ def _occupy(world: State, sighting: Record, slot: int) -> None:
     ids, steps = world.contact_ids[sighting.uav], world.contact_steps[sighting.uav]
     prefetch(world.contacts[sighting.uav, slot], _CONTACT_BYTES)
     sighting.slot, sighting.age = slot, step - (steps[slot] if ids[slot] == obstacle else NEVER)
-    _enlist(world.uavs[sighting.uav], world.followed[sighting.uav], slot, step - steps[slot], world.rules)
     ids[slot], steps[slot] = obstacle, step
 
 
 @inline
 def keep_slot(world: State, sighting: Record) -> None:
     """Give a measurement the slot that its obstacle already has, if any."""
-    slot = _slot_of(world.contact_ids[sighting.uav], sighting.obstacle)
+    obstacle = int(sighting.obstacle)
+    slot = obstacle if has_own_slots(world) else _slot_of(world.contact_ids[sighting.uav], obstacle)
     sighting.is_new = slot < 0
     if slot >= 0:
         _occupy(world, sighting, unsigned(slot))
@@ -119,22 +119,19 @@ def take_in(world: State, sighting: Record) -> None:
         _occupy(world, sighting, unsigned(_stalest(world.contact_steps[sighting.uav])))
     contact = world.contacts[sighting.uav, sighting.slot]
     contact.radius = world.obstacles[sighting.obstacle].radius
-    _follow(contact, load_lanes(sighting.position), sighting.age, world.gains, world.rules)
+    if sighting.age == 1:
+        follow_on(contact, load_lanes(sighting.position), world.gains, world.rules.dt)
+    else:
+        _pick_up(contact, load_lanes(sighting.position), sighting.age, world.rules)
 
 
 @inline
-def take_in_own_slot(world: State, index: int, obstacle: int, measured: Lanes) -> None:
-    """Do all of the above where there is a slot for every obstacle, so that each has the one of its number."""
-    entry, step = index * len(world.obstacles) + obstacle, world.clock.step
-    contact, age = world.contacts.flat[entry], step - world.contact_steps.flat[entry]
-    world.contact_steps.flat[entry] = step
-    if age != 1:
-        world.contact_ids.flat[entry], contact.radius = obstacle, world.obstacles[obstacle].radius
-        _enlist(world.uavs[index], world.followed[index], obstacle, age, world.rules)
-    _follow(contact, measured, age, world.gains, world.rules)
+def lag_after(steps_since: int, rules: Record) -> float:
+    """Return how many seconds ago an obstacle was where it was last measured, allowing for the sensor's delay."""
+    return float((steps_since + rules.delay) * rules.dt)
 
 
 @inline
-def estimated_position(contact: Record, steps_since: int, rules: Record) -> Lanes:
-    """Return where a contact should be now, allowing for its age and the sensor's delay."""
-    return load_lanes(contact.position) + load_lanes(contact.velocity) * ((steps_since + rules.delay) * rules.dt)
+def estimated_position(contact: Record, lag: float) -> Lanes:
+    """Return where a contact should be now."""
+    return load_lanes(contact.position) + load_lanes(contact.velocity) * lag

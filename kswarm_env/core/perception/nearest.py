@@ -1,42 +1,70 @@
 """Shortlists the obstacles that each UAV of a squad believes to be nearest.
 
-A UAV's followed contacts are numbered in the order of their slots. Row n of `State.estimates` has the n-th of every UAV
-of the squad, each in its lane, so that all their shortlists are sorted at once.
+Row k of `State.estimates` has the contact in slot k of every UAV of the squad, each in its lane, so that all their
+shortlists are sorted at once. `sensing` locates the contacts that it measures, while it has them at hand.
 """
 
 import math
 from typing import TypeAlias
 
-from kswarm_env.core.perception.contacts import estimated_position
-from kswarm_env.core.state import SHORTLISTED, State
-from kswarm_env.machinery.arrays import Array
+import numpy as np
+
+from kswarm_env.core.perception.contacts import estimated_position, lag_after
+from kswarm_env.core.state import NEVER, SHORTLISTED, State
+from kswarm_env.machinery.arrays import Array, Record
 from kswarm_env.machinery.jit import inline, unsigned
 from kswarm_env.machinery.lanes import load_lanes, norm_squared, store_lanes
 from kswarm_env.machinery.processor import keep_rolled
-from kswarm_env.machinery.wide import Wide, lane_numbers, spread, square_root, where
-from kswarm_env.machinery.wide_arrays import load_wide, store_wide
+from kswarm_env.machinery.wide import WIDTH, Wide, any_lane, spread, square_root, where
+from kswarm_env.machinery.wide_arrays import append_lanes, load_wide, store_wide
 
 _Place: TypeAlias = tuple[Wide, Wide]  # the fields of a `PLACE`
 
 
 @inline
-def _locate(world: State, index: int, lane: int) -> int:
-    """Forget a UAV's lost contacts, work out where the others should be now, and return how many they are."""
-    uav, followed, now, kept = world.uavs[index], world.followed[index], world.clock.step, 0
-    here = load_lanes(uav.pose)
-    for entry in range(uav.following):
+def clear_estimates(estimates: Array) -> None:
+    """Put every slot out of range, until a contact in it is located."""
+    for slot in range(len(estimates)):
         keep_rolled()
-        slot = followed[entry]
-        age = now - world.contact_steps[index, slot]
-        if age <= world.rules.memory:
-            contact, estimates = world.contacts[index, slot], world.estimates[unsigned(kept)]
-            offset = estimated_position(contact, age, world.rules) - here
-            estimates.radii[lane], estimates.distances_squared[lane] = contact.radius, norm_squared(offset)
-            store_lanes(estimates.offsets[lane], offset)
-            followed[unsigned(kept)] = slot
-            kept += 1
-    uav.following = kept
-    return kept
+        store_wide(estimates[slot].distances_squared, 0, spread(math.inf))
+
+
+@inline
+def locate(contact: Record, lag: float, uav: Record, estimate: Record, lane: int) -> None:
+    """Work out where a UAV's contact should be now."""
+    offset = estimated_position(contact, lag) - load_lanes(uav.pose)
+    estimate.radii[lane], estimate.distances_squared[lane] = contact.radius, norm_squared(offset)
+    store_lanes(estimate.offsets[lane], offset)
+
+
+@inline
+def _still_followed(measured_at: Wide, oldest: int, but: int) -> Wide:
+    return (oldest <= measured_at) & (measured_at != but)
+
+
+@inline
+def _list_followed(steps: Array, oldest: int, but: int, found: Array) -> int:
+    """List the entries of `steps.flat` that are `oldest` or later, `but` for one step. Return how many they are."""
+    count, whole = 0, steps.size & -WIDTH
+    for start in range(0, whole, WIDTH):
+        keep_rolled()
+        count = append_lanes(found, count, start, _still_followed(load_wide(steps, start), oldest, but))
+    for entry in range(whole, steps.size):
+        keep_rolled()
+        found[unsigned(count)] = entry
+        count += _still_followed(steps.flat[entry], oldest, but)
+    return count
+
+
+@inline
+def _locate_others(world: State, first: int, stop: int, located: int) -> None:
+    """Locate the contacts that are not yet lost, but for those that were measured at the step `located`."""
+    steps, slots, now = world.contact_steps[first:stop], unsigned(len(world.estimates)), world.clock.step
+    for row in range(_list_followed(steps, now - world.rules.memory, located, world.pairs)):
+        keep_rolled()
+        lane, slot = unsigned(world.pairs[row] // slots), unsigned(world.pairs[row] % slots)
+        index, lag = unsigned(first + lane), lag_after(now - steps[lane, slot], world.rules)
+        locate(world.contacts[index, slot], lag, world.uavs[index], world.estimates[slot], lane)
 
 
 @inline
@@ -48,14 +76,17 @@ def _settle(held: _Place, moving: _Place, new: Wide) -> tuple[_Place, _Place]:
 
 
 @inline
-def _sort(estimates: Array, following: Wide, reach: float, shortlist: Array) -> None:
+def _sort(estimates: Array, reach: float, shortlist: Array) -> None:
     """Insert the estimates one by one. The six places have names of their own so that they stay in registers."""
-    a = b = c = d = e = f = spread(math.inf), spread(0)
-    for number in range(len(estimates)):
+    a = b = c = d = e = f = spread(math.inf), spread(np.uint32(0))
+    for slot in range(len(estimates)):
         keep_rolled()
-        apart = square_root(load_wide(estimates[number].distances_squared, 0))
-        new = where((number < following) & (apart <= reach), apart - load_wide(estimates[number].radii, 0), math.inf)
-        a, moving = _settle(a, (new, spread(number)), new)
+        squares = load_wide(estimates[slot].distances_squared, 0)
+        if not any_lane(squares < math.inf):
+            continue
+        apart = square_root(squares)
+        new = where(apart <= reach, apart - load_wide(estimates[slot].radii, 0), math.inf)
+        a, moving = _settle(a, (new, spread(np.uint32(slot))), new)
         b, moving = _settle(b, moving, new)
         c, moving = _settle(c, moving, new)
         d, moving = _settle(d, moving, new)
@@ -64,14 +95,16 @@ def _sort(estimates: Array, following: Wide, reach: float, shortlist: Array) -> 
     places = a, b, c, d, e, f
     for place in range(SHORTLISTED):
         store_wide(shortlist[place].distances, 0, places[place][0])
-        store_wide(shortlist[place].numbers, 0, places[place][1])
+        store_wide(shortlist[place].slots, 0, places[place][1])
 
 
 @inline
-def rank_contacts(world: State, first: int, stop: int) -> None:
-    """Fill `world.shortlist` with each UAV's contacts in range whose surfaces are nearest."""
-    following, most = spread(0), 0
-    for index in range(first, stop):
-        count = _locate(world, index, unsigned(index - first))
-        following, most = where(lane_numbers() == index - first, count, following), max(most, count)
-    _sort(world.estimates[:most], following, world.rules.range, world.shortlist)
+def rank_contacts(world: State, first: int, stop: int, sensed: bool) -> None:
+    """Fill `world.shortlist` with each UAV's contacts in range whose surfaces are nearest.
+
+    If the squad has just `sensed`, its estimates already hold what it measured.
+    """
+    if not sensed:
+        clear_estimates(world.estimates)
+    _locate_others(world, first, stop, world.clock.step if sensed else NEVER)
+    _sort(world.estimates, world.rules.range, world.shortlist)

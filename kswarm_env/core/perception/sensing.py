@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from kswarm_env.core.perception.contacts import keep_slot, take_in, take_in_own_slot
+from kswarm_env.core.perception.contacts import follow_on, has_own_slots, keep_slot, lag_after, take_in
+from kswarm_env.core.perception.nearest import clear_estimates, locate
 from kswarm_env.core.perception.spotting import spot
 from kswarm_env.core.scene.obstacles import delayed_positions
 from kswarm_env.core.search.nearby import OBSTACLE_LIST
@@ -11,8 +12,9 @@ from kswarm_env.core.state import SQUAD, Rough, State
 from kswarm_env.core.walls.atlas import Atlas
 from kswarm_env.machinery.arrays import Record
 from kswarm_env.machinery.draws import UNIFORM, draw_wide, settle
-from kswarm_env.machinery.jit import inline
+from kswarm_env.machinery.jit import inline, unsigned
 from kswarm_env.machinery.lanes import load_row, store_lanes
+from kswarm_env.machinery.processor import keep_rolled
 from kswarm_env.machinery.streams import scramble
 from kswarm_env.machinery.wide import WIDTH, Wide, converted, lane_numbers, spread, square_root
 from kswarm_env.machinery.wide_arrays import append_lanes, load_wide, look_up, prefetch_each
@@ -40,7 +42,7 @@ def _draw(world: State, first: int, count: int) -> None:
     axes, may_drop_out = 2 if rules.planar else 3, rules.dropout > 0.0
     for start in range(0, count, WIDTH):
         pairs = load_wide(world.pairs, start)
-        if world.contact_ids.shape[1] == len(world.obstacles):
+        if has_own_slots(world):
             wanted = ((pairs & (SQUAD - 1)) + first) * len(world.obstacles) + (pairs >> LANE_BITS)
             prefetch_each(world.contacts, converted(wanted, np.int64))
         streams = _stream_of(converted(pairs, np.uint64), first, clock, rules)
@@ -53,29 +55,67 @@ def _draw(world: State, first: int, count: int) -> None:
 
 
 @inline
-def _file(world: State, first: int, count: int) -> None:
-    """Take the measurements that do not drop out into the UAVs' contacts."""
-    positions, draws, dropout, waiting = delayed_positions(world), world.draws, world.rules.dropout, 0
-    if world.contact_ids.shape[1] == len(world.obstacles):
-        for row in range(count):
-            if dropout == 0.0 or draws[row, UNIFORM] >= dropout:
-                index, obstacle = pair_at(world.pairs, row, first)
-                take_in_own_slot(world, index, obstacle, load_row(positions, obstacle) + load_row(draws, row))
-        return
+def _move_up(world: State, row: int, to: int) -> None:
+    world.pairs[unsigned(to)] = world.pairs[row]
+    store_lanes(world.draws[unsigned(to)], load_row(world.draws, row))
+
+
+@inline
+def _drop_out(world: State, count: int) -> int:
+    """Keep the pairs whose measurements are not lost, and return how many they are."""
+    kept = 0
     for row in range(count):
-        if dropout == 0.0 or draws[row, UNIFORM] >= dropout:
-            sighting = world.sightings[waiting]
-            sighting.uav, sighting.obstacle = pair_at(world.pairs, row, first)
-            store_lanes(sighting.position, load_row(positions, sighting.obstacle) + load_row(draws, row))
-            keep_slot(world, sighting)
-            waiting += 1
-    for row in range(waiting):  # only now is it known which slots are free for new obstacles
-        take_in(world, world.sightings[row])
+        keep_rolled()
+        received = world.draws[row, UNIFORM] >= world.rules.dropout
+        _move_up(world, row, kept)
+        kept += received
+    return kept
+
+
+@inline
+def _file_usual(world: State, first: int, count: int) -> int:
+    """Take in what was also measured a step ago, where each obstacle has its own slot. Keep and count the others."""
+    contacts, steps, uavs = world.contacts[first:], world.contact_steps[first:], world.uavs[first:]
+    positions, lag, kept = delayed_positions(world), lag_after(0, world.rules), 0
+    now, dt = np.int32(world.clock.step), world.rules.dt
+    for row in range(count):
+        keep_rolled()
+        lane, obstacle = pair_at(world.pairs, row, 0)
+        entry = lane * len(world.obstacles) + obstacle
+        if steps.flat[entry] == np.int32(now - 1):
+            steps.flat[entry], contact = now, contacts.flat[entry]
+            follow_on(contact, load_row(positions, obstacle) + load_row(world.draws, row), world.gains, dt)
+            locate(contact, lag, uavs[lane], world.estimates[obstacle], lane)
+        else:
+            _move_up(world, row, kept)
+            kept += 1
+    return kept
+
+
+@inline
+def _file(world: State, first: int, count: int) -> None:
+    """Take any measurements into the UAVs' contacts."""
+    positions, lag = delayed_positions(world), lag_after(0, world.rules)
+    for row in range(count):
+        sighting = world.sightings[row]
+        sighting.uav, sighting.obstacle = pair_at(world.pairs, row, first)
+        store_lanes(sighting.position, load_row(positions, sighting.obstacle) + load_row(world.draws, row))
+        keep_slot(world, sighting)
+    for row in range(count):  # only now is it known which slots are free for new obstacles
+        sighting = world.sightings[row]
+        take_in(world, sighting)
+        index, slot = sighting.uav, sighting.slot
+        locate(world.contacts[index, slot], lag, world.uavs[index], world.estimates[slot], unsigned(index - first))
 
 
 @inline
 def sense_obstacles(world: State, atlas: Atlas | None, rough: Rough, squad: Squad) -> None:
-    """Let a squad of UAVs measure the obstacles where they were `delay` steps ago."""
+    """Let a squad of UAVs measure the obstacles where they were `delay` steps ago, and locate those contacts."""
     count = spot(world, atlas, rough, squad)
     _draw(world, squad.first, count)
+    if world.rules.dropout:
+        count = _drop_out(world, count)
+    clear_estimates(world.estimates)
+    if has_own_slots(world):
+        count = _file_usual(world, squad.first, count)
     _file(world, squad.first, count)

@@ -2,6 +2,7 @@
 
 import math
 
+from kswarm_env.core.perception.contacts import has_own_slots
 from kswarm_env.core.perception.sight import mark_visible
 from kswarm_env.core.scene.obstacles import delayed_position, delayed_positions
 from kswarm_env.core.search.nearby import OBSTACLE_LIST, nearby
@@ -81,6 +82,6 @@ def spot(world: State, atlas: Atlas | None, rough: Rough, squad: Squad) -> int:
         if rules.delay:
             take_stock(world.separations, squad, OBSTACLE_LIST, positions, rules.list_radii)
         count = find_pairs(world, squad, OBSTACLE_LIST, positions, limit)
-        if slots == len(world.obstacles) or count <= slots or not any_has_more(world.pairs, count, slots):
+        if has_own_slots(world) or count <= slots or not any_has_more(world.pairs, count, slots):
             return count
     return _spot_one_by_one(world, atlas, rough, squad.first, squad.stop, limit)
