@@ -4,15 +4,21 @@ Run by itself, it fits `vehicle.response_time` and `vehicle.max_acceleration` to
 and with the `latency` of `Onboard`.
 """
 
+import sys
+
 import numpy as np
-import torch
-from rotorpy.vehicles.crazyflie_params import quad_params
-from rotorpy.vehicles.multirotor import BatchedMultirotor, BatchedMultirotorParams
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from kswarm_env.core.vehicles.inertia import respond
 from kswarm_env.core.vehicles.kinematics import Airframe
+
+try:
+    import torch
+    from rotorpy.vehicles.crazyflie_params import quad_params
+    from rotorpy.vehicles.multirotor import BatchedMultirotor, BatchedMultirotorParams
+except ImportError as error:
+    sys.exit(f'{error}; in a clone of kswarm, run: pip install ".[rotor]"')
 
 GRAVITY = 9.81
 PERIOD = 0.01  # s, of the autopilot and of the integration
@@ -29,6 +35,7 @@ class Crazyflies:
     """
 
     def __init__(self, poses):
+        torch.set_num_threads(1)  # arrays this small gain nothing from more
         count, cpu = len(poses), torch.device("cpu")
         hover = np.sqrt(quad_params["mass"] * GRAVITY / (4 * quad_params["k_eta"]))
         state = {name: np.zeros((count, 3)) for name in ("v", "w", "wind")}

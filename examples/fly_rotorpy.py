@@ -1,11 +1,12 @@
 """Flies a swarm of RotorPy's Crazyflies through `Onboard`, and scores it beside kswarm's own flights of the same seeds.
 
+It needs the extra `rotor`, and crazyflies.py beside it.
+
 python examples/fly_rotorpy.py --scenario plaza --policy smpc --policy smpc,lag=false
 """
 
 import click
 import numpy as np
-import torch
 from crazyflies import LATENCY, VEHICLE, Crazyflies
 from scipy.spatial.transform import Rotation
 
@@ -68,7 +69,6 @@ def summary(outcomes):
 @click.option("--ids/--no-ids", default=True, help="Whether detections say which obstacle they are.")
 @click.option("--fitted/--not-fitted", default=True, help="Whether policies are told the fitted lag and latency.")
 def main(scenario, policies, episodes, seed, ids, fitted):
-    torch.set_num_threads(1)
     try:
         scenario, seeds = load_scenario(scenario), range(seed, seed + episodes)
         for policy in policies:

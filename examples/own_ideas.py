@@ -1,6 +1,6 @@
 """Trains with an observation and a reward term of your own, and scores that beside the expert on two workers.
 
-python own_ideas.py [STEPS EPISODES]
+It needs the extra `train`: python own_ideas.py [STEPS EPISODES]
 """
 
 import sys
@@ -9,7 +9,7 @@ import numpy as np
 
 from kswarm_agents.training import train_ppo
 from kswarm_cli.main import main
-from kswarm_env import Step, View
+from kswarm_env import KSwarmError, Step, View
 
 SCENARIO = "clutter,observe=own_ideas:clearance,extra_rewards=own_ideas:personal_space"
 
@@ -30,7 +30,10 @@ def personal_space(step: Step) -> np.ndarray:
 
 if __name__ == "__main__":
     steps, episodes = sys.argv[1:] or (2_000_000, 100)
-    best = train_ppo(SCENARIO, "runs/ideas", steps=int(steps), validations=2, validation_flights=256)
+    try:
+        best = train_ppo(SCENARIO, "runs/ideas", steps=int(steps), validations=2, validation_flights=256)
+    except KSwarmError as error:
+        sys.exit(str(error))
     # The checkpoint brings its block along, so it can meet any other policy in the plain scenario.
     command = f"bench --scenario clutter --policy smpc --policy {best} --episodes {episodes} --workers 2"
     sys.exit(main([*command.split(), "--out", "runs/ideas/bench"]))

@@ -1,11 +1,20 @@
-"""Reads what `kswarm collect --out FOLDER` wrote, with Minari alone: python examples/read_dataset.py FOLDER"""
+"""Reads what `kswarm collect --out FOLDER` wrote, with Minari alone: python examples/read_dataset.py FOLDER
+
+It needs the extra `data`.
+"""
 
 import os
 import sys
 
-import minari
 import numpy as np
 
+try:
+    import minari
+except ImportError as error:
+    sys.exit(f'{error}; in a clone of kswarm, run: pip install ".[data]"')
+
+if len(sys.argv) != 2 or not os.path.isdir(sys.argv[1]):
+    sys.exit("give a folder that `kswarm collect` wrote: python read_dataset.py FOLDER")
 os.environ["MINARI_DATASETS_PATH"] = os.path.abspath(sys.argv[1])
 
 for name in minari.list_local_datasets():

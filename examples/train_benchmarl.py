@@ -5,12 +5,16 @@ Then: kswarm bench --scenario clutter --policy runs/benchmarl/mappo.mlp --episod
 """
 
 import argparse
+import sys
 from pathlib import Path
 
-import torch
-from benchmarl.algorithms import algorithm_config_registry
-from benchmarl.experiment import Experiment
-from benchmarl.models import MlpConfig
+try:
+    import torch
+    from benchmarl.algorithms import algorithm_config_registry
+    from benchmarl.experiment import Experiment
+    from benchmarl.models import MlpConfig
+except ImportError as error:
+    sys.exit(f'{error}; in a clone of kswarm, run: pip install ".[benchmarl]"')
 
 from kswarm_agents.benchmarl import KSwarmTask, LinearDecay, UavCriticConfig, experiment_config, save_policy
 

@@ -1,12 +1,16 @@
 """Trains Stable-Baselines3's stock PPO and MLP for about two minutes: python train_ppo.py [STEPS]
 
+It needs the extra `train`.
 Then: kswarm bench --scenario clutter --policy ppo_clutter.zip --policy random --out runs/ppo_clutter
 """
 
 import sys
 
-import torch
-from stable_baselines3 import PPO
+try:
+    import torch
+    from stable_baselines3 import PPO
+except ImportError as error:
+    sys.exit(f'{error}; in a clone of kswarm, run: pip install ".[train]"')
 
 import kswarm_env
 

@@ -6,10 +6,13 @@ Then: kswarm bench --scenario clutter --policy torchrl_clutter.mlp --out runs/to
 
 import sys
 
-import torch
-from tensordict.nn import TensorDictModule
-from torchrl.modules import MLP, MaskedCategorical, ProbabilisticActor
-from torchrl.objectives import ClipPPOLoss
+try:
+    import torch
+    from tensordict.nn import TensorDictModule
+    from torchrl.modules import MLP, MaskedCategorical, ProbabilisticActor
+    from torchrl.objectives import ClipPPOLoss
+except ImportError as error:
+    sys.exit(f'{error}; in a clone of kswarm, run: pip install ".[torchrl]"')
 
 import kswarm_env
 from kswarm_agents.mlp_files import save_mlp

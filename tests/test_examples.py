@@ -1,6 +1,7 @@
 """Runs the example scripts as a user would. read_dataset.py is run by the tests of `collect`."""
 
 import importlib.util
+import runpy
 import subprocess
 import sys
 
@@ -53,3 +54,42 @@ def test_own_ideas_trains_and_is_scored_beside_the_expert(tmp_path):
 def test_make_crowd_writes_the_shipped_file(tmp_path):
     run(tmp_path, "make_crowd.py")
     assert (tmp_path / "crowd_tracks.csv").read_text() == (ROOT / "examples" / "crowd_tracks.csv").read_text()
+
+
+def refusal(monkeypatch, script, *arguments):
+    """Return the one line with which a script exits."""
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    monkeypatch.setattr(sys, "argv", [script, *arguments])
+    with pytest.raises(SystemExit) as stopped:
+        runpy.run_path(str(ROOT / "examples" / script), run_name="__main__")
+    (line,) = stopped.value.code.splitlines()
+    return line
+
+
+@pytest.mark.parametrize(
+    ("script", "extra"),
+    [
+        ("train_ppo.py", "train"),
+        ("own_ideas.py", "train"),
+        ("read_dataset.py", "data"),
+        ("train_torchrl.py", "torchrl"),
+        ("train_benchmarl.py", "benchmarl"),
+        ("crazyflies.py", "rotor"),
+        ("fly_rotorpy.py", "rotor"),
+    ],
+)
+def test_without_its_extra_an_example_names_it(script, extra, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delitem(sys.modules, "crazyflies", raising=False)
+    for module in ("torch", "stable_baselines3", "minari"):
+        monkeypatch.setitem(sys.modules, module, None)
+    assert refusal(monkeypatch, script).endswith(f'pip install ".[{extra}]"')
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("arguments", [(), ("mistyped",)])
+def test_read_dataset_asks_for_a_folder_and_makes_none(arguments, monkeypatch, tmp_path):
+    pytest.importorskip("minari")
+    monkeypatch.chdir(tmp_path)
+    assert "FOLDER" in refusal(monkeypatch, "read_dataset.py", *arguments)
+    assert not list(tmp_path.iterdir())
