@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Self
 
-from kswarm_env.errors import KSwarmError
+from kswarm_env.errors import KSwarmError, import_extra
 from kswarm_env.inputs.limits import check_whole
 from kswarm_env.shards.cluster import Cluster
 from kswarm_env.shards.jobs import Job, perform
@@ -30,6 +30,8 @@ class Runner:
     def __init__(self, workers: int | None = None, ray: str | None = None, include: Sequence[str] = ()) -> None:
         if workers is not None and ray is not None:
             raise KSwarmError("give --workers or --ray, not both")
+        if ray is not None:
+            import_extra("ray", "ray")  # before any kernel is compiled
         self._count = _cores() if workers is None else check_whole("the number of workers", workers, 1, 1024)
         self._patience = _START_UP_SECONDS if workers is None and ray is None else 0.0
         self._address, self._include = ray, include

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import metric, staged, started
+from support import FIXTURES, metric, staged, started
 
 from kswarm_env import Pilot
 from kswarm_env.evaluation.flight import evaluate
@@ -19,6 +19,14 @@ def test_planning_with_the_lag_keeps_it_from_overshooting_into_things():
         metric(evaluate(scenario, f"smpc-v2,lag={lag}", range(3)), "collided").sum() for lag in ("true", "false")
     ]
     assert collided[0] <= 1 < collided[1]
+
+
+def test_allowing_for_neighbours_errors_keeps_a_dense_swarm_from_a_crush():
+    scenario = f"{FIXTURES.parents[1] / 'examples/swap64.toml'},time_limit=24"
+    collided = [
+        metric(evaluate(scenario, name, range(3)), "collided").sum() for name in ("smpc-v2", "smpc-v2,plan_error=0")
+    ]
+    assert collided[0] <= 2 < collided[1]
 
 
 def test_asking_for_costs_prices_every_uav_and_changes_no_action():

@@ -27,11 +27,11 @@ from kswarm_env.machinery.threads import run_split
 _STAGE_TIME = 0.2  # s, or the time to fly a radius if that is less; never less than a step
 _LEG_ENDS = (0.2, 0.45, 0.72, 1.0)  # as shares of the stages
 _FACETS = 16
-_DEFAULTS = V2_DEFAULTS | {"margin": 0.15, "comfort": 0.1, "error_comfort": 1.0}
+_DEFAULTS = V2_DEFAULTS | {"margin": 0.15, "comfort": 0.1, "error_comfort": 1.0, "staleness": 0.15}
 
 
 class ShieldSettings(RiskSettings):
-    """Its own settings. For the rest, `of` gives the defaults of `smpc-v2`, with a wider margin and less comfort."""
+    """Its own settings. For the rest, `of` gives the defaults of `smpc-v2`, but for the few above."""
 
     stages: int = Field(16, ge=8, le=100)
     tolerance: float = Field(1.5, ge=0, le=1e9)  # s, the most risk of a continuation that is safe

@@ -41,6 +41,7 @@ class ExpertSettings(RiskSettings):
     lag: bool = True  # plan with the vehicle's inertia, if it has any
     share_plans: bool = True  # without them, neighbours are taken to fly straight on
     calibrated: bool = False  # margins grow with the predictor's 90% radius, in place of its recent error
+    plan_error: float = Field(0.0, ge=0, le=100)  # allowed for in any plan of a neighbour, however new
     lasting_speed: float = Field(1e6, ge=0, le=1e6)  # of v̄; no detour is made for an obstacle that is faster
     spacing: float = Field(0.45, ge=0, le=100)  # of a stage's flight; nodes that are nearer compete for one place
     threat_cost: float = Field(0.0, ge=0, le=1e9)  # for ending a plan right in front of a body ...
@@ -65,5 +66,6 @@ V2_DEFAULTS: dict[str, Any] = {
     "threat_cost": 12.0,
     "keep_stages": 2,
     "narrow_beam": 3,
-    "staleness": 0.15,
+    "staleness": 0.25,
+    "plan_error": 0.25,
 }

@@ -136,7 +136,7 @@ def _add_neighbour(around: Surroundings, body: int, team: Team, row: int, news: 
     for step in range(now - news.age, now):
         present = advance(present, _planned(plan, step // team.stage_steps - first), with_step(own, own.dt))
     roll_out(team, row, present, plan, now // team.stage_steps - first, around.paths[body])
-    around.errors[body] = team.outlook.change_of_mind * own.speed * stale
+    around.errors[body] = team.outlook.plan_error * own.radius + team.outlook.change_of_mind * own.speed * stale
 
 
 @inline

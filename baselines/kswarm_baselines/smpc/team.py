@@ -24,6 +24,7 @@ class Outlook(NamedTuple):
     memory: float = CONTACT_MEMORY
     lasting_speed: float = 1e6
     staleness: float = 0.0
+    plan_error: float = 0.0
 
 
 class Team(NamedTuple):
