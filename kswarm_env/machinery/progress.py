@@ -16,6 +16,8 @@ _TITLES = {
     "predictors": "the predictor",
     "learned": "the learned predictor",
     "smpc": "the planner",
+    "shield": "the shield",
+    "forecast_block": "the block forecast",
     "kswarm_agents": "the network",
 }
 _QUIET = 5.0  # s before the same title is given again
