@@ -6,6 +6,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 from history import RELEASE, ROOT, searching, unpack
 from scaling import fleet_of
 from timing import against_first, peak_megabytes
@@ -13,7 +14,7 @@ from timing import against_first, peak_megabytes
 from kswarm_cli.printing import print_table
 from kswarm_env import load_scenario, set_threads
 from kswarm_env.benchmark.plan import FIRST_SEED
-from kswarm_env.evaluation.flight import evaluate
+from kswarm_env.evaluation.flight import Flight, evaluate
 
 TURNS = 3
 DECIDE = f"""
@@ -23,7 +24,9 @@ kswarm_env.set_threads(1)
 evaluate("clutter,time_limit=1", sys.argv[1], [0])
 print(evaluate("clutter", sys.argv[1], range({FIRST_SEED}, {FIRST_SEED + 64}))[0].decision_time)
 """
-SWARM, SWARM_SENSING, SWARM_POLICY = 10_000, {"max_tracked": 12}, "smpc-v2,staleness=1,beam=8"
+SWARM, SWARM_SENSING = 10_000, {"max_tracked": 10}
+SWARM_POLICY = "smpc-v2,staleness=1.5,stages=6,beam=4,narrow_beam=1,keep_stages=3"
+STRETCH = 50  # steps; the last ones, in which most UAVs are home, flatter the mean
 
 
 def decision_time(tree: Path, policy: str) -> float:
@@ -42,11 +45,15 @@ def compare_decisions() -> None:
 def fly_swarm(policy: str = SWARM_POLICY) -> None:
     set_threads(2)
     evaluate(load_scenario(fleet_of(64), time_limit=1), policy, [0])  # loads the kernels
-    scenario, started = load_scenario(fleet_of(SWARM), sensing=SWARM_SENSING), time.perf_counter()
-    (outcome,) = evaluate(scenario, policy, [FIRST_SEED])
-    pace = outcome.steps * scenario.dt / (time.perf_counter() - started)
-    print(f"{policy}, {SWARM:,} UAVs, two threads: {pace:.2f}x real time, {peak_megabytes():,.0f} MB,", end=" ")
-    print(f"success {outcome.uavs.success.mean():.2%}", flush=True)
+    scenario, times = load_scenario(fleet_of(SWARM), sensing=SWARM_SENSING), [time.perf_counter()]
+    flight = Flight(scenario, policy, [FIRST_SEED])
+    while not flight.over:
+        flight.step()
+        times.append(time.perf_counter())
+    pace = scenario.dt / np.diff(times).mean()
+    worst = STRETCH * scenario.dt / np.subtract(times[STRETCH:], times[:-STRETCH]).max()
+    print(f"{policy}, {SWARM:,} UAVs, two threads: {pace:.2f}x real time, {worst:.2f}x in its slowest", end=" ")
+    print(f"{STRETCH} steps, {peak_megabytes():,.0f} MB, success {flight.outcomes()[0].uavs.success.mean():.2%}")
 
 
 if __name__ == "__main__":
