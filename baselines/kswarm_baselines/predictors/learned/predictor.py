@@ -160,15 +160,7 @@ def _predict(
         if not blend.since[track] and (precise or length >= MATURE):
             # On an older track, `koopman` starts far behind.
             join(blend, track, length, 0.5 if length < LEAST_SAMPLES else 0.0)
-        calibrate(
-            calibration,
-            card,
-            track,
-            length,
-            newest_sample(history, track),
-            clock.axes,
-            noise * unit * math.sqrt(stride),
-        )
+        calibrate(calibration, card, track, length, newest, clock.axes, noise * unit * math.sqrt(stride))
         keep_radii(calibration, track, next_slot(card, track, length))
 
 
