@@ -7,14 +7,15 @@ import click
 
 from kswarm_baselines.predictors import PREDICTORS
 from kswarm_cli.printing import print_table
-from kswarm_env.core.observing.registry import block_names, find_block
+from kswarm_env.core.observing.registry import block_names, find_block, find_encoder
 from kswarm_env.policies.registry import registered_policies
 from kswarm_env.scenario import builtin_scenarios, load_scenario
+from kswarm_env.scenario.schema import OBSERVATIONS
 
 
 @click.command("list")
 def command() -> None:
-    """Show the scenarios, policies, predictors and observation blocks that have names."""
+    """Show the scenarios, policies, predictors, observations and blocks that have names."""
     print_table(["scenario", ""], [(name, load_scenario(name).description) for name in builtin_scenarios()], labels=2)
     click.echo()
     print_table(
@@ -22,6 +23,8 @@ def command() -> None:
     )
     click.echo()
     print_table(["predictor", ""], [(name, _summary(kind)) for name, kind in PREDICTORS.items()], labels=2)
+    click.echo()
+    print_table(["observation", ""], [(name, _describe(name, find_encoder)) for name in OBSERVATIONS], labels=2)
     click.echo()
     print_table(["block", ""], [(name, _describe(name, find_block)) for name in block_names()], labels=2)
 

@@ -87,7 +87,7 @@ def torchrl_env(
 ) -> "KSwarmTorchRLEnv":
     """Return a TorchRL environment of batch size (`num_worlds`,), whose tensors are on `device`.
 
-    `stagger` is as in `sb3_vec_env`: it cuts the episodes that follow a reset of all worlds to different lengths.
+    `stagger` is as in `sb3_vec_env`: it cuts the episodes that follow a call of `reset()` to different lengths.
     """
     import_extra("torchrl", "torchrl")
     from kswarm_env.views.torchrl import KSwarmTorchRLEnv
@@ -103,3 +103,11 @@ gymnasium.register(
 )
 pettingzoo.register("parallel", "KSwarm-v0", entry_point="kswarm_env:parallel_env")
 pettingzoo.register("aec", "KSwarm-v0", entry_point="kswarm_env:env")
+gymnasium.register(
+    "KSwarm-v1",
+    entry_point="kswarm_env.views.v1:Env",
+    vector_entry_point="kswarm_env.views.v1:VectorEnv",
+    order_enforce=False,
+)
+pettingzoo.register("parallel", "KSwarm-v1", entry_point="kswarm_env.views.v1:ParallelEnv")
+pettingzoo.register("aec", "KSwarm-v1", entry_point="kswarm_env.views.v1:AECEnv")

@@ -8,7 +8,10 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-MOVED = {  # below kswarm_env
+MOVED = {  # below kswarm_env, unless a name begins with its package
+    "kswarm_agents.foresight": "kswarm_baselines.primitives.risks",
+    "kswarm_agents.manoeuvres": "kswarm_baselines.primitives.rollout",
+    "kswarm_agents.symmetry": "kswarm_baselines.primitives.symmetry",
     "arrays": "machinery.arrays",
     "core.actions": "core.vehicles.actions",
     "core.collisions": "core.scoring.collisions",
@@ -61,14 +64,20 @@ MOVED_NAMES = {  # that left a module which is still there
 _PREFIX = "kswarm_env."
 
 
+def _in_full(name: str) -> str:
+    return name if name.startswith("kswarm_") else _PREFIX + name
+
+
+_NEW_PATHS = {_in_full(old): _in_full(new) for old, new in MOVED.items()}
+
+
 class _OldPaths(MetaPathFinder, Loader):
     def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        moved = fullname.startswith(_PREFIX) and fullname.removeprefix(_PREFIX) in MOVED
-        return ModuleSpec(fullname, self) if moved else None
+        return ModuleSpec(fullname, self) if fullname in _NEW_PATHS else None
 
     def exec_module(self, module: ModuleType) -> None:
         # An import returns what `sys.modules` holds once the module has run.
-        sys.modules[module.__name__] = importlib.import_module(_PREFIX + MOVED[module.__name__.removeprefix(_PREFIX)])
+        sys.modules[module.__name__] = importlib.import_module(_NEW_PATHS[module.__name__])
 
 
 def find_moved_name(module: str, name: str) -> Any:
@@ -84,6 +93,6 @@ def keep_old_paths() -> None:
     sys.meta_path.insert(0, _OldPaths())
     for module in {_PREFIX + name for name in MOVED_NAMES} & sys.modules.keys():  # one loaded later does this itself
         vars(sys.modules[module])["__getattr__"] = functools.partial(find_moved_name, module)
-    for old, new in MOVED.items():
-        if _PREFIX + new in sys.modules:
-            importlib.import_module(_PREFIX + old)
+    for old, new in _NEW_PATHS.items():
+        if new in sys.modules:
+            importlib.import_module(old)

@@ -13,7 +13,9 @@ from kswarm_env import OBSERVATION_SIZE, Briefing, KSwarmError, Layout, Policy, 
 from kswarm_env.machinery.arrays import Array
 
 
-def as_policy(model: Any, *, normalizer: Any = None, observe: Sequence[Any] | None = None) -> Any:
+def as_policy(
+    model: Any, *, normalizer: Any = None, observe: Sequence[Any] | None = None, observation: str | None = None
+) -> Any:
     """Return a policy for `evaluate` and `Pilot`. Keep it in a module's attribute, and `--policy module:attr` is it.
 
     Each UAV has its own recurrent state and its own stack of frames, which start afresh with each episode. A model
@@ -25,6 +27,7 @@ def as_policy(model: Any, *, normalizer: Any = None, observe: Sequence[Any] | No
         normalizer: The `VecNormalize` that it was trained under, inside or outside the frame stack; or a function of
             observations (rows, size), applied before stacking; or False for none. By default, that of the model's env.
         observe: The blocks that it was trained on. By default, those that its observation space records.
+        observation: The kind that it was trained on, likewise.
     """
     if not callable(getattr(model, "predict", None)):
         raise KSwarmError(f"as_policy needs a loaded model with a predict method, not {model!r:.60}")
@@ -32,17 +35,24 @@ def as_policy(model: Any, *, normalizer: Any = None, observe: Sequence[Any] | No
         normalizer = _own_normalizer(model)
     if normalizer and not (hasattr(normalizer, "normalize_obs") or callable(normalizer)):
         raise KSwarmError(f"a normalizer is a loaded VecNormalize or a function, not {normalizer!r:.60}")
-    blocks = _recorded_layout(model, normalizer) if observe is None else observe
-    policy = functools.partial(ModelPolicy, model=model, normalizer=normalizer or None, observe=blocks)
-    vars(policy).update(__name__=type(model).__name__, observe=blocks)
+    recorded, size = _recorded_layout(model, normalizer), _input_size(model)
+    if recorded and observation not in (None, recorded.observation):
+        raise KSwarmError(f"as_policy is told the observation {observation}, but the model was trained on {recorded}")
+    if recorded is None and observation in (None, "raw") and size and size % OBSERVATION_SIZE == 0:
+        recorded = Layout()
+    observation = observation or (recorded.observation if recorded else None)
+    sees = {"observe": recorded if observe is None else observe, "observation": observation}
+    policy = functools.partial(ModelPolicy, model=model, normalizer=normalizer or None, **sees)
+    vars(policy).update(__name__=type(model).__name__, **sees)
     return policy
 
 
 class ModelPolicy(Policy):
     """What `as_policy` flies. The model is shown every UAV of the batch at every step, so a row is always one UAV."""
 
-    def __init__(self, briefing: Briefing, model: Any, normalizer: Any, observe: Any) -> None:
+    def __init__(self, briefing: Briefing, model: Any, normalizer: Any, observe: Any, observation: str | None = None) -> None:
         super().__init__(briefing)
+        self.observation = observation
         self.observe, self._model, self._inputs = observe, model, _input_size(model)
         self._normalize = getattr(normalizer, "normalize_obs", normalizer)
         self._normalized_size = _input_size(normalizer)
@@ -54,30 +64,39 @@ class ModelPolicy(Policy):
     def act(self, view: View) -> Array:
         rows = view.observations.reshape(view.active.size, -1)
         starts = np.repeat(view.steps == 0, self.briefing.num_uavs) | (self._frames is None)
+        stepped = np.repeat(view.active.any(axis=1), self.briefing.num_uavs)  # the other rows keep their memory
         if self._normalize is None:
-            inputs = self._stacked(rows, starts)
+            inputs = self._stacked(rows, starts, stepped)
         elif self._normalized_size in (None, rows.shape[1]):
-            inputs = self._stacked(self._normalize(rows), starts)
+            inputs = self._stacked(self._normalize(rows), starts, stepped)
         else:
-            inputs = self._normalize(self._stacked(rows, starts))
-        actions, self._state = self._model.predict(
+            inputs = self._normalize(self._stacked(rows, starts, stepped))
+        actions, state = self._model.predict(
             inputs, state=self._state, episode_start=starts, deterministic=True, **self._options
         )
+        self._state = state if self._state is None or stepped.all() else _merged(state, self._state, stepped)
         return np.reshape(actions, view.active.shape)
 
-    def _stacked(self, rows: Array, starts: Array) -> Array:
+    def _stacked(self, rows: Array, starts: Array, stepped: Array) -> Array:
         if self._frames is None:
             count, rest = divmod(self._inputs or rows.shape[1], rows.shape[1])
             if rest:
                 raise PolicyError(
                     f"takes {self._inputs} inputs, which is no whole number of observations of {rows.shape[1]}; "
-                    "give as_policy the blocks that it was trained on, as observe=[...]"
+                    "tell as_policy what it was trained on, as observation=... and observe=[...]"
                 )
             self._frames = np.zeros((len(rows), count, rows.shape[1]), np.float32)
-        self._frames = np.roll(self._frames, -1, axis=1)
-        self._frames[starts] = 0.0
-        self._frames[:, -1] = rows
+        self._frames[stepped] = np.roll(self._frames[stepped], -1, axis=1)
+        self._frames[starts & stepped] = 0.0
+        self._frames[stepped, -1] = rows[stepped]
         return self._frames.reshape(len(rows), -1)
+
+
+def _merged(new: Any, old: Any, stepped: Array) -> Any:
+    """Return a recurrent state that is new only in the `stepped` rows. SB3's arrays are (layers, rows, size)."""
+    if isinstance(new, tuple):
+        return tuple(_merged(*pair, stepped) for pair in zip(new, old, strict=True))
+    return np.where(stepped[:, None], new, old) if np.shape(new)[-2:-1] == stepped.shape else new
 
 
 def _input_size(holder: Any) -> int | None:
@@ -89,13 +108,12 @@ def _own_normalizer(model: Any) -> Any:
     """Return the `VecNormalize` of a model's env. Refuse a model that has lost its own."""
     if attached := getattr(model, "_vec_normalize_env", None):
         return attached
-    if hasattr(model, "_last_original_obs") and (size := _input_size(model) or 0) >= OBSERVATION_SIZE:
-        frame = size if size % OBSERVATION_SIZE or _layout_of(model) else OBSERVATION_SIZE
-        last = None if model._last_obs is None else np.asarray(model._last_obs)[:, -frame:]
-        # Of a stack with blocks, it is not known here where the newest frame begins.
-        last = last if frame == OBSERVATION_SIZE or _layout_of(model) else None
+    if hasattr(model, "_last_original_obs") and (size := _input_size(model)):
+        layout = _layout_of(model) or (Layout() if size % OBSERVATION_SIZE == 0 else None)
+        # Of any other stack, it is not known here where the newest frame begins.
+        last = None if model._last_obs is None or not layout else np.asarray(model._last_obs)[:, -layout.size :]
         optimizer = model.policy.optimizer.state_dict()
-        if may_be_normalised(last, model._last_original_obs is not None, optimizer, size):
+        if may_be_normalised(last, model._last_original_obs is not None, optimizer, size, layout):
             raise KSwarmError(
                 "the model may have been trained on normalised observations; give as_policy its VecNormalize as "
                 "normalizer=..., or normalizer=False if there was none"
@@ -113,5 +131,4 @@ def _recorded_layout(model: Any, normalizer: Any) -> Layout | None:
     env = getattr(getattr(model, "env", None), "unwrapped", None)
     for layout in filter(None, map(_layout_of, (model, normalizer, env))):
         return layout
-    size = _input_size(model)
-    return Layout() if size and size % OBSERVATION_SIZE == 0 else None
+    return None

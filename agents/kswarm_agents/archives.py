@@ -13,10 +13,10 @@ from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs import zips
 from kswarm_env.machinery.arrays import Array
 
-FORMAT = 2  # of these files, and of the features and the network that their weights are for
-WITHOUT_BLOCKS = 1  # the format of a file that needs nothing newer
+FORMAT = 3  # of these files, and of the features and the network that their weights are for
+WITH_BLOCKS, WITHOUT_BLOCKS = 2, 1  # the formats of files for the raw observation, which need nothing newer
 MAX_BYTES = 2**30  # unpacked
-STANDARD = Layout()  # the observation without blocks
+STANDARD = Layout()  # the raw observation without blocks
 
 _LAYOUT = {
     "version": OBSERVATION_VERSION,
@@ -40,8 +40,8 @@ def open_zip(path: Path) -> AbstractContextManager[zipfile.ZipFile]:
 def write_archive(path: Path, arrays: Mapping[str, Array], layout: Layout | None = None) -> None:
     """Write the arrays, whole or not at all."""
     header: dict[str, Any] = {"format": WITHOUT_BLOCKS, "observation_layout": json.dumps(_LAYOUT)}
-    if layout and layout.parts:
-        header |= {"format": FORMAT, "blocks": json.dumps(layout.as_json())}
+    if layout and layout != STANDARD:
+        header |= {"format": WITH_BLOCKS if layout.is_raw else FORMAT, "blocks": json.dumps(layout.as_json())}
     zips.write_arrays(path, header | dict(arrays))
 
 

@@ -2,6 +2,7 @@
 
 All is in the goal frame (see `symmetry`), and in the observation's units: lengths in sensing ranges, velocities in
 2 v̄. Only blocks are left in their own frame, which is not known here, so the goal frame is described beside them.
+The other observations are features already, and are passed on as they are.
 Changing anything here changes what saved weights mean, so it needs a new `archives.FORMAT`.
 """
 
@@ -9,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kswarm_agents.foresight import FORESIGHT_FEATURES, Sight, block_named, sight_of, write_foresight
-from kswarm_agents.symmetry import Frame, Triple, axis_in_frame, goal_frame, in_frame, write_action_order
+from kswarm_baselines.primitives.risks import FORESIGHT_FEATURES, Sight, block_named, sight_of, write_foresight
+from kswarm_baselines.primitives.symmetry import Frame, Triple, axis_in_frame, goal_frame, in_frame, write_action_order
 from kswarm_env.core.observing.layout import Layout
+from kswarm_env.core.observing.probes import dot, f32, probe_table, raise_dangers
 from kswarm_env.core.observing.standard import (
     BODY_SIZE,
     GOAL_DISTANCE,
@@ -28,10 +30,9 @@ from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.errors import KSwarmError
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import inline, kernel
+from kswarm_env.scenario.schema import OBSERVATIONS
 
-f32 = np.float32  # a float64 constant would halve the width of the vector instructions
-
-# A probe asks how near the nearest body comes, during a window of time, if the UAV holds a velocity.
+# The probes of the observation `compact`, but for velocities that suit the goal frame.
 _AXES = [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1), (-1, 0, 0), (0, -1, 0), (0, 0, -1)]
 _STAIRCASES = [(0.5, 0.5, 0), (0.5, -0.5, 0), (-0.5, 0.5, 0), (-0.5, -0.5, 0), (0.5, 0, 0.5), (0.5, 0, -0.5)]
 _AFTER_TURNING = [(0.9, 0.4, 0), (0.9, -0.4, 0), (0.7, 0.7, 0)]
@@ -40,8 +41,7 @@ _WINDOWS = [(0.05, 0.1, 0.08), (0.15, 0.4, 0.12), (0.4, 0.9, 0.16)]
 PROBES = [
     (*np.divide(velocity, 2), *window) for window in _WINDOWS for velocity in _AXES + _STAIRCASES + _AFTER_TURNING
 ]
-_VX, _VY, _VZ, _FROM, _UNTIL, _REACH = (np.array(column, f32) for column in zip(*PROBES, strict=True))
-_PER_REACH = 1 / _REACH
+_PROBES = probe_table(np.divide(_AXES + _STAIRCASES + _AFTER_TURNING, 2), _WINDOWS)
 
 NUM_PROBES = len(PROBES)
 NUM_BODIES = OBSERVED_NEIGHBOURS + OBSERVED_OBSTACLES
@@ -72,22 +72,18 @@ def block_columns(layout: Layout) -> dict[str, slice]:
 
 def block_features(layout: Layout) -> int:
     """Return how many features a layout's blocks give."""
-    return max((columns.stop for columns in block_columns(layout).values()), default=0)
+    return max((columns.stop for columns in block_columns(layout).values() if layout.is_raw), default=0)
 
 
 def checked_observations(observations: Any, layout: Layout | None = None) -> Array:
     """Return observations (..., size) as contiguous float32 rows."""
     layout = layout or Layout()
     if np.shape(observations)[-1:] != (layout.size,):
+        alike = [f"; those are {kind}" for kind in OBSERVATIONS if np.shape(observations)[-1:] == (Layout((), kind).size,)]
         raise KSwarmError(
-            f"observations must have shape (..., {layout.size}) for {layout}, not {np.shape(observations)}"
+            f"observations must have shape (..., {layout.size}) for {layout}, not {np.shape(observations)}{''.join(alike)}"
         )
     return np.ascontiguousarray(observations, np.float32).reshape(-1, layout.size)
-
-
-@inline
-def _dot(a: Triple, b: Triple) -> f32:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @inline
@@ -114,34 +110,23 @@ def _write_state(row: Array, seen: Array, frame: Frame, goal: Triple) -> None:
 
 
 @inline
-def _probe(dangers: Array, offset: Triple, velocity: Triple, contact: f32) -> None:
-    """Raise each probe's danger to this body's: 0 for a wide miss, 1 for touching."""
-    for probe in range(NUM_PROBES):
-        relative = velocity[0] - _VX[probe], velocity[1] - _VY[probe], velocity[2] - _VZ[probe]
-        time = -_dot(offset, relative) / (_dot(relative, relative) + f32(1e-6))
-        time = min(max(time, _FROM[probe]), _UNTIL[probe])
-        miss = offset[0] + time * relative[0], offset[1] + time * relative[1], offset[2] + time * relative[2]
-        dangers[probe] = max(dangers[probe], f32(1) - (np.sqrt(_dot(miss, miss)) - contact) * _PER_REACH[probe])
-
-
-@inline
 def _write_body(row: Array, dangers: Array, body: Array, frame: Frame, goal: Triple, to_go: f32, is_uav: bool) -> None:
     offset, velocity = in_frame(frame, body[1], body[2], body[3]), in_frame(frame, body[6], body[7], body[8])
-    nearness, radius, distance = max(body[4], f32(1e-3)), body[5], np.sqrt(_dot(offset, offset)) + f32(1e-6)
+    nearness, radius, distance = max(body[4], f32(1e-3)), body[5], np.sqrt(dot(offset, offset)) + f32(1e-6)
     own_radius = (distance - radius) * nearness / (f32(2) - nearness)  # the observation's nearness, solved for it
-    _probe(dangers, offset, velocity, radius + own_radius)
+    raise_dangers(dangers, _PROBES, offset, velocity, radius + own_radius)
     # Every entry carries the weight, so that the sum over bodies is led by the near ones.
     weight = f32(2) * nearness
-    per_distance, ahead = weight / distance, _dot(offset, goal)
+    per_distance, ahead = weight / distance, dot(offset, goal)
     from_goal = np.sqrt(max(distance * distance - f32(2) * ahead * to_go + to_go * to_go, f32(0)))
     row[0], row[1], row[2] = weight, weight * f32(is_uav), weight * nearness
     _put(row, 3, offset, per_distance)
     _put(row, 6, velocity, f32(2) * weight)
-    row[9] = f32(2) * per_distance * _dot(offset, velocity)
+    row[9] = f32(2) * per_distance * dot(offset, velocity)
     row[10] = f32(2) * per_distance * (offset[0] * velocity[1] - offset[1] * velocity[0])
     row[11] = per_distance * ahead
     row[12] = per_distance * (offset[0] * goal[1] - offset[1] * goal[0])
-    row[13] = f32(2) * weight * np.sqrt(_dot(velocity, velocity))
+    row[13] = f32(2) * weight * np.sqrt(dot(velocity, velocity))
     row[14] = weight * max(f32(1) - f32(3) * from_goal, f32(0))
     row[15] = f32(2) * weight * distance
 
@@ -192,6 +177,11 @@ def _write_rows(observations: Array, features: _Standard, blocks: Array, sight: 
 def features_of(observations: Array, layout: Layout | None = None) -> Features:
     """Return the features of observations (rows, size)."""
     rows = checked_observations(observations, layout)
+    if layout and not layout.is_raw:
+        order = np.tile(np.arange(NUM_ACTIONS), (len(rows), 1))
+        features = Features(rows, np.empty((len(rows), 0, BODY_FEATURES), f32), order)
+        features.blocks = rows[:, :0]
+        return features
     own, bodies = np.empty((len(rows), OWN_FEATURES), f32), np.empty((len(rows), NUM_BODIES, BODY_FEATURES), f32)
     features = Features(own, bodies, np.empty((len(rows), NUM_ACTIONS), np.int64))
     features.blocks = np.empty((len(rows), block_features(layout or Layout())), f32)

@@ -17,7 +17,7 @@ from kswarm_agents.features import (
     checked_observations,
     write_features,
 )
-from kswarm_agents.foresight import Sight, sight_of
+from kswarm_baselines.primitives.risks import Sight, sight_of
 from kswarm_agents.masks import allowed_actions
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
@@ -67,15 +67,16 @@ class _Scratch(NamedTuple):
 
 def weight_shapes(width: int, layout: Layout | None = None) -> dict[str, tuple[int, ...]]:
     """Return the shape of each entry in the state dict of a `SwarmPolicy`."""
-    code, hidden, blocks = width // 4, width // 2, block_features(layout or Layout())
+    layout = layout or Layout()
+    code, hidden, blocks = width // 4, width // 2, block_features(layout)
     layers = {
-        "trunk": (width, OWN_FEATURES + code + blocks),
+        "trunk": (width, OWN_FEATURES + code + blocks if layout.is_raw else layout.size),
         "actor": (hidden, width),
         "action_net": (NUM_ACTIONS * (2 if blocks else 1), hidden),  # in the goal frame, then in the body frame
         "critic": (hidden, width),
         "value_net": (1, hidden),
     }
-    shapes: dict[str, tuple[int, ...]] = {"encoder.weight": (code, BODY_FEATURES)}
+    shapes: dict[str, tuple[int, ...]] = {"encoder.weight": (code, BODY_FEATURES)} if layout.is_raw else {}
     for name, shape in layers.items():
         shapes |= {f"{name}.weight": shape, f"{name}.bias": shape[:1]}
     return shapes
@@ -112,7 +113,7 @@ class Network:
     ) -> None:
         self.observe = layout or Layout()
         check_weights(weights, source, layout)
-        self._layers = _Layers(*(Layer.named(name, weights) for name in _Layers._fields))
+        self._layers = {name: Layer.named(name, weights) for name in _Layers._fields if f"{name}.weight" in weights}
 
     def __call__(self, observations: Array, action_masks: Array | None = None) -> Array:
         return self.logits(observations, action_masks).argmax(axis=-1)
@@ -120,14 +121,23 @@ class Network:
     def logits(self, observations: Array, action_masks: Array | None = None) -> Array:
         """Return the actions' logits (..., 13); -inf for those that leave a UAV's plane, or that are masked."""
         rows = checked_observations(observations, self.observe)
-        sizes = [len(self._layers.trunk.weights), *(len(layer.bias) for layer in self._layers)]
+        logits = self._from_raw(rows) if self.observe.is_raw else self._from_features(rows)
+        logits = logits.reshape(*np.shape(observations)[:-1], NUM_ACTIONS)
+        return np.where(allowed_actions(observations, action_masks), logits, -np.inf)
+
+    def _from_features(self, rows: Array) -> Array:
+        trunk, actor, action_net = self._layers.values()
+        return action_net.apply(np.maximum(actor.apply(np.maximum(trunk.apply(rows), 0)), 0))
+
+    def _from_raw(self, rows: Array) -> Array:
+        layers = _Layers(**self._layers)
+        sizes = [len(layers.trunk.weights), *(len(layer.bias) for layer in layers)]
         inputs, code, trunk, hidden, outputs = (np.empty(size, np.float32) for size in sizes)
         bodies, order = np.empty((NUM_BODIES, BODY_FEATURES), np.float32), np.empty(NUM_ACTIONS, np.int64)
         scratch = _Scratch(inputs, code, trunk, hidden, outputs, bodies, order, np.empty(max(sizes), np.uint32))
         logits = np.empty((len(rows), NUM_ACTIONS), np.float32)
-        _write_logits(self._layers, rows, scratch, sight_of(self.observe) if self.observe.parts else None, logits)
-        logits = logits.reshape(*np.shape(observations)[:-1], NUM_ACTIONS)
-        return np.where(allowed_actions(observations, action_masks), logits, -np.inf)
+        _write_logits(layers, rows, scratch, sight_of(self.observe) if self.observe.parts else None, logits)
+        return logits
 
 
 @subroutine

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.observing.standard import (
     BODY_FEATURES,
     BODY_SIZE,
@@ -23,7 +24,9 @@ _PRESENT = np.arange(NEIGHBOURS, OBSERVATION_SIZE, BODY_SIZE)
 _RADIUS = _PRESENT + BODY_FEATURES.index("radius")
 
 
-def may_be_normalised(last: Array | None, has_original: bool, optimizer: Mapping[str, Any], size: int) -> bool:
+def may_be_normalised(
+    last: Array | None, has_original: bool, optimizer: Mapping[str, Any], size: int, layout: Layout | None = None
+) -> bool:
     """Say whether a model must not be flown on plain observations.
 
     Args:
@@ -31,8 +34,11 @@ def may_be_normalised(last: Array | None, has_original: bool, optimizer: Mapping
         has_original: Whether it has a `_last_original_obs`.
         optimizer: Its optimiser's state dict.
         size: The length of its input.
+        layout: That of one observation, if it is known.
     """
-    if last is not None and not _are_plain(last):
+    if layout and not layout.is_raw:  # the gradients tell only of the raw one
+        return has_original if last is None else not _are_plain(last, layout)
+    if last is not None and not _are_plain(last, Layout()):
         return True
     if last is not None and not has_original:
         return False
@@ -40,14 +46,14 @@ def may_be_normalised(last: Array | None, has_original: bool, optimizer: Mapping
     return last is None and has_original if ratio is None else ratio > 0.5
 
 
-def _are_plain(rows: Array) -> bool:
+def _are_plain(rows: Array, layout: Layout) -> bool:
     direction = np.linalg.norm(rows[:, :GOAL_DISTANCE].astype(float), axis=1)
-    checks = (
-        np.abs(rows[:, :OBSERVATION_SIZE]) <= 1,
+    checks = [
+        np.abs(rows[:, : layout.start]) <= 1,
         (np.abs(direction - 1) < 1e-3) | (rows[:, GOAL_DISTANCE] == 0) | (direction == 0),
-        rows[:, _PRESENT] >= 0,
-        np.isin(rows[:, OBSTACLES:OBSERVATION_SIZE:BODY_SIZE], (0, 1)),
-    )
+    ]
+    if layout.is_raw:
+        checks += [rows[:, _PRESENT] >= 0, np.isin(rows[:, OBSTACLES:OBSERVATION_SIZE:BODY_SIZE], (0, 1))]
     return all(check.all() for check in checks)
 
 

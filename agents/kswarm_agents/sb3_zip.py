@@ -88,7 +88,7 @@ def _read(path: Path) -> _Saved:
     try:
         weights = {str(name): tensor.float().numpy() for name, tensor in load(io.BytesIO(tensors)).items()}
         optimizer = load(io.BytesIO(moments)) if moments else {}
-        altered = may_be_normalised(last, bool(_table(data, "_last_original_obs")), optimizer, layout.size)
+        altered = may_be_normalised(last, bool(_table(data, "_last_original_obs")), optimizer, layout.size, layout)
     except Exception:  # torch raises many kinds, with advice to unpickle after all
         raise KSwarmError(f"{path}: policy.pth or its optimiser is damaged, or holds more than weights") from None
     if altered:

@@ -26,6 +26,8 @@ class RandomPolicy(Policy):
 class GreedyPolicy(Policy):
     """Turns its nearest body axis to the goal and flies there, avoiding nothing."""
 
+    observation = "raw"
+
     def act(self, view: View) -> Array:
         airframes = self.briefing.airframes
         ahead, left, up = np.moveaxis(view.observations[..., GOAL_DIRECTION : GOAL_DIRECTION + 3], -1, 0)

@@ -10,9 +10,10 @@ import numpy as np
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.limits import MAX_SEED, MAX_WORLDS, check_whole
 from kswarm_env.machinery.arrays import Array
-from kswarm_env.machinery.streams import NEXT_EPISODE, derive
+from kswarm_env.machinery.streams import GOLDEN, NEXT_EPISODE, derive
 
 DERIVED_SEEDS = 2**62  # such episodes have seeds from here up, clear of any a user picks
+VALIDATION_SEEDS = 2**61  # benchmarks stay below 2**60
 
 
 def first_seeds(seed: int | Sequence[int] | None, worlds: int) -> Array:
@@ -27,6 +28,11 @@ def first_seeds(seed: int | Sequence[int] | None, worlds: int) -> Array:
     return np.uint64(first) + np.arange(worlds, dtype=np.uint64)
 
 
+def training_seed(seed: int, steps: int) -> int:
+    """Return the seed of the first episode of a run that starts, or resumes, at `steps`. No benchmark can use it."""
+    return DERIVED_SEEDS + int(np.random.default_rng([seed, steps]).integers(DERIVED_SEEDS // 2))
+
+
 class Lineage:
     """Derives each episode's seed from the last. A copy, by pickle or by fork, branches off at random.
 
@@ -37,11 +43,14 @@ class Lineage:
         self._process: int | None = os.getpid()
         self._branch = np.uint64(0)
 
-    def following(self, seeds: Array) -> Array:
-        """Return the uint64 seeds that come after these."""
+    def following(self, seeds: Array, worlds: Array | int = 0) -> Array:
+        """Return the uint64 seeds that come after these, in the worlds of those numbers.
+
+        The number counts because batches seeded s and s + 1 begin with the same episodes, a world apart.
+        """
         if self._process != os.getpid():
             self._process, self._branch = os.getpid(), np.uint64(secrets.randbits(64))
-        return derive(seeds ^ self._branch, NEXT_EPISODE) >> np.uint64(2) | np.uint64(DERIVED_SEEDS)
+        return derive(seeds ^ self._branch ^ np.asarray(worlds, np.uint64) * GOLDEN, NEXT_EPISODE) >> np.uint64(2) | np.uint64(DERIVED_SEEDS)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_process": None}

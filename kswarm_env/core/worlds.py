@@ -12,11 +12,12 @@ from kswarm_env.core.guard import Guard, Ruling
 from kswarm_env.core.lineage import DERIVED_SEEDS as DERIVED_SEEDS  # it was released here
 from kswarm_env.core.lineage import Lineage, first_seeds
 from kswarm_env.core.observing.observer import Observer
+from kswarm_env.core.observing.registry import find_encoder
 from kswarm_env.core.observing.standard import OBSERVATION_SIZE
 from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.core.scene.obstacles import true_future
 from kswarm_env.core.scoring.extra_terms import ExtraTerms
-from kswarm_env.core.state import REWARD_TERMS
+from kswarm_env.core.state import NEVER, REWARD_TERMS
 from kswarm_env.core.stepper import Stepper
 from kswarm_env.errors import ExtensionError, KSwarmError
 from kswarm_env.inputs.limits import MAX_STEPS, MAX_WORLDS, check_memory, check_whole
@@ -41,6 +42,7 @@ class Worlds:
         observations: (W, N, size) float32, a new array after each `step` and each full `reset`.
         signals: (2, W, N) float32, the last step's rewards and costs; a new array after each `step`.
         ends: (2, W) bool, whether the last step left each world terminated, and truncated; likewise.
+        episodes_begun: (W,) how many each world has begun.
     """
 
     def __init__(
@@ -65,13 +67,16 @@ class Worlds:
         self.action_masks = self.briefing.action_masks.copy()
         self.action_mask = self.action_masks.max(axis=0)
         self.compact_masks = self.action_mask if (self.action_masks == self.action_mask).all() else self.action_masks
-        self._observer, self._extra_terms = self.observer(self.scenario.observe), ExtraTerms(self.scenario, self.shape)
+        self._observer = self.observer(self.scenario.observe, self.scenario.observation)
+        self._extra_terms = ExtraTerms(self.scenario, self.shape)
         self.layout = self._observer.layout
         check_memory("the observations", 4 * self.num_worlds * self.num_uavs * self.layout.size)
         self._observations_shape = (*self.shape, self.layout.size)
         self.observations = np.zeros(self._observations_shape, np.float32)
+        self._raw = None if self.layout.is_raw else np.zeros((*self.shape, OBSERVATION_SIZE), np.float32)
         self.signals = np.zeros((2, *self.shape), np.float32)
         self.ends = np.zeros((2, self.num_worlds), bool)
+        self.episodes_begun = np.zeros(self.num_worlds, np.int64)
         self.started = self._watched = False
         self.successor: Worlds | None = None
         self.guard: Guard | None = None
@@ -81,18 +86,25 @@ class Worlds:
         self.state.clock["limit"] = self._max_steps = min(max_steps or self.scenario.max_steps, step_cap)
         self._stepper = Stepper(self.state, self.atlas, self.blueprint.rough)
 
-    def observer(self, blocks: Iterable[Any]) -> Observer:
+    def observer(self, blocks: Iterable[Any], observation: str = "raw") -> Observer:
         """Return an observer of these worlds. A name that the scenario gave to a function still means that function."""
 
         @functools.cache
         def spare() -> Worlds:
-            world = Worlds(self.scenario.model_copy(update={"observe": (), "extra_rewards": ()}), 1)
+            bare = {"observation": "raw", "observe": (), "extra_rewards": ()}
+            world = Worlds(self.scenario.model_copy(update=bare), 1)
             world.reset(world.seeds_from(0))
             return world
 
         own = by_name(self.scenario.observe)
         named = {name: own.get(name, block) if name == block else block for name, block in by_name(blocks).items()}
-        return Observer(named, self.briefing, lambda: spare().view_for_blocks(np.ones(1, bool)))
+        encoder = find_encoder(observation)(self.briefing, self.state, self.atlas)
+        return Observer(named, self.briefing, lambda: spare().view_for_blocks(np.ones(1, bool)), encoder)
+
+    @property
+    def raw_observations(self) -> Array:
+        """(W, N, 110), of which all other observations are made. Do not keep or change them."""
+        return self.observations[..., :OBSERVATION_SIZE] if self._raw is None else self._raw
 
     def view(self, active: Array, upper_bound: bool = False, observations: Array | None = None) -> View:
         """Return what the UAVs know, for a policy that flies the `active` (W, N) ones."""
@@ -101,7 +113,7 @@ class Worlds:
     def view_for_blocks(self, fresh: Array) -> View:
         """Return what a block is shown, when the worlds marked `fresh` (W,) have a new step."""
         active = np.repeat(fresh[:, None], self.num_uavs, axis=1)
-        return self.view(active, observations=self.observations[..., :OBSERVATION_SIZE])
+        return self.view(active, observations=self.raw_observations)
 
     @property
     def max_steps(self) -> int:
@@ -132,7 +144,8 @@ class Worlds:
         if scenario == self.upcoming.scenario:
             return
         successor = self._like(scenario, self._asked_steps)
-        if successor.layout.parts != self.layout.parts or (same_fleet and successor.num_uavs != self.num_uavs):
+        same_layout = successor.layout == self.layout and successor.layout.parts == self.layout.parts  # bounds too
+        if not same_layout or (same_fleet and successor.num_uavs != self.num_uavs):
             now, then = (
                 f"{each.scenario.name} has {each.num_uavs} UAVs that observe {each.layout}"
                 for each in (self, successor)
@@ -147,7 +160,7 @@ class Worlds:
 
     def set_guard(self, guard: Guard | None) -> None:
         """Let a guard screen all actions from now on."""
-        self.guard = guard
+        self.guard, self.ruling = guard, self.ruling if guard else Ruling.blank(self.shape)
         if guard and self.started:
             guard.watch(self.view_for_blocks(~self.state.clock["ended"]))
 
@@ -166,7 +179,7 @@ class Worlds:
 
     def next_seeds(self, which: Array) -> Array:
         """Return the seeds of the episodes that follow those in the listed worlds."""
-        return self._lineage.following(self.state.clock["seed"][which])
+        return self._lineage.following(self.state.clock["seed"][which], which)
 
     def reset(self, seeds: Array) -> None:
         """Start an episode in every world, from a uint64 seed each."""
@@ -184,7 +197,7 @@ class Worlds:
     def restart(self, which: Array) -> None:
         """Start the next episode in the listed worlds. Their rows of `observations` are overwritten in place.
 
-        If all are listed, a planned scenario takes over, with new arrays.
+        If all are listed, a planned scenario takes over, with new arrays. If only some are, it does after one more step.
         """
         if self.successor is not None and len(which) == self.num_worlds:
             terms = self.reward_terms()
@@ -192,6 +205,8 @@ class Worlds:
             self._last_terms = self.signals, terms
         elif len(which):
             self._begin(which, self.next_seeds(which), self.observations)
+            if self.successor is not None:
+                self.state.clock["limit"] = self.state.clock["step"] + 1
 
     def terminate(self, which: Array) -> None:
         """End the episodes of the worlds marked in `which` (W,), as a task that is done."""
@@ -218,11 +233,12 @@ class Worlds:
     def _begin(self, which: Array, seeds: Array, observations: Array) -> None:
         self.blueprint.install(self.state, self.atlas, which, seeds)
         self.state.clock["limit"][which] = self._max_steps
-        self._stepper.begin(which, observations, self.signals, self.ends)
+        self._stepper.begin(which, observations if self._raw is None else self._raw, self.signals, self.ends)
+        self.episodes_begun[which] += 1
         self.observations, fresh = observations, np.zeros(self.num_worlds, bool)
         fresh[which] = True
         with self._extending():
-            self._observer.fill(observations, lambda: self.view_for_blocks(fresh), which)
+            self._observer.fill(observations, lambda: self.view_for_blocks(fresh), which, self._raw)
             if self.guard:
                 self.guard.watch(self.view_for_blocks(fresh))
 
@@ -240,8 +256,8 @@ class Worlds:
         if not self.started:
             raise KSwarmError(f"call reset() before {doing}")
 
-    def step(self, actions: Array) -> None:
-        """Fly one step. `actions` (W, N) must come from `checked_actions`."""
+    def step(self, actions: Array, until_arrival_of: int | None = None) -> None:
+        """Fly `actions` (W, N) from `checked_actions`. One UAV may be named whose arrival terminates its episode."""
         self.require_started("step()")
         if self.guard:
             self.ruling = self.guard.screen(actions, ~self.state.clock["ended"])
@@ -250,15 +266,20 @@ class Worlds:
         self.observations = np.empty(self._observations_shape, np.float32)
         self.signals = np.empty(self.signals.shape, np.float32)
         self.ends = np.empty(self.ends.shape, bool)
-        flying = ~self.state.clock["ended"] if self.layout.parts or self._extra_terms.values or self.guard else None
-        self._stepper.step(actions, self.observations, self.signals, self.ends)
-        if flying is not None:
+        extended = self.layout.parts or self._extra_terms.values or self.guard
+        flying = ~self.state.clock["ended"] if extended or self._raw is not None else _NOTHING
+        self._stepper.step(actions, self.observations if self._raw is None else self._raw, self.signals, self.ends)
+        if until_arrival_of is not None:
+            self.terminate(self.state.uavs["arrival_step"][:, until_arrival_of] != NEVER)
+        if extended:
             with self._extending():
-                self._observer.fill(self.observations, lambda: self.view_for_blocks(flying))
-                self._extra_terms.add(self.state, flying)
+                self._observer.fill(self.observations, lambda: self.view_for_blocks(flying), raw=self._raw)
+                self._extra_terms.add(self.state, flying, self._max_steps, self.ruling)
                 if self.guard:
                     self.guard.watch(self.view_for_blocks(flying))
             self.signals[0] = self.state.uavs["reward"]
+        elif self._raw is not None:
+            self._observer.fill(self.observations, lambda: self.view_for_blocks(flying), raw=self._raw)
 
     def keep_observations(self) -> None:
         """Keep `observations` from now on for a policy to read, whatever the user does to those handed out."""

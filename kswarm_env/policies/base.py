@@ -30,14 +30,17 @@ class Policy(ABC):
     depend on the other worlds of the batch.
 
     Attributes:
-        observe: The blocks that it needs in `view.observations`, whatever the scenario asks for: a list like the
-            scenario's `observe`, or a `Layout`, whose widths are then checked too. None takes the scenario's.
+        observation: The kind that it needs in `view.observations`, whatever the scenario asks for: `"raw"`,
+            `"compact"` or `"predictive"`. None takes the scenario's.
+        observe: Likewise its blocks: a list like the scenario's `observe`; or a `Layout`, which names the kind too, and
+            whose widths are checked.
         upper_bound: Set it to be given `view.true_future`. Results then say that this is no fair rival.
         action_costs: Optional, after `act`: (W, N, 13) the cost of starting with each action; lower is better.
         infeasible: Optional, after `act`: (W, N) bool, where no plan met all constraints. The evaluator counts these.
         overridden: Optional, likewise: where a shield stepped in.
     """
 
+    observation: str | None = None
     observe: Sequence[Any] | Layout | None = None
     upper_bound: bool = False
     action_costs: Array | None = None
@@ -73,13 +76,14 @@ class Policy(ABC):
 class ObservationPolicy(Policy):
     """A function from observations (rows, size) to actions (rows,).
 
-    It may carry an attribute `observe`. If it has a parameter `action_masks`, that gets (rows, 13) bool. If it
-    has a method `logits` of the same arguments, those are its preferences.
+    It may carry the attributes `observation` and `observe`. If it has a parameter `action_masks`, that gets (rows, 13)
+    bool. If it has a method `logits` of the same arguments, those are its preferences.
     """
 
     def __init__(self, briefing: Briefing, function: Callable[..., Any]) -> None:
         super().__init__(briefing)
         self.function, self.observe = function, getattr(function, "observe", None)
+        self.observation = getattr(function, "observation", None)
         self._masks: Array | None = None
         with suppress(TypeError, ValueError):  # a compiled function may have no signature
             if "action_masks" in inspect.signature(function).parameters:

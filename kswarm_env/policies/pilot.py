@@ -2,19 +2,24 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.observing.observer import Observer
-from kswarm_env.core.observing.standard import OBSERVATION_SIZE
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import ExtensionError, KSwarmError, PolicyError
 from kswarm_env.inputs.limits import check_whole
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.policies.base import Policy, blaming_the_policy, checked_choice
 from kswarm_env.policies.registry import PolicyLike, make_policy, policy_name
+
+
+class _Answer(NamedTuple):
+    observations: Array
+    episodes_begun: Array
+    actions: Array
 
 
 class Pilot:
@@ -49,7 +54,7 @@ class Pilot:
         self._shown_truth = False
         self._brief()
         self.worlds.keep_observations()
-        self._answered: tuple[Array, Array] | None = None
+        self._last: _Answer | None = None
 
     def _brief(self) -> None:
         worlds, uavs, last = self.worlds, self._uavs, self.worlds.num_uavs - 1
@@ -71,13 +76,18 @@ class Pilot:
         self.worlds.require_started("asking a policy for actions")
         if self._briefing is not self.worlds.briefing:
             self._brief()
-        # Each step makes new observations. A policy must not take in the same measurements twice.
-        if self._answered is None or self._answered[0] is not self.worlds.observations:
-            self._answered = self.worlds.observations, self._ask()
-        return self._answered[1].copy()
+        # A policy must not take in the same measurements twice. Each step makes new observations, but a restart does not.
+        worlds, last = self.worlds, self._last
+        if last is None or last.observations is not worlds.observations:
+            actions = self._ask(np.ones(worlds.num_worlds, bool))
+        else:
+            restarted = last.episodes_begun != worlds.episodes_begun
+            actions = np.where(restarted[:, None], self._ask(restarted), last.actions)
+        self._last = _Answer(worlds.observations, worlds.episodes_begun.copy(), actions)
+        return actions.copy()
 
-    def _ask(self) -> Array:
-        active = ~self.worlds.state.clock["ended"][:, None] & self._flown
+    def _ask(self, asked: Array) -> Array:
+        active = (asked & ~self.worlds.state.clock["ended"])[:, None] & self._flown
         if not active.any():
             return np.zeros(active.shape, np.int64)
         shown = bool(self.policy.upper_bound)
@@ -92,9 +102,8 @@ class Pilot:
         if self._observer is None:
             return worlds.observations
         observations = np.empty((*worlds.shape, self._observer.layout.size), np.float32)
-        observations[..., :OBSERVATION_SIZE] = worlds.observations[..., :OBSERVATION_SIZE]
         with _as_the_policys():
-            self._observer.fill(observations, lambda: worlds.view_for_blocks(flying))
+            self._observer.fill(observations, lambda: worlds.view_for_blocks(flying), raw=worlds.raw_observations)
         return observations
 
     def act(self) -> dict[str, int]:
@@ -115,15 +124,20 @@ def _as_the_policys() -> Iterator[None]:
 
 
 def _own_observer(policy: Policy, name: str, worlds: Worlds) -> Observer | None:
-    """Return an observer of the blocks that a policy asks for, unless the worlds have just those."""
-    wanted = policy.observe
-    if wanted is None or wanted == worlds.layout:
-        return None
-    if not isinstance(wanted, Layout):
-        return worlds.observer([wanted] if isinstance(wanted, str) or callable(wanted) else wanted)
-    observer = worlds.observer(wanted.blocks)
-    observer.layout.require(wanted, name)
-    return observer
+    """Return an observer of the observation and the blocks that a policy asks for, unless the worlds have just those."""
+    wanted, kind, given = policy.observe, policy.observation, worlds.layout
+    if isinstance(wanted, Layout):
+        if kind not in (None, wanted.observation):
+            raise KSwarmError(f"{name} asks for the observation {kind}, but was made for {wanted}")
+        if wanted == given:
+            return None
+        observer = worlds.observer(wanted.blocks, wanted.observation)
+        observer.layout.require(wanted, name)
+        return observer
+    kind = given.observation if kind is None else kind
+    if wanted is None:
+        return None if kind == given.observation else worlds.observer(worlds.scenario.observe, kind)
+    return worlds.observer([wanted] if isinstance(wanted, str) or callable(wanted) else wanted, kind)
 
 
 def _worlds_of(env: Any) -> Worlds:

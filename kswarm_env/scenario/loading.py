@@ -34,6 +34,8 @@ def load_scenario(scenario: ScenarioLike = "clutter", /, **overrides: Any) -> Sc
         if not overrides:
             return scenario
         source, values = scenario.name, plain(scenario)
+        if "observation" not in scenario.model_fields_set:  # so that `KSwarm-v1` may still choose it
+            del values["observation"]
     elif isinstance(scenario, Mapping):
         source, values = "scenario", _resolve(plain(scenario), Path(), ())
     elif isinstance(scenario, str | os.PathLike):

@@ -1,7 +1,7 @@
 """The keys of a scenario, with their units, defaults and ranges. Lengths are in m, times in s, angles in rad."""
 
 import math
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self, get_args
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -26,13 +26,15 @@ from kswarm_env.scenario.tables import (
 from kswarm_env.scenario.values import Extensions, Flag, NonNegative, Number, Positive, with_height
 
 FORMAT = 1
+Observation = Literal["raw", "compact", "predictive"]
+OBSERVATIONS: tuple[str, ...] = get_args(Observation)
 
 
 class Scenario(Settings):
     """Everything that defines a task. `load_scenario` makes one."""
 
     shorthands: ClassVar[tuple[str, ...]] = ("extends", "num_obstacles")
-    later_keys: ClassVar[tuple[str, ...]] = ("uavs", "vehicle", "link", "walls", "crowd", "observe", "extra_rewards")
+    later_keys: ClassVar[tuple[str, ...]] = ("uavs", "vehicle", "link", "walls", "crowd", "observation", "observe", "extra_rewards")
 
     format: Literal[1] = 1
     name: str = "custom"
@@ -71,7 +73,8 @@ class Scenario(Settings):
     link: Link = Field(default_factory=Link)
     walls: tuple[Walls, ...] = ()
     crowd: Crowd | None = None
-    observe: Extensions = ()  # blocks that follow the standard observation
+    observation: Observation = "raw"
+    observe: Extensions = ()  # blocks that follow it
     extra_rewards: Extensions = ()  # users' own terms
 
     @property

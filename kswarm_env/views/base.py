@@ -9,7 +9,7 @@ from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.scoring.forfeit import warn_if_ramming_pays
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import KSwarmError
-from kswarm_env.scenario import Scenario, ScenarioLike
+from kswarm_env.scenario import Scenario, ScenarioLike, load_scenario
 
 SETTABLE = ("scenario", "max_cycles")
 
@@ -19,6 +19,12 @@ class WorldsView:
 
     worlds: Worlds
     _shows_every_uav: ClassVar[bool] = True  # then their number is part of its spaces
+    _default_observation: ClassVar[str] = "raw"  # for a scenario that names none
+
+    def _load(self, scenario: ScenarioLike, **overrides: Any) -> Scenario:
+        loaded = load_scenario(scenario, **overrides)
+        settled = "observation" in loaded.model_fields_set or loaded.observation == self._default_observation
+        return loaded if settled else load_scenario(loaded, observation=self._default_observation)
 
     def _look_at(self, worlds: Worlds) -> None:
         self.worlds = worlds
@@ -42,7 +48,7 @@ class WorldsView:
     @scenario.setter
     def scenario(self, scenario: ScenarioLike) -> None:
         before = self.scenario
-        self.worlds.plan(scenario, self._shows_every_uav)
+        self.worlds.plan(self._load(scenario), self._shows_every_uav)
         if self.scenario is not before:
             warn_if_ramming_pays(self.scenario, self.max_cycles)
 

@@ -7,7 +7,6 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from kswarm_env.core.state import NEVER
 from kswarm_env.core.vehicles.actions import checked_action, checked_actions
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.core.worlds import Worlds
@@ -16,7 +15,7 @@ from kswarm_env.inputs.limits import MAX_STEPS, check_whole
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.policies.pilot import Pilot
 from kswarm_env.policies.registry import PolicyLike
-from kswarm_env.scenario import ScenarioLike, load_scenario
+from kswarm_env.scenario import ScenarioLike
 from kswarm_env.views import spaces
 from kswarm_env.views.base import WorldsView
 from kswarm_env.views.drawing import RENDER_MODES, Drawing
@@ -38,9 +37,7 @@ class _Team:
     def step(self, own_actions: Array | int) -> None:
         actions = self._pilot.actions()
         actions[:, 0] = own_actions
-        self.worlds.step(actions)
-        if self._end_on_arrival:
-            self.worlds.terminate(self.worlds.state.uavs["arrival_step"][:, 0] != NEVER)
+        self.worlds.step(actions, 0 if self._end_on_arrival else None)
 
     def masks(self) -> Array:
         return np.broadcast_to(self.worlds.open_actions()[..., 0, :], (self.worlds.num_worlds, NUM_ACTIONS)).copy()
@@ -77,7 +74,7 @@ class KSwarmEnv(WorldsView, gymnasium.Env):
         end_on_arrival: bool = False,
         **overrides: Any,
     ) -> None:
-        self._look_at(Worlds(load_scenario(scenario, **overrides), 1, max_cycles))
+        self._look_at(Worlds(self._load(scenario, **overrides), 1, max_cycles))
         self._team, self._drawing = _Team(self.worlds, teammates, end_on_arrival), Drawing(self.worlds, render_mode)
         self.render_mode = render_mode
         self.metadata = self.metadata | {"render_fps": self._drawing.frames_per_second}
@@ -147,7 +144,7 @@ class KSwarmVectorEnv(WorldsView, VectorEnv):
             if max_episode_steps is None
             else check_whole("max_episode_steps", max_episode_steps, 1, MAX_STEPS)
         )
-        self._look_at(Worlds(load_scenario(scenario, **overrides), num_envs, max_cycles, step_cap=cap))
+        self._look_at(Worlds(self._load(scenario, **overrides), num_envs, max_cycles, step_cap=cap))
         self._team, self._drawing = _Team(self.worlds, teammates, end_on_arrival), Drawing(self.worlds, render_mode)
         self.render_mode, self.num_envs = render_mode, self.worlds.num_worlds
         self.metadata = self.metadata | {"render_fps": self._drawing.frames_per_second}

@@ -13,7 +13,7 @@ from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import KSwarmError, unknown
 from kswarm_env.machinery.arrays import Array
-from kswarm_env.scenario import ScenarioLike, load_scenario
+from kswarm_env.scenario import ScenarioLike
 from kswarm_env.views import spaces
 from kswarm_env.views.base import WorldsView
 from kswarm_env.views.drawing import RENDER_MODES, Drawing
@@ -31,9 +31,11 @@ class KSwarmParallelEnv(WorldsView, ParallelEnv):
     A ground robot has only hover, ±u and ±r.
 
     ## Observations
-    110 float32 values in [-1, 1], in the body frame: the goal, the tilt, the walls, the last input, and the 4 nearest
-    neighbours and 6 nearest obstacles as sensed. The scenario's `observe` appends blocks. `observation_layout`
-    names the slices.
+    float32 values in [-1, 1], in the body frame, of the kind that the scenario's `observation` names. `"compact"` gives
+    the progress and the danger of each direction of flight, and is the one to learn from; `"predictive"` adds their
+    risks under forecasts, for fast obstacles. `"raw"`, the default, is 110 values: the goal, the tilt, the walls, the
+    last input, and the 4 nearest neighbours and 6 nearest obstacles as sensed. The scenario's `observe` appends blocks.
+    `observation_layout` names the slices.
 
     ## Rewards
     Progress towards the goal, less penalties for time away from it, for collisions and for near misses.
@@ -62,7 +64,7 @@ class KSwarmParallelEnv(WorldsView, ParallelEnv):
         max_cycles: int | None = None,
         **overrides: Any,
     ) -> None:
-        self._look_at(Worlds(load_scenario(scenario, **overrides), 1, max_cycles))
+        self._look_at(Worlds(self._load(scenario, **overrides), 1, max_cycles))
         self.render_mode = render_mode
         self._drawing = Drawing(self.worlds, render_mode)
         self.metadata = self.metadata | {"render_fps": self._drawing.frames_per_second}
@@ -162,6 +164,8 @@ class KSwarmParallelEnv(WorldsView, ParallelEnv):
 class KSwarmAECEnv(WorldsView, parallel_to_aec_wrapper):
     """The AEC form of `KSwarmParallelEnv`, with the same arguments. The world moves when the last agent has chosen."""
 
+    _parallel_kind = KSwarmParallelEnv
+
     def __init__(
         self,
         scenario: ScenarioLike = "clutter",
@@ -169,7 +173,7 @@ class KSwarmAECEnv(WorldsView, parallel_to_aec_wrapper):
         max_cycles: int | None = None,
         **overrides: Any,
     ) -> None:
-        self.parallel = KSwarmParallelEnv(scenario, render_mode, max_cycles, **overrides)
+        self.parallel = self._parallel_kind(scenario, render_mode, max_cycles, **overrides)
         self.worlds = self.parallel.worlds
         super().__init__(self.parallel)
         self.agents: list[str] = []

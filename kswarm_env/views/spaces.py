@@ -14,7 +14,7 @@ _STATE_LIMIT = 100.0  # only a recorded obstacle far outside the walls gets ther
 
 
 def observation_space(layout: Layout | None = None) -> Box:
-    """Return one UAV's observation space. It carries its blocks as text, which SB3 writes into a saved model."""
+    """Return one UAV's observation space. It carries its layout as text, which SB3 writes into a saved model."""
     layout = layout or Layout()
     low, high = np.full((2, layout.size), [[-1.0], [1.0]], np.float32)
     for part in layout.parts:

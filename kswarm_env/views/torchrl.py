@@ -113,9 +113,11 @@ class KSwarmTorchRLEnv(WorldsView, EnvBase):
     def _reset(self, tensordict: TensorDictBase | None, seed: Any = None, options: Any = None) -> TensorDictBase:
         worlds, marked = self.worlds, _marked(tensordict, "_reset")
         if marked is None or marked.all() or not worlds.started:
-            self._reset_worlds(self._seed if seed is None else seed, options)
+            seed, briefing, asked = self._seed if seed is None else seed, worlds.briefing, marked is None
+            afresh = asked or seed is not None or not worlds.started  # and not just all done in the same step
+            self._reset_worlds(seed, options)
             self._seed = None
-            if self._stagger:
+            if self._stagger and (afresh or worlds.briefing is not briefing):
                 shares = np.arange(worlds.num_worlds, 0, -1) / worlds.num_worlds
                 worlds.state.clock["limit"] = np.ceil(shares * worlds.max_steps)
         elif seed is not None or options:

@@ -55,7 +55,9 @@ class ActorPolicy(Policy):
         self._inputs["is_init"] = torch.tensor(view.steps == 0)[:, None]  # clears the memory
         with torch.no_grad(), set_exploration_type(ExplorationType.DETERMINISTIC):
             outputs = self._actor(self._inputs.copy())
-        self._inputs.update(outputs.get("next", {}))
+        stepped = torch.tensor(view.active.any(axis=1))  # the other worlds keep their memory
+        for key, memory in outputs.get("next", {}).items(True, True) if "next" in outputs else ():
+            self._inputs[key][stepped] = memory[stepped]
         return outputs[GROUP, "action"].cpu().numpy()
 
 

@@ -9,9 +9,8 @@ from tensordict import TensorDictBase
 from torchrl.data import Composite
 from torchrl.envs import EnvBase
 
-from kswarm_agents.training.history import VALIDATION_SEEDS
 from kswarm_env import Layout, ScenarioLike, load_scenario
-from kswarm_env.core.lineage import DERIVED_SEEDS
+from kswarm_env.core.lineage import DERIVED_SEEDS, VALIDATION_SEEDS
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.inputs.limits import MAX_WORLDS, check_whole
 from kswarm_env.inputs.settings import plain
@@ -29,6 +28,10 @@ class _ExperimentEnv(KSwarmTorchRLEnv):
     def _set_seed(self, seed: int | None) -> None:
         if seed is not None:
             seed = self._first_seed + MAX_WORLDS * check_whole("an experiment's seed", seed, 0, 2**32 - 1)
+        super()._set_seed(seed)
+
+    def begin_at(self, seed: int) -> None:
+        """Make the next reset start the episodes `seed`, `seed` + 1, ..."""
         super()._set_seed(seed)
 
     def use_for_evaluation(self) -> None:
@@ -94,11 +97,13 @@ class KSwarmTask(TaskClass):
     def log_info(batch: TensorDictBase) -> dict[str, float]:
         """Return the scores of the whole episodes that ended. BenchMARL's own means of `info` are over all steps."""
         whole = (batch["next", "done"] & ~batch["next", "info", "cut"]).squeeze(-1)
-        if not whole.any():
-            return {}
-        verdicts = batch["next", GROUP, "info"][whole]
-        names = {"success_rate": "is_success", "collision_rate": "collided"}
-        return {f"collection/{name}": verdicts[key].float().mean().item() for name, key in names.items()}
+        return scores_of(batch["next", GROUP, "info"][whole], "collection") if whole.any() else {}
+
+
+def scores_of(verdicts: TensorDictBase, prefix: str) -> dict[str, float]:
+    """Return what to log of the UAVs' infos at the ends of some episodes."""
+    names = {"success_rate": "is_success", "collision_rate": "collided"}
+    return {f"{prefix}/{name}": verdicts[key].float().mean().item() for name, key in names.items()}
 
 
 def _of_group(env: EnvBase, key: str) -> Composite:

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from kswarm_agents.datasets.recording import check_shard_size, record_shard
-from kswarm_agents.datasets.writing import FORMAT, FORMAT_KEY, PLAIN_FORMAT, write_dataset
+from kswarm_agents.datasets.references import reference_scores
+from kswarm_agents.datasets.writing import FORMAT, FORMAT_KEY, PLAIN_FORMAT, RAW_FORMAT, write_dataset
 from kswarm_agents.masks import needs_masks
 from kswarm_env import KSwarmError, PolicyError, ScenarioLike, load_scenario
 from kswarm_env.core.worlds import DERIVED_SEEDS, Worlds
@@ -56,7 +57,9 @@ def collect(
     out: str | os.PathLike[str],
     *,
     name: str | None = None,
+    observation: str | None = None,
     successes_only: bool = False,
+    until_arrival: bool = False,
     random_actions: float = 0.0,
     workers: int | None = None,
     ray: str | None = None,
@@ -70,7 +73,8 @@ def collect(
     """
     for module in ("minari", "h5py"):
         import_extra(module, "data")
-    loaded, out, runner = load_scenario(scenario), Path(out), Runner(workers, ray, include)
+    loaded = load_scenario(scenario, **{"observation": observation} if observation else {})
+    out, runner = Path(out), Runner(workers, ray, include)
     if not isinstance(policy, str | os.PathLike):
         raise KSwarmError("collect names its policy by text: a name, a checkpoint or module:attr")
     if not 0 <= random_actions <= 1:
@@ -81,12 +85,12 @@ def collect(
     work, stored = out / f".{folder.name}{_UNFINISHED}", folder.exists()
     run: dict[str, Any] = {"scenario": loaded.model_dump(mode="json"), "policy": policy, "first_seed": seeds[0]}
     run |= {"episodes": len(seeds), "successes_only": bool(successes_only), "random_actions": float(random_actions)}
+    run |= {"until_arrival": True} if until_arrival else {}
     with fingerprinted([(loaded, policy)], include) as (sources,):
         world = Worlds(loaded, 1)
         check_shard_size(loaded, max(map(len, shards)), world.layout)
-        run = {
-            "format": FORMAT if world.layout.parts or needs_masks(world.briefing.action_masks) else PLAIN_FORMAT
-        } | run
+        raw_format = RAW_FORMAT if world.layout.parts or needs_masks(world.briefing.action_masks) else PLAIN_FORMAT
+        run = {"format": raw_format if world.layout.is_raw else FORMAT} | run
         rehearse(loaded, policy, seeds[0])
         run |= {"shards": len(shards), "versions": versions(), "sources": sources.text}
         if not stored:
@@ -96,7 +100,8 @@ def collect(
             with runner, claimed(work, work, run):
                 _fly(jobs, out, sources, runner, on_progress or (lambda done, total: None))
                 label = os.fspath(scenario) if isinstance(scenario, str | os.PathLike) else loaded.name
-                write_dataset(list(files), work / "dataset", folder.name, run | {"scenario_label": label}, world.layout)
+                about, scores = run | {"scenario_label": label}, reference_scores(loaded)
+                write_dataset(list(files), work / "dataset", folder.name, about, world.layout, scores)
                 (work / "dataset").rename(folder)
     collected = _finished(folder, run)
     tell_reused(out, stored * len(seeds), len(seeds))

@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,7 +36,7 @@ def read_demonstrations(folder: str | os.PathLike[str]) -> Demonstrations:
     row, first_episode, costed = 0, 0, True
     for dataset in datasets:
         rows = slice(row, row + dataset.steps)
-        with _opened(dataset) as flights:
+        with open_flights(dataset) as flights:
             costed &= _fill(flights, observations[rows], actions[rows], costs[rows], episode[rows])
         episode[rows] += first_episode
         row, first_episode = rows.stop, first_episode + dataset.episodes
@@ -46,7 +47,7 @@ def read_action_masks(folder: str | os.PathLike[str]) -> Array:
     """Return each flight's action mask, (flights, 13) bool, in the order of `Demonstrations.episode`."""
     masks = []
     for dataset in find_datasets(folder):
-        with _opened(dataset) as flights:
+        with open_flights(dataset) as flights:
             for flight in flights:
                 stored = flight["infos"].get("action_mask")
                 masks.append(allowed_actions(flight["observations"][0], None if stored is None else stored[0]))
@@ -67,12 +68,7 @@ def dataset_scenarios(folder: str | os.PathLike[str]) -> list[str | Scenario]:
     """Return the scenarios that were flown, each once: as it was typed if that still means the same, or else whole."""
     found: list[tuple[Scenario, str | Scenario]] = []
     for path, run in ((dataset.folder, run) for dataset in find_datasets(folder) for run in dataset.runs):
-        try:
-            scenario = load_scenario(run["scenario"])
-        except (KeyError, TypeError, KSwarmError):
-            raise KSwarmError(f"{path} holds no scenario that can be loaded; name one with --scenario") from None
-        if scenario.tracks and not os.path.isfile(scenario.tracks.file):
-            raise KSwarmError(f"{folder} was flown with {scenario.tracks.file}, which is not here; give --scenario")
+        scenario = recorded_scenario(run, path)
         label, given = run.get("scenario_label", scenario.name), scenario
         with contextlib.suppress(KSwarmError):
             given = label if load_scenario(label) == scenario else scenario
@@ -81,13 +77,26 @@ def dataset_scenarios(folder: str | os.PathLike[str]) -> list[str | Scenario]:
     return [given for _, given in found]
 
 
+def recorded_scenario(run: dict[str, Any], folder: Path) -> Scenario:
+    """Return the scenario in which one of an `Entry`'s runs was flown."""
+    try:
+        scenario = load_scenario(run["scenario"])
+    except (KeyError, TypeError, KSwarmError):
+        raise KSwarmError(f"{folder} holds no scenario that can be loaded; to train, name one with --scenario") from None
+    if scenario.tracks and not os.path.isfile(scenario.tracks.file):
+        raise KSwarmError(f"{folder} was flown with {scenario.tracks.file}, which is not here; to train, give --scenario")
+    return scenario
+
+
 @contextlib.contextmanager
-def _opened(dataset: Entry) -> Iterator[Iterator[Any]]:
+def open_flights(dataset: Entry) -> Iterator[Iterator[Any]]:
     """Yield a dataset's flights, as HDF5 groups. Damage that is met inside the block is reported in one line."""
     h5py = import_extra("h5py", "data")
     try:
         with h5py.File(dataset.data, "r") as file:
             yield (file[f"episode_{index}"] for index in range(dataset.episodes))
+    except KSwarmError:
+        raise
     except (OSError, KeyError, ValueError, RuntimeError) as error:
         raise KSwarmError(f"{dataset.data} is truncated or damaged: {error}") from None
 

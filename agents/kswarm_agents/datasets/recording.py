@@ -40,7 +40,7 @@ def record_shard(scenario: Scenario, policy: str, seeds: range, random_actions: 
     if costs_shapes and costs_shapes != [(*worlds.shape, NUM_ACTIONS)] * len(steps["actions"]):
         raise PolicyError(f"action_costs must have the shape {(*worlds.shape, NUM_ACTIONS)} at every step, or be None")
     ends = {name: worlds.state.clock[name].copy() for name in ("seed", "step", "terminated", "truncated")}
-    ends["success"] = worlds.state.uavs["success"].copy()
+    ends |= {name: worlds.state.uavs[name].copy() for name in ("success", "clean_arrival", "arrival_step")}
     ends["upper_bound"] = np.array(flight.pilot.upper_bound)
     if needs_masks(worlds.briefing.action_masks):
         ends["action_masks"] = worlds.briefing.action_masks

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from kswarm_agents.archives import STANDARD
-from kswarm_env import OBSERVATION_LAYOUT, KSwarmError, Layout
+from kswarm_env import KSwarmError, Layout
 from kswarm_env.core.observing.standard import OBSERVATION_VERSION
+from kswarm_env.core.state import NEVER
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.shards.folder import read_shard
 from kswarm_env.views.spaces import action_space, observation_space
 
-FORMAT = 2
-PLAIN_FORMAT = 1  # of a dataset with neither blocks nor action masks
+FORMAT = 3
+RAW_FORMAT, PLAIN_FORMAT = 2, 1  # of a dataset of raw observations, and of one with neither blocks nor action masks
 FORMAT_KEY = "kswarm_format"
 NO_ACTION = -1  # the label of an episode's last observation
 _BYTES_PER_EPISODE = 100_000  # HDF5's indexes and half-filled chunks, generously
@@ -24,14 +25,15 @@ _BYTES_PER_EPISODE = 100_000  # HDF5's indexes and half-filled chunks, generousl
 
 def observation_layout(layout: Layout = STANDARD) -> dict[str, Any]:
     """Return what a dataset says of its observations."""
-    parts = {name: [part.start, part.stop] for name, part in OBSERVATION_LAYOUT.items()}
-    return {"version": OBSERVATION_VERSION, "parts": parts} | ({"blocks": layout.as_json()} if layout.parts else {})
+    parts = {name: [part.start, part.stop] for name, part in layout.items() if name not in layout.blocks}
+    blocks = {} if layout == STANDARD else {"blocks": layout.as_json()}
+    return {"version": OBSERVATION_VERSION, "parts": parts} | blocks
 
 
 def write_dataset(
-    shards: Sequence[Path], draft: Path, name: str, run: Mapping[str, Any], layout: Layout = STANDARD
+    shards: Sequence[Path], draft: Path, name: str, run: Mapping[str, Any], layout: Layout = STANDARD, scores: Mapping[str, Any] | None = None
 ) -> None:
-    """Write the dataset's folder at `draft`, holding one shard in memory at a time."""
+    """Write the dataset's folder at `draft`, holding one shard in memory at a time. `scores` are Minari's references."""
     import minari
     from minari.dataset.minari_storage import MinariStorage
 
@@ -39,11 +41,11 @@ def write_dataset(
     draft.mkdir()
     try:
         storage = MinariStorage.new((draft / "data").absolute(), observation_space(layout), action_space())
-        upper_bound = [_add_shard(storage, path, run["successes_only"]) for path in shards]
+        upper_bound = [_add_shard(storage, path, run) for path in shards]
         about = {"dataset_id": name, "minari_version": minari.__version__, "algorithm_name": run["policy"]}
         about["description"] = f"kswarm: {run['policy']} on {run['scenario']['name']}, an episode for each UAV's flight"
         own = {**run, "upper_bound": any(upper_bound), "observation_layout": observation_layout(layout)}
-        storage.update_metadata(about | {FORMAT_KEY: run["format"], "kswarm": own})
+        storage.update_metadata(about | dict(scores or {}) | {FORMAT_KEY: run["format"], "kswarm": own})
         for path in (draft / "data").iterdir():
             with path.open("r+b") as written:
                 os.fsync(written.fileno())
@@ -52,7 +54,7 @@ def write_dataset(
         raise KSwarmError(f"cannot write the dataset: {error}; the shards are kept, so run this again") from None
 
 
-def _add_shard(storage: Any, path: Path, successes_only: bool) -> bool:
+def _add_shard(storage: Any, path: Path, run: Mapping[str, Any]) -> bool:
     """Append a shard's episodes, and say whether an upper bound flew them."""
     shard = read_shard(path)
     if shard is None:
@@ -60,15 +62,17 @@ def _add_shard(storage: Any, path: Path, successes_only: bool) -> bool:
     # HDF5 may crash, not raise, when the disk fills under it.
     if shutil.disk_usage(path).free < 2 * path.stat().st_size + _BYTES_PER_EPISODE * shard["success"].size:
         raise OSError("the disk is full")
-    storage.update_episodes(_episodes(shard, successes_only))
+    storage.update_episodes(_episodes(shard, run["successes_only"], run.get("until_arrival", False)))
     return bool(shard["upper_bound"])
 
 
-def _episodes(shard: Mapping[str, Array], successes_only: bool) -> Iterator[Any]:
+def _episodes(shard: Mapping[str, Array], successes_only: bool, until_arrival: bool) -> Iterator[Any]:
     from minari.data_collector import EpisodeBuffer
 
-    for world, uav in np.argwhere(shard["success"] | (not successes_only)).tolist():
-        count = int(shard["step"][world])
+    success = shard["clean_arrival" if until_arrival else "success"]
+    for world, uav in np.argwhere(success | (not successes_only)).tolist():
+        ends_early = until_arrival and shard["arrival_step"][world, uav] != NEVER
+        count = int(max(shard["arrival_step"][world, uav], 1) if ends_early else shard["step"][world])
         steps, last = np.s_[:count, world, uav], np.arange(count) == count - 1
         # As Minari has it, infos go with observations: there is one more than there are steps.
         infos = {"cost": np.insert(shard["cost"][steps], 0, 0.0)}
@@ -77,13 +81,13 @@ def _episodes(shard: Mapping[str, Array], successes_only: bool) -> Iterator[Any]
             infos["action_costs"] = np.pad(shard["action_costs"][steps], ((0, 1), (0, 0)))
         if "action_masks" in shard:
             infos["action_mask"] = np.tile(shard["action_masks"][uav], (count + 1, 1))
-        infos["success"] = np.append(False, last & shard["success"][world, uav])
+        infos["success"] = np.append(False, last & success[world, uav])
         arrays: dict[str, Any] = {
             "observations": shard["observations"][: count + 1, world, uav],
             "actions": shard["actions"][steps],
             "rewards": shard["rewards"][steps],
-            "terminations": last & shard["terminated"][world],
-            "truncations": last & shard["truncated"][world],
+            "terminations": last & (shard["terminated"][world] | ends_early),
+            "truncations": last & (shard["truncated"][world] & (not ends_early)),
             "infos": infos,
         }
         yield EpisodeBuffer(seed=int(shard["seed"][world]), options={"uav": uav}, **arrays)

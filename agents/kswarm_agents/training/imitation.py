@@ -89,7 +89,7 @@ class Imitator(Learner):
 
     def _update(self, batch: Labels) -> tuple[float, float]:
         """Take a gradient step. Return the loss, and the mean regret of the most likely actions."""
-        if not self._is_dagger:
+        if self._layout.is_raw and not self._is_dagger:
             # In the expert's own flights the last input nearly always is the label, and a clone would only repeat it.
             # Each step gets another's, so the network learns to ignore it.
             last_inputs = batch.observations[:, OBSERVATION_LAYOUT["last_input"]]

@@ -21,7 +21,7 @@ from kswarm_agents.features import (
     block_features,
     features_of,
 )
-from kswarm_agents.foresight import block_named
+from kswarm_baselines.primitives.risks import block_named
 from kswarm_agents.forward import weight_shapes, width_of
 from kswarm_agents.training.truth import TRUTH_FEATURES
 from kswarm_env.core.observing.layout import Layout
@@ -43,6 +43,8 @@ class SwarmPolicy(ActorCriticPolicy):
 
     The observation's blocks feed the trunk too. They are not turned into the goal frame, so a network with blocks has
     a second set of logits, in the body frame, which is added to the first.
+
+    All that is for the raw observation. Any other feeds the trunk as it is, so the network is then a plain MLP.
     """
 
     checkpoint_format = WITHOUT_BLOCKS  # SB3 copies this into a saved model's JSON, beside the space's blocks
@@ -55,15 +57,19 @@ class SwarmPolicy(ActorCriticPolicy):
     def _build(self, lr_schedule: Schedule) -> None:
         self.layout = parse_layout(getattr(self.observation_space, "kswarm_blocks", "[]"), "the observation space")
         self._prepared = hasattr(self.observation_space, "kswarm_prepared")  # see `Prepared`
-        code, hidden, blocks = self.width // 4, self.width // 2, block_features(self.layout)
-        self._widths = [OWN_FEATURES, NUM_BODIES * BODY_FEATURES, NUM_ACTIONS, blocks, NUM_ACTIONS]  # of a prepared row
-        self.encoder = nn.Linear(BODY_FEATURES, code, bias=False)  # so that an absent body adds nothing
-        self.trunk = nn.Linear(OWN_FEATURES + code + blocks, self.width)
-        self.actor = nn.Linear(self.width, hidden)
-        self.action_net = nn.Linear(hidden, NUM_ACTIONS * (2 if blocks else 1))
-        self.critic, self.value_net = nn.Linear(self.width, hidden), nn.Linear(hidden, 1)
+        raw, blocks, shapes = self.layout.is_raw, block_features(self.layout), weight_shapes(self.width, self.layout)
+        own, bodies = (OWN_FEATURES, NUM_BODIES) if raw else (self.layout.size, 0)
+        self._widths = [own, bodies * BODY_FEATURES, NUM_ACTIONS, blocks, NUM_ACTIONS]  # of a prepared row
+
+        def linear(name: str) -> nn.Linear:
+            outputs, inputs = shapes[f"{name}.weight"]
+            return nn.Linear(inputs, outputs, bias=f"{name}.bias" in shapes)
+
+        self.encoder = linear("encoder") if raw else None  # it has no bias, so that an absent body adds nothing
+        self.trunk, self.actor, self.action_net = linear("trunk"), linear("actor"), linear("action_net")
+        self.critic, self.value_net = linear("critic"), linear("value_net")
         gains = {self.encoder: 0.5, self.action_net: 0.01, self.value_net: 0.1}
-        for layer in (self.encoder, self.trunk, self.actor, self.action_net, self.critic, self.value_net):
+        for layer in filter(None, (self.encoder, self.trunk, self.actor, self.action_net, self.critic, self.value_net)):
             self.init_weights(layer, gains.get(layer, 2**0.5))
         if blocks:  # it starts as blind to the goal frame as a network without blocks
             self.trunk.weight.data[:, -blocks : FRAME_FEATURES - blocks] = 0.0
@@ -94,14 +100,15 @@ class SwarmPolicy(ActorCriticPolicy):
     def _encode(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         if self._prepared:
             own, bodies, order, blocks, *_ = self._unpack(observations)
-            bodies = bodies.contiguous().view(-1, NUM_BODIES, BODY_FEATURES)
         else:
             features = features_of(observations.cpu().numpy(), self.layout)
             own, bodies, order, blocks = (
                 torch.from_numpy(part).to(self.device) for part in (*features, features.blocks)
             )
-        pooled = self.encoder(bodies).relu_().sum(dim=1)
-        return self.trunk(torch.cat([own, pooled, blocks], dim=1)).relu_(), order.long()
+        if self.encoder:
+            pooled = self.encoder(bodies.contiguous().view(-1, NUM_BODIES, BODY_FEATURES)).relu_().sum(dim=1)
+            own = torch.cat([own, pooled, blocks], dim=1)
+        return self.trunk(own).relu_(), order.long()
 
     def _unpack(self, rows: Tensor) -> tuple[Tensor, ...]:
         """Return the four `Features`, the masks and the truth in prepared rows."""
@@ -111,7 +118,7 @@ class SwarmPolicy(ActorCriticPolicy):
         self, observations: Tensor, trunk: Tensor, order: Tensor, masks: Tensor | None = None
     ) -> Tensor:
         outputs = self.action_net(self.actor(trunk).relu_())
-        logits = outputs.gather(1, order) + outputs[:, NUM_ACTIONS:] if self.layout.parts else outputs.gather(1, order)
+        logits = outputs.gather(1, order) + outputs[:, NUM_ACTIONS:] if self._widths[3] else outputs.gather(1, order)
         masks = self._unpack(observations)[4] if self._prepared else masks
         barred = (observations[:, PLANAR, None] > 0) * self.planar_mask if masks is None else MASKED * (masks == 0)
         return (logits + barred).log_softmax(dim=1)
@@ -152,7 +159,7 @@ class CentralPolicy(SwarmPolicy):
         super()._build(lr_schedule)
         if not self._prepared:
             raise KSwarmError("a central critic is told the true state only in train_ppo")
-        inputs = OWN_FEATURES + block_features(self.layout) + TRUTH_FEATURES
+        inputs = self._widths[0] + block_features(self.layout) + TRUTH_FEATURES
         layers = [nn.Linear(inputs, self.width), nn.Linear(self.width, self.width // 2), nn.Linear(self.width // 2, 1)]
         for layer, gain in zip(layers, (2**0.5, 2**0.5, 0.1), strict=True):
             self.init_weights(layer, gain)
@@ -179,6 +186,8 @@ class CentralPolicy(SwarmPolicy):
 def widened(checkpoint: Checkpoint, layout: Layout, source: object) -> Checkpoint:
     """Return a network that acts as the checkpoint's does, for a layout with more blocks. Their weights are 0."""
     old, width = checkpoint.layout, width_of(checkpoint.weights)
+    if not (old.is_raw and layout.is_raw):
+        return _with_more_inputs(checkpoint, layout, source)
     names = {name: name for name in old.blocks}
     if (forecast := block_named(old, "forecast")) and (other := block_named(layout, "forecast")):
         names[forecast] = other  # its features mean the same under any settings
@@ -194,6 +203,17 @@ def widened(checkpoint: Checkpoint, layout: Layout, source: object) -> Checkpoin
     for block, name in names.items():
         after[:, columns[name]] = before[:, known[block]]
     return Checkpoint(weights, layout=layout)
+
+
+def _with_more_inputs(checkpoint: Checkpoint, layout: Layout, source: object) -> Checkpoint:
+    old, before = checkpoint.layout, checkpoint.weights["trunk.weight"]
+    kept = all(name in layout and _size(layout[name]) == _size(columns) for name, columns in old.items())
+    if old.observation != layout.observation or not kept:
+        layout.require(old, source)
+    after = np.zeros((len(before), layout.size), np.float32)
+    for name, columns in old.items():
+        after[:, layout[name]] = before[:, columns]
+    return Checkpoint(checkpoint.weights | {"trunk.weight": after}, layout=layout)
 
 
 def _size(columns: slice) -> int:

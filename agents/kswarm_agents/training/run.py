@@ -30,8 +30,9 @@ from kswarm_agents.training.inputs import input_digests
 from kswarm_agents.training.learner import Learner, Start
 from kswarm_agents.training.network import DEFAULT_WIDTH, widened
 from kswarm_agents.training.settings import TrainingSettings
+from kswarm_env.core.lineage import training_seed
 from kswarm_env.core.observing.layout import Layout
-from kswarm_env.core.worlds import DERIVED_SEEDS, Worlds
+from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import KSwarmError, unknown
 from kswarm_env.machinery.threads import limit_threads
 from kswarm_env.scenario import Scenario, load_scenario
@@ -40,17 +41,12 @@ BEST, LAST, PROGRESS, CURVE, EVENTS = "best.npz", "last.npz", "progress.csv", "c
 _PACKAGES = ("kswarm", "stable-baselines3", "torch")
 
 
-def training_seed(seed: int, steps: int) -> int:
-    """Return the seed of the first episode of a run that starts, or resumes, at `steps`. No benchmark can use it."""
-    return DERIVED_SEEDS + int(np.random.default_rng([seed, steps]).integers(DERIVED_SEEDS // 2))
-
-
 class Run:
     """A new run, or the one that `out` already holds. Nothing is written until all input has been checked."""
 
     def __init__(self, settings: TrainingSettings, out: Path) -> None:
         self.settings, self.out = settings, out
-        self._scenarios = [_observing(load_scenario(scenario), settings.observe) for scenario in settings.scenario]
+        self._scenarios = [_observing(load_scenario(scenario), settings) for scenario in settings.scenario]
         pairs = list(zip(settings.scenario, self._scenarios, strict=True))
         self._validated = {
             given if isinstance(given, str) else f"{scenario.name} #{index + 1}": scenario
@@ -194,9 +190,11 @@ class Run:
         }
 
 
-def _observing(scenario: Scenario, blocks: tuple[str, ...]) -> Scenario:
-    more = [block for block in blocks if block not in scenario.observe]
-    return load_scenario(scenario, observe=[*scenario.observe, *more]) if more else scenario
+def _observing(scenario: Scenario, settings: TrainingSettings) -> Scenario:
+    more = [block for block in settings.observe if block not in scenario.observe]
+    changes: dict[str, Any] = {"observe": [*scenario.observe, *more]} if more else {}
+    changes |= {"observation": settings.observation} if settings.observation else {}
+    return load_scenario(scenario, **changes)
 
 
 @contextmanager

@@ -30,6 +30,7 @@ class TrainingSettings(Settings):
     free: ClassVar[tuple[str, ...]] = ("steps", "minutes", "threads")
 
     scenario: Annotated[tuple[Any, ...], BeforeValidator(_as_texts)] = Field(("clutter",), min_length=1, max_length=64)
+    observation: Text = Field(None, description="raw, compact or predictive, in place of the scenarios' own.")
     observe: Texts = Field((), description="A block to add to every scenario's observation; repeat for more.")
     seed: int = Field(0, ge=0, le=MAX_SEED, description="Draws the first weights and the training episodes.")
     steps: int | None = Field(None, ge=1, le=10**15, description="The budget in UAV-steps.")

@@ -21,7 +21,7 @@ class Shield(Policy):
         super().__init__(briefing)
         self.judge = Judge(briefing, ShieldSettings.of(settings))
         self.policy, self._name = make_policy(policy, briefing), policy_name(policy)
-        self.observe = self.policy.observe
+        self.observation, self.observe = self.policy.observation, self.policy.observe
         self.upper_bound = self.judge.upper_bound or self.policy.upper_bound
 
     def act(self, view: View) -> Array:

@@ -1,22 +1,35 @@
-"""The blocks that a scenario can name. Other packages add theirs as entry points of the group `kswarm.blocks`."""
+"""The observations and blocks that a scenario can name. Other packages add theirs as entry points."""
 
 from collections.abc import Callable
 from typing import Any
 
 from kswarm_env.core.observing.block import Block
 from kswarm_env.core.observing.boxes import Boxes
+from kswarm_env.core.observing.compact import Compact
+from kswarm_env.core.observing.encoder import Encoder, Raw
 from kswarm_env.core.observing.motion import Motion
 from kswarm_env.core.observing.rays import Rays
 from kswarm_env.core.perception.view import Briefing, View
 from kswarm_env.errors import KSwarmError, unknown
 from kswarm_env.inputs.plugins import construct, import_attribute, name_of_code, registered
 from kswarm_env.inputs.settings import parse_spec
+from kswarm_env.scenario.schema import OBSERVATIONS
 
+ENCODERS: dict[str, type[Encoder]] = {"raw": Raw, "compact": Compact}
 BLOCKS: dict[str, type[Block]] = {
     "motion": Motion,
     "rays": Rays,
     "boxes": Boxes,
 }
+
+
+def find_encoder(observation: str) -> type[Encoder]:
+    """Return the class that writes an observation. One that needs forecasts is in a package above this one."""
+    if observation not in OBSERVATIONS:
+        raise unknown("observation", observation, OBSERVATIONS)
+    if observation not in ENCODERS | registered("kswarm.observations"):
+        raise KSwarmError(f"the observation {observation} is not registered; install kswarm again")
+    return ENCODERS.get(observation) or registered("kswarm.observations")[observation].load()
 
 
 def block_names() -> list[str]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kswarm_env.core.guard import Ruling
 from kswarm_env.core.scoring.forfeit import forfeit
 from kswarm_env.core.scoring.step_record import Step
 from kswarm_env.core.state import State
@@ -31,9 +32,10 @@ class ExtraTerms:
         """Set every term's last values to 0."""
         self.values = {name: np.zeros(self._shape) for name in self._terms}
 
-    def add(self, state: State, flown: Array) -> None:
+    def add(self, state: State, flown: Array, max_steps: int | None = None, ruling: Ruling | None = None) -> None:
         """Add the terms to the rewards of the worlds that have just `flown` (W,)."""
         for name, term in self._terms.items():
-            values = checked_call(f"reward term {name}", term, Step(self._scenario, state), self._shape)
+            step = Step(self._scenario, state, max_steps, ruling)
+            values = checked_call(f"reward term {name}", term, step, self._shape)
             self.values[name] = values.astype(float) * flown[:, None]
             state.uavs["reward"] += self.values[name]

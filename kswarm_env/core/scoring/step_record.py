@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from kswarm_env.core.guard import Ruling
 from kswarm_env.core.state import NEVER, State
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.scenario import Scenario
@@ -15,8 +16,9 @@ class Step:
     It holds the true state, since a reward is the designer's and no policy's.
     """
 
-    def __init__(self, scenario: Scenario, state: State) -> None:
-        self.scenario, self._state = scenario, state
+    def __init__(self, scenario: Scenario, state: State, max_steps: int | None = None, ruling: Ruling | None = None) -> None:
+        self.scenario, self._state, self._max_steps = scenario, state, max_steps or scenario.max_steps
+        self._ruling = ruling or Ruling.blank(state.uavs.shape)
 
     @cached_property
     def poses(self) -> Array:
@@ -65,6 +67,16 @@ class Step:
         return self._state.uavs["action"].astype(np.int64)
 
     @cached_property
+    def overridden(self) -> Array:
+        """(W, N) bool, where the environment's shield flew another action than was asked for."""
+        return self._ruling.overridden.copy()
+
+    @cached_property
+    def unsafe(self) -> Array:
+        """(W, N) bool, where that shield knew of no safe continuation for the action flown."""
+        return self._ruling.unsafe.copy()
+
+    @cached_property
     def collisions(self) -> Array:
         """(W, N) bool, the UAVs that touched anything in this step."""
         return self._state.uavs["touching"].copy()
@@ -76,8 +88,8 @@ class Step:
 
     @cached_property
     def steps_left(self) -> Array:
-        """(W,) until the time limit."""
-        return np.maximum(self._state.clock["limit"] - self.steps, 0)
+        """(W,) until the time limit. An episode that is cut short ends before that, as if it were to go on."""
+        return np.maximum(self._max_steps - self.steps, 0)
 
     @cached_property
     def steps_arrived(self) -> Array:

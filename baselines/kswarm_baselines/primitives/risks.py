@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kswarm_agents.manoeuvres import (
+from kswarm_baselines.primitives.rollout import (
     CLOSENESS,
     DEPTH,
     FIRSTS,
@@ -25,9 +25,10 @@ from kswarm_agents.manoeuvres import (
     point_of,
     take_off,
 )
-from kswarm_agents.symmetry import Frame, Triple, in_frame
+from kswarm_baselines.primitives.symmetry import Frame, Triple, in_frame
 from kswarm_baselines.forecast_block import HEAD, POINT_SIZE, ForecastSettings, point_times
 from kswarm_env.core.observing.boxes import BOX_SIZE
+from kswarm_env.core.observing.compact import RAMP_LAG, SIDEWAYS
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.observing.standard import BODY_SIZE, GOAL_DISTANCE, NEIGHBOURS, OBSERVED_NEIGHBOURS, PLANAR, WALLS
 from kswarm_env.errors import KSwarmError
@@ -45,7 +46,6 @@ FORESIGHT_FEATURES = _OWN + 17
 _SECONDS, _FADE = f32(3.75), f32(0.03)  # the look-ahead at the default scale, and the weight of a risk at its end
 _WARY, _BOLD = (f32(400), f32(7)), (f32(40), f32(1.5))  # seconds that a unit of depth, and of closeness, is worth
 _STRAYING = f32(0.25)  # of a UAV's speed, at which a neighbour leaves its straight line
-_SIDEWAYS = f32(0.3)  # of a ground robot's speed, at which it gets aside by turning
 _VELOCITY, _PER_SECOND, _RESPONSE, _RAMP, _GROUND = 0, 3, 7, 8, 9  # in the block `motion`
 _FAR = f32(1e9)
 
@@ -110,8 +110,8 @@ def _flyer(seen: Array, sight: Sight, frame: Frame) -> Flyer:
         motion = seen[sight.motion[0] :]
         x, y, z = _read(frame, motion[_VELOCITY:])
         velocity = f32(2) * reach * x, f32(2) * reach * y, f32(2) * reach * z
-        lag = max(motion[_RESPONSE], f32(0.8) * motion[_RAMP]) * _per_look_ahead(seen, sight)
-        sideways = _SIDEWAYS if motion[_GROUND] > 0 else sideways
+        lag = max(motion[_RESPONSE], f32(RAMP_LAG) * motion[_RAMP]) * _per_look_ahead(seen, sight)
+        sideways = f32(SIDEWAYS) if motion[_GROUND] > 0 else sideways
     x, y, z = in_frame(frame, reach, sideways * reach, reach)
     ahead, behind = _read(frame, seen[WALLS:]), in_frame(frame, -seen[WALLS + 3], -seen[WALLS + 4], -seen[WALLS + 5])
     low = min(ahead[0], behind[0]), min(ahead[1], behind[1]), min(ahead[2], behind[2])

@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kswarm_agents.symmetry import Triple
+from kswarm_env.core.observing.compact import DIRECTIONS
+from kswarm_env.core.observing.probes import Triple
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import inline, subroutine, unsigned
 
 f32 = np.float32
 
 # In a plane, each leg has only the first few of its directions.
-AXES = [(0, 0, 0), (1, 0, 0), (0, 1, 0), (-1, 0, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1)]
-WITH_STAIRCASES = [*AXES[:5], (0.5, 0.5, 0), (0.5, -0.5, 0), (-0.5, 0.5, 0), (-0.5, -0.5, 0), *AXES[5:]]
+WITH_STAIRCASES = DIRECTIONS
+AXES = [*DIRECTIONS[:5], *DIRECTIONS[-2:]]
 FIRSTS, SECONDS = len(AXES), len(WITH_STAIRCASES)
 _ROOM = 560  # manoeuvres in a volume, with each set of 77 openings padded to 80
 POSITION, BEFORE, VELOCITY, DEPTH, CLOSENESS, MIDWAY, QUANTITIES = 0, 3, 6, 9, 10, 11, 12

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kswarm_env.core.observing.probes import Triple
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import inline
 
-Triple = tuple[np.float32, np.float32, np.float32]
 _ONE = np.float32(1.0)
 
 
@@ -20,6 +20,9 @@ class Frame(NamedTuple):
     swap: bool
     signs: Triple
     handedness: np.float32  # -1 for a reflection, which reverses the sense of every rotation
+
+
+BODY_FRAME = Frame(False, (_ONE, _ONE, _ONE), _ONE)
 
 
 @inline
