@@ -10,6 +10,7 @@ class Rays(Block):
     """A noisy lidar that sees walls, obstacles and UAVs: the distance along each ray, in sensing ranges.
 
     Each of the `rings` has `count` rays. There is one ring in a plane and three in 3-D, unless it is given.
+    The arena's sides count as walls. A ray outside `sensing.field_of_view` reads 1, as one that meets nothing does.
     """
 
     bounds = (0.0, 1.0)

@@ -9,7 +9,7 @@ from kswarm_env.core.scene.obstacles import delayed_positions
 from kswarm_env.core.search.grid import grid_of, within
 from kswarm_env.core.state import State, world_of
 from kswarm_env.core.vehicles.flying import body_of
-from kswarm_env.core.vehicles.kinematics import Body, in_world_frame
+from kswarm_env.core.vehicles.kinematics import Body, body_at, in_world_frame
 from kswarm_env.core.walls.atlas import Atlas, box_of, boxes_near, chart_of
 from kswarm_env.core.walls.boxes import HAIR, clearance, passage, reciprocal
 from kswarm_env.inputs.limits import MAX_RAYS, check_whole
@@ -31,6 +31,10 @@ class _Fan(NamedTuple):
     ranges: Array  # (R,) to the first thing met so far
 
 
+def _empty_fan(rays: int) -> _Fan:
+    return _Fan(np.empty((3, rays)), np.empty((3, rays)), np.empty(rays))
+
+
 def ray_directions(count: int, rings: int) -> Array:
     """Return unit vectors (rings · count, 3) in the body frame: rings from the lowest up, each from +u to the left."""
     check_whole(
@@ -48,11 +52,25 @@ def scan(state: State, atlas: Atlas | None, directions: Array) -> Array:
     """Return what each UAV measures along each of the `directions`, (W, N, R) in m; the sensing range for nothing."""
     ranges = np.empty((*state.uavs.shape, len(directions)), np.float32)
     run_split(_scan_part, len(ranges), -(-_RAYS_PER_THREAD // ranges[0].size), state, atlas, directions, ranges)
+    ranges[..., out_of_view(state, directions)] = state.rules["range"][0]
     return ranges
 
 
+def out_of_view(state: State, directions: Array) -> Array:
+    """Say which of the `directions` (R, 3) lie outside the field of view. One on its very edge is inside."""
+    return directions[:, 0] < state.rules["view_cosine"][0] - HAIR
+
+
+def ranges_to_sides(state: State, uav: int, directions: Array) -> Array:
+    """Return the exact ranges (R,) of a UAV of the first world, were the arena empty. Outside it, it is on the edge."""
+    fan, pose, rules = _empty_fan(len(directions)), state.poses[0, uav].copy(), state.rules[0]
+    pose[:3] = pose[:3].clip(rules["low"][:3], rules["high"][:3])
+    _aim_from(fan, pose, directions, state.rules)
+    return fan.ranges
+
+
 def _scan_part(start: int, stop: int, state: State, atlas: Atlas | None, directions: Array, ranges: Array) -> None:
-    fan = _Fan(np.empty((3, len(directions))), np.empty((3, len(directions))), np.empty(len(directions)))
+    fan = _empty_fan(len(directions))
     _scan_worlds(start, stop, state, atlas, directions, fan, np.empty_like(state.cells[0]), ranges)
 
 
@@ -78,6 +96,11 @@ def _aim(fan: _Fan, body: Body, directions: Array, rules: Record) -> None:
     limit = rules.range
     for ray in range(len(directions)):
         fan.ranges[ray] = min(passage(body.position, _inverse(fan, ray), low, high, HAIR)[1], limit)
+
+
+@kernel
+def _aim_from(fan: _Fan, pose: Array, directions: Array, rules: Array) -> None:
+    _aim(fan, body_at(pose), directions, rules[0])
 
 
 @subroutine
