@@ -1,6 +1,7 @@
 """One UAV's control loop."""
 
 import math
+import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -13,8 +14,16 @@ from kswarm_env.errors import ExtensionError, KSwarmError, PolicyError
 from kswarm_env.inputs.limits import MAX_SEED, check_whole
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.onboard.belief import Belief
-from kswarm_env.onboard.radio import UNDECIDED, Inbox, carry, read_messages, write_message
-from kswarm_env.onboard.readings import Detections, is_sound, numbers, read_detections, read_motion
+from kswarm_env.onboard.radio import UNDECIDED, Inbox, carry, read_messages, write_message, yaw_in
+from kswarm_env.onboard.readings import (
+    Detections,
+    is_sound,
+    largest_obstacle_radius,
+    numbers,
+    read_detections,
+    read_motion,
+    read_points,
+)
 from kswarm_env.onboard.setpoints import write_setpoint
 from kswarm_env.policies.pilot import Pilot
 from kswarm_env.policies.registry import PolicyLike, policy_name
@@ -33,8 +42,15 @@ class Command(NamedTuple):
     velocity: Array  # (3,) m/s forward, left and up, in the body frame with roll and pitch left out
     yaw_rate: float  # rad/s, to the left
     message: Array  # (m,) float64 for the neighbours; empty if there is nothing to say
-    reason: str = ""  # why this is no new decision of the policy; empty if it is one
+    reason: str = ""  # why this is not the policy's new decision for the goal as given; empty if it is
     ignored: tuple[str, ...] = ()  # what was wrong with messages that could not be used
+
+    @property
+    def world_velocity(self) -> Array:
+        """(3,) m/s, `velocity` along the world's x, y and z."""
+        (forward, left, up), yaw = self.velocity, yaw_in(self.message)
+        cosine, sine = math.cos(yaw), math.sin(yaw)
+        return np.array([forward * cosine - left * sine, forward * sine + left * cosine, up])
 
 
 class Onboard:
@@ -45,9 +61,10 @@ class Onboard:
 
     Args:
         policy: Any policy or checkpoint, as for `Pilot`, but no upper bound.
-        scenario: Gives the fleet, the rates, the arena, the map and the sensor. Its obstacles are not read.
+        scenario: Gives the fleet, the rates, the arena, the map and the sensor. Of obstacles, only radii are read.
         uav: This UAV's index in the fleet.
-        walls: (B, 2, 3) the low and high corners of the real walls, in place of the scenario's.
+        walls: (B, 2, 3) the low and high corners of the real walls, in place of the scenario's; or (B, 2, 2), for
+            walls of full height. In a planar scenario all are of full height, so leave out what hangs overhead.
         latency: s until the machine begins to follow a setpoint, the same for the whole fleet; rounded to whole steps.
             The policy then decides for where the UAV will be by that time.
         start: The time of the fleet's first tick; this UAV's own by default. Plans change stage at fixed times from
@@ -68,15 +85,20 @@ class Onboard:
     ) -> None:
         self.scenario, self._given = load_scenario(scenario), policy
         self.uav = check_whole("the UAV's index", uav, 0, self.scenario.num_uavs - 1)
-        if start is not None and not np.isfinite(numbers("start", start)):
-            raise KSwarmError(f"start must be a finite time, not {start}")
         if not 0 <= numbers("latency", latency) <= _LATEST:
             raise KSwarmError(f"latency must be from 0 to {_LATEST:g} s, not {latency}")
         self._lead, seed = round(latency / self.scenario.dt), check_whole("the seed", seed, 0, MAX_SEED)
         self._belief = Belief(self.scenario, self.uav, walls, self._lead, seed)
         self._airframe = self._belief.state.airframes[self.uav : self.uav + 1]
         self._planar = bool(self._airframe["planar"][0])
+        self._obstacle_radius = largest_obstacle_radius(self.scenario)
         self._rehearse()
+        self.reset(start)
+
+    def reset(self, start: float | None = None) -> None:
+        """Begin a new flight, as a new instance with this `start` would. `policy` is built again."""
+        if start is not None and not np.isfinite(numbers("start", start)):
+            raise KSwarmError(f"start must be a finite time, not {start}")
         self._begin(math.nan if start is None else float(start))
 
     def _rehearse(self) -> None:
@@ -126,41 +148,61 @@ class Onboard:
     ) -> Command:
         """Take in one tick's measurements, in the world frame, and decide. Only a wrong shape or type raises.
 
+        In a planar scenario z is not read, and every point may be just x and y.
+
         Args:
             time: s, on a clock that the fleet shares.
-            pose: (6,) x, y, z, roll, pitch, yaw. Roll and pitch are not read, nor is z in a planar scenario.
+            pose: (6,) x, y, z, roll, pitch, yaw. Roll and pitch are not read. Just x and y are for a vehicle without
+                a heading, which follows `Command.world_velocity`.
             velocity: (3,).
             goal: (3,).
             detections: (D, 3) the centres of the objects seen, in any order.
             messages: Those that have arrived since the last tick, in any order.
             ids: (D,) a number that stays with each obstacle, or -1. Without one, a detection may also be a UAV.
-            radii: (D,) or one for all; the scenario's `uav_radius` by default.
-            ranges: The lidar's scan in m, if the policy reads one, in the order of `View.lidar`.
+            radii: (D,) or one for all; by default the largest of the scenario's obstacles.
+            ranges: The lidar's scan in m, if the policy reads one, in the order of `View.lidar`. As in ROS, -inf is
+                too close to measure, +inf is no echo, and NaN is a dropout.
         """
-        time, goal, belief = float(numbers("time", time)), numbers("goal", goal, 3), self._belief
-        pose, velocity = read_motion(pose, velocity, self._planar)
-        if self._planar:
-            goal[2] = 0.0
-        seen = read_detections(detections, ids, radii, self.scenario.uav_radius, self.scenario.planar)
-        ranges = None if ranges is None else numbers("ranges", ranges, belief.rays or None)
+        time, goal = float(numbers("time", time)), read_points("goal", goal, self._planar)
+        (pose, velocity), has_yaw = read_motion(pose, velocity, self._planar), len(pose) == 6
+        seen = self._read_detections(detections, ids, radii)
+        ranges = None if ranges is None else numbers("ranges", ranges, self._belief.rays or None)
         messages = read_messages(messages)
         step, mistimed = self._step_at(time)
         if mistimed is not None:
             return mistimed._replace(ignored=self._receive(messages))
         self._move_to(step)
         ignored = self._receive(messages)
-        reason, plan = self._locate(pose, velocity) or self._lacking(goal, ranges), np.zeros(0)
-        if reason:
+        if reason := self._locate(pose, velocity, has_yaw) or self._lacking(goal, ranges):
             self._coast()
+            self._last = self._command((), reason)
         else:
-            belief.aim(pose[:3], goal)
-            belief.ranges = ranges
-            try:
-                plan = self._decide(seen)
-            except ExtensionError as error:
-                reason = f"{policy_name(self._given)} failed: {error}"
-        self._last = self._command(plan, reason)
+            self._belief.ranges = ranges
+            self._last = self._head_for(goal, pose[:3], seen)
         return _copy(self._last)._replace(ignored=ignored)
+
+    def _read_detections(self, positions: Any, ids: Any, radii: Any) -> Detections:
+        seen = read_detections(positions, ids, radii, self._obstacle_radius or math.nan, self.scenario.planar)
+        if (unknown := np.isnan(seen.radii)).any():
+            seen.radii[unknown] = radius = self.scenario.uav_radius
+            warnings.warn(
+                f"{self.scenario.name} has no obstacles to take a radius from, so detections get the UAV's own, "
+                f"{radius:g} m; pass radii to tick()",
+                stacklevel=3,
+            )
+        return seen
+
+    def _head_for(self, goal: Array, here: Array, seen: Detections) -> Command:
+        """Return the policy's command, or a hover if it fails or walls bar the way."""
+        outside = self._belief.aim(here, goal)
+        try:
+            plan = self._decide(seen)
+        except ExtensionError as error:
+            return self._command((), f"{policy_name(self._given)} failed: {error}")
+        if blockage := self._belief.blockage(here):
+            return self._command((), blockage)
+        moved = f"the goal is {outside:.3g} m outside the arena, and was moved to its edge" if outside else ""
+        return self._command(plan)._replace(reason=moved)
 
     def _step_at(self, time: float) -> tuple[int, Command | None]:
         """Return the step that is nearest to a time, and what to answer if that is not a later one than the last."""
@@ -213,20 +255,23 @@ class Onboard:
             return ()
         return tuple(self._inbox.receive(messages, max(self._step, 0), self.policy))
 
-    def _locate(self, pose: Array, velocity: Array) -> str:
+    def _locate(self, pose: Array, velocity: Array, has_yaw: bool) -> str:
         """Take in the measured state, or say what is wrong with it."""
         if not (is_sound(pose) and is_sound(velocity)):
             return f"the {'velocity' if is_sound(pose) else 'pose'} {_UNSOUND}"
         if (outside := math.dist(pose[:3], pose[:3].clip(*self.scenario.bounds))) > self.scenario.sensing.range:
             return f"the pose is {outside:.3g} m outside the arena"
-        pose[3:5] = self._own["pose"][0, 3:5]  # the virtual roll and pitch
+        virtual = slice(3, 5 if has_yaw else 6)  # the angles that only the model has
+        pose[virtual] = self._own["pose"][0, virtual]
         self._own["pose"], self._own["velocity"][0, :3], self._located = pose, velocity, True
         return ""
 
     def _lacking(self, goal: Array, ranges: Array | None) -> str:
         if not is_sound(goal):
             return f"the goal {_UNSOUND}"
-        return "the policy needs the lidar's ranges" if self._belief.rays and ranges is None else ""
+        if self._belief.rays and (ranges is None or np.isnan(ranges).all()):
+            return "the policy needs the lidar's ranges" + ("" if ranges is None else ", and all are NaN")
+        return ""
 
     def _decide(self, seen: Detections) -> Array:
         """Set the mode, and return what the policy has to tell the others."""

@@ -30,6 +30,11 @@ def write_message(sender: int, stamp: float, news: Any, mode: int, plan: Any = (
     return np.array([MESSAGE_FORMAT, sender, stamp, *state, mode, *plan], float)
 
 
+def yaw_in(message: Array) -> float:
+    """Return the sender's yaw, or 0 if the message is empty."""
+    return float(message[_POSE][5]) if len(message) else 0.0
+
+
 def read_messages(given: Iterable[Any] | None) -> list[Array]:
     """Return the messages that are not empty."""
     if given is not None and not np.iterable(given):

@@ -177,12 +177,90 @@ def test_it_hovers_while_the_policy_fails(onboard):
     assert tick(onboard, 1).mode == 1
 
 
+@pytest.mark.parametrize(
+    ("keys", "radius"),
+    [
+        ({"obstacles": [{"radius": [0.2, 0.4]}, {"radius": 0.3}, {"radius": 0.9, "count": 0}]}, 0.4),
+        ({"obstacles": [{"radius": 0.05}]}, 0.05),
+        ({"obstacles": [{"radius": 0.05}], "crowd": {"radius": 0.3}}, 0.3),
+        ({"tracks": {"file": "nowhere.csv", "radius": 0.35}}, 0.35),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_a_detection_without_a_radius_is_as_large_as_the_scenarios_largest_obstacle(keys, radius):
+    onboard = Onboard(Spy, keys)
+    tick(onboard, 0, [[1.0, 0.0, 0.0]])
+    tick(onboard, 1, [[-1.0, 0.0, 0.0]], radii=[-1.0])
+    assert onboard.policy.radii.tolist() == [radius] * 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_it_warns_when_it_has_to_guess_a_radius():
+    onboard = Onboard(Spy, "swap")
+    tick(onboard, 0)
+    tick(onboard, 1, [[1.0, 0.0, 0.0], [np.nan] * 3], radii=[0.3, np.nan])
+    with pytest.warns(UserWarning, match="0.1125 m; pass radii"):
+        tick(onboard, 2, [[-1.0, 0.0, 0.0]])
+    assert onboard.policy.radii.tolist() == [0.3, 0.1125]
+
+
+def flown(onboard, time, width=3):
+    """Return the messages of a short flight past an obstacle and a wall, with points of `width` numbers."""
+    pose, velocity, messages = np.array([-1.0, 0, 0, 0, 0, 0.4]), np.zeros(3), []
+    for step in range(25):
+        seen = np.array([[-0.4, 0.4 - 0.02 * step, 0.0]])[:, :width]
+        command = onboard.tick(time + step * DT, pose, velocity[:width], GOAL[:width], seen)
+        velocity = command.world_velocity
+        pose += DT * np.array([*velocity, 0, 0, command.yaw_rate])
+        messages.append(command.message[3:])
+    return np.array(messages)
+
+
+def test_after_a_reset_it_flies_as_a_new_one_does():
+    onboard = Onboard("smpc", "clutter", walls=[[[0.5, -1, 0], [0.6, 1, 2]]], latency=0.2)
+    first = flown(onboard, 100.0)
+    onboard.reset()
+    np.testing.assert_array_equal(flown(onboard, 104.0), first)
+    onboard.reset(start=1.0)
+    assert_hovers(tick(onboard, 0), "not started")
+    with pytest.raises(KSwarmError, match="start must be a finite time"):
+        onboard.reset(np.inf)
+
+
+def test_in_a_plane_points_may_have_two_numbers():
+    wall = np.array([[[0.5, -1, 0], [0.6, 1, 2]]])
+    full, flat = (flown(Onboard("smpc", "clutter", walls=wall[..., :width]), 0.0, width) for width in (3, 2))
+    np.testing.assert_array_equal(flat, full)
+
+
+@pytest.mark.parametrize("name", ["pose", "velocity", "goal", "detections"])
+def test_in_3d_they_may_not(name):
+    given = {"time": 0.0, "pose": HERE, "velocity": STILL, "goal": GOAL, "detections": np.ones((1, 3))}
+    with pytest.raises(KSwarmError, match=f"{name} must have the shape"):
+        Onboard(Spy, "clutter3d").tick(**given | {name: given[name][..., :2]})
+
+
+def test_a_vehicle_without_a_heading_flies_straight_by_the_world_velocity():
+    onboard, position, goal = Onboard("smpc", "clutter"), np.zeros(2), np.array([2.0, 2.0])
+    for step in range(80):  # along the axes alone it would take 97 steps
+        position += DT * onboard.tick(step * DT, position, [0, 0], goal).world_velocity[:2]
+    assert np.linalg.norm(position - goal) < 0.1
+
+
+def test_the_world_velocity_is_no_seventh_field(onboard):
+    command = tick(onboard, 0, pose=[0, 0, 0, 0, 0, np.pi / 6])
+    np.testing.assert_allclose(command.world_velocity, [0.1 * 3**0.5, 0.1, 0.0])
+    assert len(command) == 6
+    assert tick(onboard, np.nan).world_velocity.tolist() == [0.0] * 3
+
+
 def test_a_policy_with_rays_needs_a_scan_of_its_length():
     onboard = Onboard(Scanning, "clutter")
     assert_hovers(tick(onboard, 0), "lidar")
     assert tick(onboard, 1, ranges=[np.nan, np.inf, -1.0, 0.5]).mode == 1
+    assert_hovers(tick(onboard, 2, ranges=[np.nan] * 4), "all are NaN")
     with pytest.raises(KSwarmError, match=r"ranges must have the shape \(4,\)"):
-        tick(onboard, 2, ranges=np.ones(5))
+        tick(onboard, 3, ranges=np.ones(5))
 
 
 @pytest.mark.parametrize(
@@ -193,7 +271,7 @@ def test_a_policy_with_rays_needs_a_scan_of_its_length():
         {"pose": None},
         {"velocity": np.zeros((1, 3))},
         {"goal": "home"},
-        {"detections": np.zeros((4, 2))},
+        {"detections": np.zeros((4, 4))},
         {"detections": [[0, 0, 0], [0, 0]]},
         {"ids": [1]},
         {"radii": [0.1]},
@@ -215,7 +293,9 @@ def test_a_wrong_shape_raises_and_changes_nothing(onboard, wrong):
         (("smpc", "clutter", 8), {}, "index"),
         (("smpc", "clutter"), {"latency": np.nan}, "latency"),
         (("smpc", "rooms"), {}, "give the real ones"),
-        (("smpc", "rooms"), {"walls": [[[1, 1, 0], [0, 0, 1]]]}, "inside out"),
+        (("smpc", "rooms"), {"walls": [[[1, 1, 0], [0, 0, 1]]]}, "walls.0: .*inside out"),
+        (("smpc", "rooms"), {"walls": [[[0, 0, 1], [1, 1, 0]]]}, "inside out"),
+        (("smpc", "rooms"), {"walls": [[[0, 0], [1, 1]]] * 2001}, "the limit is 2,000"),
     ],
 )
 def test_what_cannot_fly_is_refused_on_the_ground(arguments, keys, why):

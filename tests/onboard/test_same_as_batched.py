@@ -64,6 +64,7 @@ def test_a_level_machine_that_follows_the_setpoints_flies_the_models_path():
         pose[3:5] = rng.normal(0.0, 0.3, 2)  # how a real one leans as it accelerates
         command = onboard.tick(step * 0.2, pose, np.zeros(3), [1.0, 1.0, 1.0])
         level = (command.velocity[0] + 1j * command.velocity[1]) * np.exp(1j * pose[5])
+        np.testing.assert_allclose(command.world_velocity, [level.real, level.imag, command.velocity[2]], atol=1e-12)
         pose += 0.2 * np.array([level.real, level.imag, command.velocity[2], 0.0, 0.0, command.yaw_rate])
         worlds.step(pilot.actions())
         np.testing.assert_allclose(pose[:3], worlds.state.poses[0, 0, :3], atol=1e-9)
