@@ -17,6 +17,7 @@ from kswarm_env.machinery.vectors import add, add_scaled, distance, dot, length,
 
 _LINES = 24  # tried in a full turn
 _HEADWAY = 2.0  # UAV radii nearer to the goal than before
+_NEW_GOAL = 0.5  # of the way to it; a goal that moves less in a step is the same one, jittering or drifting
 _SIGHT = 1.25  # a line must be free for this many horizons of flight
 
 
@@ -28,12 +29,18 @@ class Headway:
         self._patience = patience / briefing.airframe.dt
         self._mark = np.zeros((briefing.num_worlds, briefing.num_uavs))  # m from the goal at the last headway
         self._waited = np.zeros(self._mark.shape, np.int64)  # steps since then
-        self._goals = np.zeros((*self._mark.shape, 3))  # a real UAV may be given another in flight
+        self._goals, self._positions = np.zeros((2, *self._mark.shape, 3))  # at the last step
+        self._distances = np.zeros(self._mark.shape)  # likewise
 
     def held_up(self, view: View, fresh: Array) -> Array:
         """Take in a step, and return who is held up, (W, N)."""
-        distances, anew = view.guide_lengths, fresh[:, None] | (view.goals != self._goals).any(axis=-1)
-        self._goals = view.goals
+        distances, positions, anew = view.guide_lengths, view.poses[..., :3], fresh[:, None]
+        if (shifted := (view.goals != self._goals).any(axis=-1) & ~anew).any():  # as a real UAV's goal may be
+            # Only its own flight is headway, so the mark moves by the rest of the change in distance.
+            flown = ((positions - self._positions) * view.guide_directions).sum(axis=-1)
+            self._mark = self._mark + shifted * (distances - self._distances + flown)
+            anew = anew | (np.linalg.norm(view.goals - self._goals, axis=-1) > _NEW_GOAL * self._distances)
+        self._goals, self._positions, self._distances = view.goals, positions, distances
         gained = anew | (distances < np.maximum(self._mark - self._gain, self._gain))
         self._mark = np.where(gained, distances, self._mark)
         self._waited = np.where(gained, 0, self._waited + 1)
