@@ -10,9 +10,10 @@ from pydantic import Field
 from kswarm_baselines.modes import modes_of
 from kswarm_baselines.shield.escapes import Escapes, Lookout, anything_near, empty_escapes, least_risk, then_hover
 from kswarm_baselines.smpc.distributed import DistributedMPC
+from kswarm_baselines.smpc.horizon import check_horizon
 from kswarm_baselines.smpc.polytope import facet_normals
 from kswarm_baselines.smpc.risk import Caution
-from kswarm_baselines.smpc.settings import V2_DEFAULTS, RiskSettings
+from kswarm_baselines.smpc.settings import MAX_STAGES, V2_DEFAULTS, RiskSettings
 from kswarm_baselines.smpc.surroundings import Surroundings, survey
 from kswarm_baselines.smpc.team import Outlook, Team, send_plan
 from kswarm_baselines.smpc.tracker import Forecasts
@@ -26,6 +27,7 @@ from kswarm_env.machinery.threads import run_split
 
 _STAGE_TIME = 0.2  # s, or the time to fly a radius if that is less; never less than a step
 _LEG_ENDS = (0.2, 0.45, 0.72, 1.0)  # as shares of the stages
+_FEWEST_STAGES = 8
 _FACETS = 16
 _DEFAULTS = V2_DEFAULTS | {"margin": 0.15, "comfort": 0.1, "error_comfort": 1.0, "staleness": 0.15}
 
@@ -33,7 +35,7 @@ _DEFAULTS = V2_DEFAULTS | {"margin": 0.15, "comfort": 0.1, "error_comfort": 1.0,
 class ShieldSettings(RiskSettings):
     """Its own settings. For the rest, `of` gives the defaults of `smpc-v2`, but for the few above."""
 
-    stages: int = Field(16, ge=8, le=100)
+    stages: int = Field(16, ge=_FEWEST_STAGES, le=MAX_STAGES)
     tolerance: float = Field(1.5, ge=0, le=1e9)  # s, the most risk of a continuation that is safe
 
     @classmethod
@@ -67,9 +69,15 @@ class Judge(DistributedMPC):
 
     def __init__(self, briefing: Briefing, settings: ShieldSettings) -> None:
         own, dt = briefing.airframes, briefing.airframe.dt
-        steps = max(1, int(min(_STAGE_TIME, (own["radius"] / own["speed"]).min()) / dt + 0.25))
+        stage_time = min(_STAGE_TIME, (own["radius"] / own["speed"]).min())
+        steps = max(1, int(stage_time / dt + 0.25))
         outlook = Outlook(True, True, settings.change_of_mind, True, settings.memory, staleness=settings.staleness)
         super().__init__(briefing, settings.predictor, settings.stages, steps, steps, outlook)
+        if "stages" not in settings.model_fields_set:  # it is the only remedy, so whoever sets it is left in peace
+            asked = settings.stages * _STAGE_TIME
+            expected = asked if stage_time == _STAGE_TIME else 0.0  # a cut stage is so short that rounding is coarse
+            remedy = f"stages={max(self.stages_for(asked), _FEWEST_STAGES)}"
+            check_horizon("the shield", self.horizon, asked, expected, remedy)
         caution = Caution.of(dict(settings, threat_cost=0.0, threat_stages=1), briefing)
         legs = np.array([0, 1, *(round(share * settings.stages) for share in _LEG_ENDS)])
         self._lookout = Lookout(facet_normals(_FACETS, briefing.airframe.planar), caution, settings.tolerance, legs)

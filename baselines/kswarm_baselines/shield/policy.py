@@ -21,6 +21,7 @@ class Shield(Policy):
         super().__init__(briefing)
         self.judge = Judge(briefing, ShieldSettings.of(settings))
         self.policy, self._name = make_policy(policy, briefing), policy_name(policy)
+        self.horizon = self.judge.horizon  # s that a continuation really covers
         self.observe = self.policy.observe
         self.upper_bound = self.judge.upper_bound or self.policy.upper_bound
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from kswarm_baselines.modes import Modes
+from kswarm_baselines.smpc.settings import MAX_STAGES
 from kswarm_baselines.smpc.surroundings import Surroundings, empty_surroundings, roll_out
 from kswarm_baselines.smpc.team import Outlook, Team, Turns, take_turns
 from kswarm_baselines.smpc.tracker import TRUE_FUTURE, Tracker
@@ -28,6 +29,10 @@ class DistributedMPC(Policy):
 
     A plan has `stages` modes, each held for `stage_steps`. UAVs solve every `stride` steps, and whenever the action
     flown was not the one planned; so the controller can label states that another policy led to.
+
+    Attributes:
+        stage_time: s for which a mode is really held, which is a whole number of steps.
+        horizon: s that a plan really covers.
     """
 
     groups_per_thread = 2  # the fewest that repay waking a thread
@@ -43,9 +48,9 @@ class DistributedMPC(Policy):
     ) -> None:
         super().__init__(briefing)
         self.upper_bound = predictor == TRUE_FUTURE
-        look_ahead = stages * stage_steps * briefing.airframe.dt
+        self.stage_time, self.horizon = stage_steps * briefing.airframe.dt, stages * stage_steps * briefing.airframe.dt
         self.tracker = Tracker(
-            briefing, predictor, look_ahead, stride, outlook.calibrated, outlook.memory, outlook.staleness
+            briefing, predictor, self.horizon, stride, outlook.calibrated, outlook.memory, outlook.staleness
         )
         self._outlook = outlook
         self.modes = np.flatnonzero(briefing.action_masks.any(axis=0))
@@ -60,6 +65,10 @@ class DistributedMPC(Policy):
         self._sent_steps = np.full((*self._shape, kept), NEVER, np.int32)
         self._due = np.ones(briefing.num_worlds, bool)
         self._known: tuple[Array, ...] = ()  # of the last step, in the order of `Team`
+
+    def stages_for(self, horizon: float) -> int:
+        """Return how many stages come nearest to a horizon in s, as far as the settings allow."""
+        return min(max(1, round(horizon / self.stage_time)), MAX_STAGES)
 
     def act(self, view: View) -> Array:
         self.look(view)

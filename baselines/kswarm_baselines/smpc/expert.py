@@ -7,6 +7,7 @@ import numpy as np
 from kswarm_baselines.route import Route, seeming_goal
 from kswarm_baselines.smpc.beam import Beam, empty_beam, search_beam
 from kswarm_baselines.smpc.distributed import DistributedMPC
+from kswarm_baselines.smpc.horizon import check_horizon
 from kswarm_baselines.smpc.jams import Headway, way_round
 from kswarm_baselines.smpc.polytope import facet_normals
 from kswarm_baselines.smpc.risk import Caution
@@ -41,6 +42,9 @@ class SMPC(DistributedMPC):
         stage_steps = stride * max(1, int(stage_time / airframe.dt / stride + 0.25))
         outlook = Outlook(*(getattr(chosen, name) for name in Outlook._fields))
         super().__init__(briefing, chosen.predictor, chosen.stages, stage_steps, stride, outlook)
+        asked = chosen.stages * chosen.stage_time
+        remedy = f"stage_time={self.stage_time:g},stages={self.stages_for(asked)}"
+        check_horizon(self.name, self.horizon, asked, chosen.stages * stage_time, remedy)
         self._search = Search(
             normals=facet_normals(chosen.facets, airframe.planar),
             caution=Caution.of(dict(chosen), briefing),

@@ -6,6 +6,8 @@ from pydantic import Field
 
 from kswarm_env.inputs.settings import Settings
 
+MAX_STAGES = 100
+
 
 class RiskSettings(Settings):
     """How the expert and the shield foresee and judge a risk.
@@ -31,7 +33,7 @@ class RiskSettings(Settings):
 class ExpertSettings(RiskSettings):
     """Those of the search, in the same units."""
 
-    stages: int = Field(10, ge=1, le=100)
+    stages: int = Field(10, ge=1, le=MAX_STAGES)
     stage_time: float = Field(0.4, gt=0, le=100)  # s; cut to the time it takes to fly 1.5 goal tolerances
     beam: int = Field(16, ge=1, le=1024)
     facets: int = Field(16, ge=4, le=64)  # around a polytope's equator
