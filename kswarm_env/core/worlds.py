@@ -104,7 +104,11 @@ class Worlds:
     @property
     def raw_observations(self) -> Array:
         """(W, N, 110), of which all other observations are made. Do not keep or change them."""
-        return self.observations[..., :OBSERVATION_SIZE] if self._raw is None else self._raw
+        return self._sensed_into(self.observations)[..., :OBSERVATION_SIZE]
+
+    def _sensed_into(self, observations: Array) -> Array:
+        """Return where the step writes the raw values: straight into the observations, if those begin with them."""
+        return observations if self._raw is None else self._raw
 
     def view(self, active: Array, upper_bound: bool = False, observations: Array | None = None) -> View:
         """Return what the UAVs know, for a policy that flies the `active` (W, N) ones."""
@@ -233,7 +237,7 @@ class Worlds:
     def _begin(self, which: Array, seeds: Array, observations: Array) -> None:
         self.blueprint.install(self.state, self.atlas, which, seeds)
         self.state.clock["limit"][which] = self._max_steps
-        self._stepper.begin(which, observations if self._raw is None else self._raw, self.signals, self.ends)
+        self._stepper.begin(which, self._sensed_into(observations), self.signals, self.ends)
         self.episodes_begun[which] += 1
         self.observations, fresh = observations, np.zeros(self.num_worlds, bool)
         fresh[which] = True
@@ -268,7 +272,7 @@ class Worlds:
         self.ends = np.empty(self.ends.shape, bool)
         extended = self.layout.parts or self._extra_terms.values or self.guard
         flying = ~self.state.clock["ended"] if extended or self._raw is not None else _NOTHING
-        self._stepper.step(actions, self.observations if self._raw is None else self._raw, self.signals, self.ends)
+        self._stepper.step(actions, self._sensed_into(self.observations), self.signals, self.ends)
         if until_arrival_of is not None:
             self.terminate(self.state.uavs["arrival_step"][:, until_arrival_of] != NEVER)
         if extended:
