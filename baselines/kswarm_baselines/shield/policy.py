@@ -22,7 +22,7 @@ class Shield(Policy):
         self.judge = Judge(briefing, ShieldSettings.of(settings))
         self.policy, self._name = make_policy(policy, briefing), policy_name(policy)
         self.observation, self.observe = self.policy.observation, self.policy.observe
-        self.horizon = self.judge.horizon
+        self.horizon = self.judge.horizon  # s that a continuation really covers
         self.upper_bound = self.judge.upper_bound or self.policy.upper_bound
 
     def act(self, view: View) -> Array:
