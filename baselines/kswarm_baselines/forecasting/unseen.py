@@ -41,13 +41,62 @@ def _limacon(random: Generator) -> Array:
     return (random.uniform(0.4, 1.6) + np.cos(_ANGLE)) * np.exp(1j * _ANGLE)
 
 
-UNSEEN: dict[str, Callable[[Generator], Array]] = {
+def _coil(random: Generator) -> Array:
+    """Tight loops along an ellipse, like a telephone cord."""
+    loops = random.integers(8, 15) * random.choice([-1, 1])
+    ellipse = np.cos(_ANGLE) + 1j * random.uniform(0.5, 1.0) * np.sin(_ANGLE)
+    return ellipse + random.uniform(0.2, 0.4) * np.exp(1j * loops * _ANGLE)
+
+
+def _spiral(random: Generator) -> Array:
+    """Winds in to a tight loop, and out again."""
+    radius = np.interp(_ANGLE, [0, np.pi, 2 * np.pi], [1, random.uniform(0.05, 0.2), 1])
+    return radius * np.exp(1j * random.integers(4, 9) * _ANGLE)
+
+
+def _polygon(corners: Array) -> Array:
+    """Return a closed path whose corners are not rounded. Each side takes the same share of the parameter."""
+    return np.interp(_ANGLE, np.linspace(0, 2 * np.pi, len(corners) + 1), np.append(corners, corners[0]))
+
+
+def _star(random: Generator) -> Array:
+    """A star polygon, which turns by 100 to 160 degrees at each tip."""
+    tips, stride = ((5, 2), (7, 2), (7, 3), (8, 3), (9, 4))[random.integers(5)]
+    return _polygon(np.exp(2j * np.pi * stride * np.arange(tips) / tips))
+
+
+def _zigzag(random: Generator) -> Array:
+    """A ring of uneven teeth."""
+    count = 2 * random.integers(6, 13)
+    radii = np.where(np.arange(count) % 2, random.uniform(0.4, 0.65, count), random.uniform(0.85, 1.0, count))
+    return _polygon(radii * np.exp(2j * np.pi * np.arange(count) / count))
+
+
+def _lawnmower(random: Generator) -> Array:
+    """A survey in parallel rows, and back along their ends."""
+    rows = np.linspace(-1, 1, 2 * random.integers(2, 5)) * random.uniform(0.5, 1.0)
+    ends = np.resize([-1.0, 1.0, 1.0, -1.0], 2 * len(rows))
+    ends[[0, -1]] = -1.3  # the way back clears the turns
+    return _polygon(ends + 1j * np.repeat(rows, 2))
+
+
+Families = dict[str, Callable[[Generator], Array]]
+
+UNSEEN: Families = {  # smooth, and so close to some of the training curves
     "rose": _rose,
     "lissajous": _lissajous,
     "trochoid": _trochoid,
     "superellipse": _superellipse,
     "limacon": _limacon,
 }
+SHARP: Families = {  # with tight loops and sharp bends
+    "coil": _coil,
+    "spiral": _spiral,
+    "star": _star,
+    "zigzag": _zigzag,
+    "lawnmower": _lawnmower,
+}
+HELD_OUT = UNSEEN | SHARP
 
 
 class UnseenPath:
@@ -57,9 +106,9 @@ class UnseenPath:
     """
 
     def __init__(self, family: str, random: Generator, size: float, speed: float, centre: complex = 0) -> None:
-        if family not in UNSEEN:
-            raise unknown("family", family, UNSEEN)
-        points = UNSEEN[family](random)[:: random.choice([-1, 1])]
+        if family not in HELD_OUT:
+            raise unknown("family", family, HELD_OUT)
+        points = HELD_OUT[family](random)[:: random.choice([-1, 1])]
         points = (points - points.mean()) * np.exp(2j * np.pi * random.random())
         self._points = centre + points * size / abs(points).max()
         times = np.append(0, np.cumsum(abs(np.diff(self._points)))) / speed
