@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from kswarm_baselines import forecast
 from kswarm_baselines.forecasting.cases import Case, Protocol, recorded_case, recorded_rate, watched_paths
 from kswarm_baselines.forecasting.scoring import score_predictor
-from kswarm_baselines.forecasting.unseen import UNSEEN, UnseenPath, unseen_rush
+from kswarm_baselines.forecasting.unseen import HELD_OUT, SHARP, UNSEEN, UnseenPath, unseen_rush
 from kswarm_baselines.predictors import make_predictor
 from kswarm_baselines.predictors.learned.weights import SHIPPED, read_arrays
 from kswarm_cli.main import main
@@ -120,13 +120,35 @@ def test_no_history_gives_nan_or_a_runaway(horizon):
         assert (abs(predictor.forecast(everyone)) <= (4000 * scales[..., None] + 1) * (horizon + 2)).all()
 
 
-def test_unseen_paths_have_their_size_and_speed():
-    scenario, times = unseen_rush(5), np.linspace(0, 300, 30_001)
+def turns(family):
+    """Return how far some paths turn, in radians, from each 5 cm to the next."""
+    found = []
+    for seed in range(20):
+        points = np.dot([1, 1j], UnseenPath(family, np.random.default_rng(seed), 0.65, 0.3)(np.arange(0, 60, 0.01)))
+        along = np.append(0, np.cumsum(abs(np.diff(points))))
+        steps = np.diff(np.interp(np.arange(0, along[-1], 0.05), along, points))
+        found.append(abs(np.angle(steps[1:] / steps[:-1])))
+    return found
+
+
+@pytest.mark.parametrize("family", SHARP)
+def test_every_sharp_path_has_a_bend_twice_as_tight_as_rush_s_smallest_circle(family):
+    assert min(map(max, turns(family))) > 2 * 0.05 / 0.3
+
+
+def test_the_default_unseen_paths_are_the_released_ones():
+    assert unseen_rush(5).obstacles[-1].function(1.0) == pytest.approx((0.98018709, -0.67852774))
+
+
+@pytest.mark.parametrize("family", HELD_OUT)
+def test_unseen_paths_have_their_size_and_speed(family):
+    scenario, times = unseen_rush(5, [family]), np.linspace(0, 300, 30_001)
     for group in scenario.obstacles:
         points = np.column_stack(group.function(times))
         assert abs(points).max() <= 2.5
         assert 0.21 < np.linalg.norm(np.diff(points, axis=0), axis=1).sum() / 300 < 0.36
-    assert [group.function(1.0) for group in unseen_rush(5).obstacles] == [g.function(1.0) for g in scenario.obstacles]
+    again = unseen_rush(5, [family])
+    assert [group.function(1.0) for group in again.obstacles] == [group.function(1.0) for group in scenario.obstacles]
 
 
 def test_a_file_can_be_named_wherever_a_predictor_is(tmp_path, capsys):
