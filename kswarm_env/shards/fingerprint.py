@@ -39,9 +39,8 @@ class Fingerprint:
             _as_in_files.add((self._code, in_files))
         self.loaded = "" if (self._code, in_files) in _as_in_files else self._code
         contents = "".join(self._seen[path][1] for path in files)
-        self.text = hashlib.sha256((installed_code(sources.packages) + contents + self.loaded).encode()).hexdigest()[
-            :16
-        ]
+        installed = installed_code([*sources.packages, *sources.libraries])
+        self.text = hashlib.sha256((installed + contents + self.loaded).encode()).hexdigest()[:16]
 
     def changed_file(self) -> Path | None:
         """Return a file that no longer holds what was hashed. Only those that were written to are read again."""
