@@ -1,7 +1,6 @@
 """How the benchmarks take times and read memory."""
 
 import itertools
-import resource
 import statistics
 import sys
 import time
@@ -35,6 +34,8 @@ def random_stepper(env: BatchEnv) -> Callable[[], object]:
 
 def peak_megabytes() -> float:
     """Return the most memory that this process has held."""
+    import resource  # Windows lacks it, and can still run the benchmarks that only take times
+
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 

@@ -1,13 +1,16 @@
 """What tests of several parts need."""
 
+import multiprocessing
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from kswarm_env import BatchEnv, load_scenario
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
+needs_fork = pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 
 
 def staged(starts, goals=None, obstacles=(), **keys):

@@ -140,9 +140,9 @@ def _write_files(out: Path, results: dict[str, Any], scores: dict[Pair, Scores])
     if not path.exists() or path.read_bytes() != text.encode():
         (out / "report.html").unlink(missing_ok=True)  # it is of other results
     write_text(path, text)
-    write_text(out / "episodes.csv", episodes_csv(scores))
     write_text(out / "table.md", tables.markdown(results))
     write_text(out / "table.tex", tables.latex(results))
+    write_text(out / "episodes.csv", episodes_csv(scores))  # last, since a spreadsheet may be holding it
 
 
 def _as_json(value: Any, indent: str = "\n") -> str:

@@ -3,8 +3,9 @@
 import codecs
 import os
 import re
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from kswarm_env.errors import KSwarmError
@@ -17,6 +18,11 @@ _MARKS = (
 )
 # Apostrophes in front count too, so that `without_guard` can tell ours from a name's own.
 _FORMULA = re.compile(r"'*(?:[\t\r]|(?!-[0-9]+(?:\.[0-9]+)?\Z)\s*[=+\-@])")
+_PAUSES = (0.01, 0.03, 0.1, 0.3)  # s between tries to replace a file that a reader or a virus scanner holds
+
+
+class FileHeldError(KSwarmError):
+    """A file cannot be replaced. On Windows that is so while any program has it open."""
 
 
 def detect_encoding(head: bytes) -> str:
@@ -80,11 +86,20 @@ def replacing(path: Path) -> Iterator[Path]:
         yield draft
         with draft.open("r+b") as written:
             os.fsync(written.fileno())
-        draft.replace(path)
+        _replace(draft, path)
     except OSError as error:
         raise KSwarmError(f"cannot write {path}: {error.strerror or error}") from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    for pause in (0.0, *_PAUSES):
+        time.sleep(pause)
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+    raise FileHeldError(f"cannot write {path}: permission denied; if another program has it open, close it there")
 
 
 def write_text(path: Path, text: str) -> None:

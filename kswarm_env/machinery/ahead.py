@@ -6,10 +6,8 @@ a head start: whatever they miss or fail at is compiled as usual, when it is cal
 """
 
 import functools
-import os
 import pickle
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -18,6 +16,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from kswarm_env.machinery import compiling
+from kswarm_env.machinery.pipes import start_child
 from kswarm_env.machinery.progress import Progress, title_of
 from kswarm_env.machinery.stagehand import BUSY, Order
 from kswarm_env.machinery.threads import get_threads
@@ -26,7 +25,6 @@ Process: TypeAlias = subprocess.Popen[bytes]
 Rehearsal: TypeAlias = Callable[[], object]
 
 _MOST_HELPERS = 3  # a flight has only a few large kernels, and each process takes 400 MB
-_SERVE = "import sys; sys.path[:] = sys.argv[1:]; from kswarm_env.machinery.stagehand import serve; serve()"
 
 
 @contextmanager
@@ -108,15 +106,7 @@ class _Crew(Progress):
             with suppress(OSError, EOFError, pickle.PickleError):
                 tend(process)
 
-        # In a session of its own, Ctrl-C reaches only this process, which then ends the others.
-        process = subprocess.Popen(
-            [sys.executable, "-c", _SERVE, *map(str, sys.path)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | variables,
-            start_new_session=True,
-        )
+        process = start_child("kswarm_env.machinery.stagehand", variables, subprocess.DEVNULL)
         self._processes.append(process)
         thread = threading.Thread(target=tend_until_lost, name="kswarm-compiling", daemon=True)
         thread.start()

@@ -1,11 +1,30 @@
-"""A child process's end of the pipes to its parent: pickles come in on standard input, and leave on standard output."""
+"""Child processes that serve their parent: pickles come in on standard input, and leave on standard output."""
 
 import os
 import pickle
+import subprocess
+import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from queue import SimpleQueue
 from typing import BinaryIO
+
+_NEW_PROCESS_GROUP = 0x200  # `subprocess` has this flag only on Windows
+
+
+def start_child(module: str, variables: Mapping[str, str], stderr: int | None = None) -> subprocess.Popen[bytes]:
+    """Start a process that runs a module's `serve`. Ctrl-C does not reach it: the parent must end it."""
+    code = f"import sys; sys.path[:] = sys.argv[1:]; from {module} import serve; serve()"
+    windows = sys.platform == "win32"
+    return subprocess.Popen(
+        [sys.executable, "-c", code, *map(str, sys.path)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=stderr,
+        env={**os.environ, **variables},
+        start_new_session=not windows,
+        creationflags=_NEW_PROCESS_GROUP if windows else 0,
+    )
 
 
 def take_over_pipes() -> tuple[Callable[[], bytes], Callable[[object], None]]:

@@ -1,11 +1,11 @@
 """Chooses the episodes to show, and those among them that are worth flying again for a replay."""
 
 import re
-import shlex
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from kswarm_env.inputs.shell import command_line
 from kswarm_env.report.reading import read_scores
 from kswarm_env.report.scores import Score
 
@@ -71,4 +71,4 @@ def run_line(score: Score, seed: int) -> str:
     name = re.sub(r"[^A-Za-z0-9_=.]+", "-", f"{score.scenario}-{score.policy}").strip("-.")
     options = {"--scenario": score.scenario, "--policy": score.policy, "--seed": str(seed)}
     words = [word for pair in options.items() for word in pair]
-    return shlex.join(["kswarm", "run", *words, "--out", f"runs/{name[-120:]}-{seed}"])
+    return command_line(["kswarm", "run", *words, "--out", f"runs/{name[-120:]}-{seed}"])

@@ -4,13 +4,14 @@ import atexit
 import importlib
 import logging
 import os
+import re
 import secrets
 import shutil
 import socket
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -96,18 +97,29 @@ def _check_reachable(address: str) -> None:
 
 
 def _move(job: Job, sources: Sources) -> tuple[Job, dict[str, bytes]]:
-    """Return the job with its paths leading into a worker's folder, and the files to put there."""
+    """Return the job with its paths leading into a worker's folder, and the files to put there.
+
+    Their names have forward slashes, which a node of any system reads.
+    """
     files = {name: path.read_bytes() for name, path in sources.modules.items()}
-    scenario, policy = job.scenario, job.policy
+    names = {}
     for text in dict.fromkeys(sources.data):
-        path, name = Path(text), text
-        if path.is_absolute() or ".." in path.parts:
-            name = f"sent/{digest([path])}/{path.name}"
-            policy = policy.replace(text, name)
-        if scenario.tracks and scenario.tracks.file == text:
-            scenario = scenario.model_copy(update={"tracks": scenario.tracks.model_copy(update={"file": name})})
-        files[name] = path.read_bytes()
-    return job._replace(scenario=scenario, policy=policy), files
+        path = PurePath(text)
+        name = f"sent/{digest([Path(text)])}/{path.name}" if path.anchor or ".." in path.parts else path.as_posix()
+        files[name] = Path(text).read_bytes()
+        names[text] = names[text.replace("\\", "\\\\")] = name  # in a quoted setting, backslashes are doubled
+    if not names:
+        return job, files
+    paths = re.compile("|".join(map(re.escape, sorted(names, key=len, reverse=True))))  # one may be part of another
+
+    def moved(spec: Any) -> Any:
+        return paths.sub(lambda match: names[match[0]], spec) if isinstance(spec, str) else spec
+
+    scenario = job.scenario
+    changes: dict[str, Any] = {"observe": tuple(map(moved, scenario.observe))}
+    if scenario.tracks:
+        changes["tracks"] = scenario.tracks.model_copy(update={"file": moved(scenario.tracks.file)})
+    return job._replace(scenario=scenario.model_copy(update=changes), policy=moved(job.policy)), files
 
 
 def _perform_remotely(run: str, parcel: bytes, files: dict[str, bytes], packages: list[str], code: str) -> Any:

@@ -4,18 +4,18 @@
 """
 
 import contextlib
-import os
 import pickle
 import subprocess
-import sys
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any
 
+from kswarm_env.machinery.pipes import start_child
 from kswarm_env.shards.jobs import ATTEMPTS, Job, lost
 from kswarm_env.shards.parcels import Declined, pack
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_GLANCE = 0.2  # s; on Windows, Ctrl-C is noticed only between waits
 
 
 class _Worker:
@@ -60,10 +60,7 @@ class _Worker:
 
 
 def _start() -> subprocess.Popen[bytes]:
-    # In a session of its own, Ctrl-C reaches only the parent, which then ends the workers.
-    code = "import sys; sys.path[:] = sys.argv[1:]; from kswarm_env.shards.worker import serve; serve()"
-    command, pipe = [sys.executable, "-c", code, *map(str, sys.path)], subprocess.PIPE
-    return subprocess.Popen(command, stdin=pipe, stdout=pipe, env=os.environ | _ONE_THREAD, start_new_session=True)
+    return start_child("kswarm_env.shards.worker", _ONE_THREAD)
 
 
 class Processes:
@@ -83,10 +80,10 @@ class Processes:
                 busy[self._threads.submit(worker.perform, job, pack(job))] = job, worker
             if not busy:
                 return
-            finished = wait(busy, return_when=FIRST_COMPLETED).done.pop()
-            job, worker = busy.pop(finished)
-            idle.append(worker)
-            yield job, finished.result()
+            if done := wait(busy, _GLANCE, FIRST_COMPLETED).done:
+                job, worker = busy.pop(finished := done.pop())
+                idle.append(worker)
+                yield job, finished.result()
 
     def close(self) -> None:
         """End the workers, busy or not."""

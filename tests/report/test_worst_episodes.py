@@ -3,6 +3,7 @@
 import copy
 import json
 import subprocess
+import sys
 
 import pytest
 
@@ -45,6 +46,7 @@ def test_a_slow_reference_is_not_flown_again(results):
     assert [policy for _, policy, _ in replays_wanted(results)] == ["greedy"] * 3
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs sh")
 def test_a_line_survives_the_shell_and_flies_its_episode(results, tmp_path, monkeypatch):
     score = read_scores(results)[1]
     script = "kswarm() { printf '%s\\n' \"$@\"; }; " + run_line(score, 2)

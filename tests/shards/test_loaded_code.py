@@ -181,6 +181,7 @@ def test_a_shard_that_ray_kills_for_memory_is_tried_three_times(monkeypatch):
     assert "lost 3 times (OutOfMemoryError)" in failure["message"]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs cgroups")
 @pytest.mark.parametrize(
     ("files", "count"),
     [

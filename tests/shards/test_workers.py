@@ -28,7 +28,7 @@ def test_a_policy_that_always_kills_its_worker_fails_alone(monkeypatch, capsys):
     monkeypatch.setenv("TEST_DIE", "always")
     monkeypatch.setenv("TEST_MARK", "died")
     assert main([*BENCH, "--episodes", "2", "--workers", "2", "--out", "out"]) == 1
-    assert "seeds 0 to 1: its worker was lost 3 times (exit code -9)" in capsys.readouterr().err
+    assert "seeds 0 to 1: its worker was lost 3 times (exit code 9)" in capsys.readouterr().err
     assert [row["policy"] for row in untimed("out")[0]["rows"]] == ["random"]
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 SMALL = "clutter,num_uavs=3,time_limit=20"
 PILOTS = """
-import os, signal, time
+import os, time
 from pathlib import Path
 
 import numpy as np
@@ -44,7 +44,7 @@ def interfere(view):
     mark = os.environ.get("TEST_MARK")
     if os.environ.get("TEST_DIE") == "always" or (os.environ.get("TEST_DIE") and not os.path.exists(mark)):
         Path(mark).touch()
-        os.kill(os.getpid(), signal.SIGKILL)
+        os._exit(9)
     if os.environ.get("TEST_HANG") and (view._seeds % 2**62).max() >= int(os.environ["TEST_HANG"]):
         Path(f"{mark}{os.getpid()}").touch()
         time.sleep(600)

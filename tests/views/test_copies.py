@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from every_view import VIEWS, Batch
-from support import random_actions
+from support import needs_fork, random_actions
 
 import kswarm_env
 
@@ -42,6 +42,7 @@ def test_a_seed_makes_a_copy_reproducible_again(view):
     np.testing.assert_equal(*runs)
 
 
+@needs_fork
 def test_forked_copies_part():
     env, context = Batch(SHORT), multiprocessing.get_context("fork")
     env.reset(seed=3)

@@ -1,7 +1,7 @@
 import gymnasium
 import numpy as np
 import pytest
-from support import random_actions, started
+from support import needs_fork, random_actions, started
 
 import kswarm_env
 from kswarm_env.machinery.threads import limit_threads
@@ -14,7 +14,7 @@ def native_run():
     return [env.reset(seed=4)[0]] + [env.step(actions)[0] for actions in random_actions(4, 2)]
 
 
-@pytest.mark.parametrize("context", ["fork", "spawn"])
+@pytest.mark.parametrize("context", [pytest.param("fork", marks=needs_fork), "spawn"])
 def test_async_vector_env(context):
     with limit_threads(2):
         started("rings", 1024).step(np.zeros((1024, 4), int))  # forking is riskiest once threads have run
@@ -27,6 +27,7 @@ def test_async_vector_env(context):
     np.testing.assert_array_equal(seen, native_run())
 
 
+@needs_fork
 def test_a_forked_child_can_use_threads_of_its_own():
     import multiprocessing
 
@@ -41,6 +42,7 @@ def test_a_forked_child_can_use_threads_of_its_own():
     assert child.exitcode == 0
 
 
+@needs_fork
 def test_subproc_vec_env():
     from stable_baselines3.common.vec_env import SubprocVecEnv
 

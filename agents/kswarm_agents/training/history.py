@@ -2,14 +2,16 @@
 
 import csv
 import io
+import logging
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from kswarm_env.evaluation.flight import evaluate
-from kswarm_env.inputs.files import no_formula, replacing, write_text
+from kswarm_env.inputs.files import FileHeldError, no_formula, replacing
 from kswarm_env.policies.registry import PolicyLike
 from kswarm_env.scenario import Scenario
 
@@ -69,7 +71,7 @@ def write_csv(history: Sequence[Validation], path: Path) -> None:
     guarded = (row._replace(scenario=no_formula(row.scenario)) for row in history)
     rows = ([round(value, 4) if isinstance(value, float) else value for value in row] for row in guarded)
     csv.writer(text, lineterminator="\n").writerows([Validation._fields, *rows])
-    write_text(path, text.getvalue())
+    _publish(text.getvalue().encode(), path)
 
 
 def plot_curve(history: Sequence[Validation], title: str, path: Path) -> None:
@@ -90,5 +92,21 @@ def plot_curve(history: Sequence[Validation], title: str, path: Path) -> None:
         axes.grid(alpha=0.3)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
     figure.suptitle(title)
-    with replacing(path) as draft:
-        figure.savefig(draft, format="png", dpi=110)
+    figure.savefig(picture := io.BytesIO(), format="png", dpi=110)
+    _publish(picture.getvalue(), path)
+
+
+def _publish(content: bytes, path: Path) -> None:
+    """Write a file that people open during a run. While a spreadsheet or a viewer holds it, write one beside it."""
+    spare = path.with_stem(f"{path.stem}.new")
+    try:
+        with replacing(path) as draft:
+            draft.write_bytes(content)
+    except FileHeldError as error:
+        if not spare.exists():
+            logging.getLogger("kswarm").warning(f"kswarm: {error}. Until then {spare.name} takes its place.")
+        with suppress(FileHeldError), replacing(spare) as draft:
+            draft.write_bytes(content)
+    else:
+        with suppress(PermissionError):
+            spare.unlink(missing_ok=True)
