@@ -1,6 +1,5 @@
 """`kswarm collect`."""
 
-import shlex
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +8,7 @@ import click
 from kswarm_agents.datasets import collect
 from kswarm_cli.bench import shard_options
 from kswarm_cli.printing import progress_bar
+from kswarm_env.inputs.shell import quote
 from kswarm_env.scenario.schema import OBSERVATIONS
 
 
@@ -29,5 +29,5 @@ def command(**options: Any) -> None:
     with progress_bar("collecting") as advance:
         made = collect(**options, on_progress=advance)
     click.echo(f"{made.folder} holds {made.episodes:,} episodes of one UAV, {made.steps:,} steps.")
-    root = shlex.quote(str(made.folder.parent.absolute()))
+    root = quote(str(made.folder.parent.absolute()))
     click.echo(f"With MINARI_DATASETS_PATH={root}, minari.load_dataset({made.name!r}) opens it.")

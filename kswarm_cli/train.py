@@ -1,6 +1,5 @@
 """`kswarm train`."""
 
-import shlex
 import typing
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,6 +14,7 @@ from kswarm_agents.training.settings import CloningSettings, DaggerSettings, PPO
 from kswarm_cli import train_forecaster
 from kswarm_cli.printing import progress_bar
 from kswarm_env.errors import unknown
+from kswarm_env.inputs.shell import command_line
 
 _HELP: dict[type[TrainingSettings], str] = {
     PPOSettings: "Train by PPO, from scratch or from --init.",
@@ -85,7 +85,7 @@ def _bench_line(best: Path) -> str:
         word for each in about["settings"]["scenario"] if isinstance(each, str) for word in ("--scenario", each)
     ]
     out = best.with_name(f"bench-{about['spent']['steps']}")
-    return shlex.join(["kswarm", "bench", *scenarios, "--policy", str(best), "--out", str(out)])
+    return command_line(["kswarm", "bench", *scenarios, "--policy", str(best), "--out", str(out)])
 
 
 def _describe(row: Validation) -> str:

@@ -50,7 +50,9 @@ def as_policy(
 class ModelPolicy(Policy):
     """What `as_policy` flies. The model is shown every UAV of the batch at every step, so a row is always one UAV."""
 
-    def __init__(self, briefing: Briefing, model: Any, normalizer: Any, observe: Any, observation: str | None = None) -> None:
+    def __init__(
+        self, briefing: Briefing, model: Any, normalizer: Any, observe: Any, observation: str | None = None
+    ) -> None:
         super().__init__(briefing)
         self.observation = observation
         self.observe, self._model, self._inputs = observe, model, _input_size(model)

@@ -79,10 +79,9 @@ def checked_observations(observations: Any, layout: Layout | None = None) -> Arr
     """Return observations (..., size) as contiguous float32 rows."""
     layout = layout or Layout()
     if np.shape(observations)[-1:] != (layout.size,):
-        alike = [f"; those are {kind}" for kind in OBSERVATIONS if np.shape(observations)[-1:] == (Layout((), kind).size,)]
-        raise KSwarmError(
-            f"observations must have shape (..., {layout.size}) for {layout}, not {np.shape(observations)}{''.join(alike)}"
-        )
+        shape = np.shape(observations)
+        alike = "".join(f", as {kind} has" for kind in OBSERVATIONS if shape[-1:] == (Layout((), kind).size,))
+        raise KSwarmError(f"observations must have shape (..., {layout.size}) for {layout}, not {shape}{alike}")
     return np.ascontiguousarray(observations, np.float32).reshape(-1, layout.size)
 
 
@@ -114,7 +113,7 @@ def _write_body(row: Array, dangers: Array, body: Array, frame: Frame, goal: Tri
     offset, velocity = in_frame(frame, body[1], body[2], body[3]), in_frame(frame, body[6], body[7], body[8])
     nearness, radius, distance = max(body[4], f32(1e-3)), body[5], np.sqrt(dot(offset, offset)) + f32(1e-6)
     own_radius = (distance - radius) * nearness / (f32(2) - nearness)  # the observation's nearness, solved for it
-    raise_dangers(dangers, _PROBES, offset, velocity, radius + own_radius)
+    raise_dangers(dangers, _PROBES, offset, velocity, radius + own_radius, f32(0))
     # Every entry carries the weight, so that the sum over bodies is led by the near ones.
     weight = f32(2) * nearness
     per_distance, ahead = weight / distance, dot(offset, goal)

@@ -17,8 +17,8 @@ from kswarm_agents.features import (
     checked_observations,
     write_features,
 )
-from kswarm_baselines.primitives.risks import Sight, sight_of
 from kswarm_agents.masks import allowed_actions
+from kswarm_baselines.primitives.risks import Sight, sight_of
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.errors import KSwarmError

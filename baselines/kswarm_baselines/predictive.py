@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from kswarm_baselines.forecast_block import Forecast
-from kswarm_baselines.primitives.risks import FORESIGHT_FEATURES, Sight, sight_of, write_foresight
+from kswarm_baselines.primitives.risks import FORESIGHT_FEATURES, RISK_WIDTHS, Sight, sight_of, write_foresight
 from kswarm_baselines.primitives.symmetry import BODY_FRAME
 from kswarm_env.core.observing.boxes import Boxes
 from kswarm_env.core.observing.compact import Compact
@@ -18,35 +18,33 @@ from kswarm_env.core.walls.atlas import Atlas
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import kernel
 
-_START = sum(Compact.widths.values())
-_N = FORESIGHT_FEATURES - 17
-import os
-_STALE = float(os.environ.get("STALE", 1.0))
+_START, _RISKS = sum(Compact.widths.values()), sum(RISK_WIDTHS.values())
 
 
 class Predictive(Compact):
-    """`compact`, and the risk of each first move when the obstacles go where the learned forecaster expects."""
+    """`compact`, and how safe each way to set out is under the learned forecasts: the one for fast obstacles."""
 
     name = "predictive"
-    widths: ClassVar = Compact.widths | {"risk": _N}
+    widths: ClassVar = Compact.widths | RISK_WIDTHS
 
     def __init__(self, briefing: Briefing, state: State, atlas: Atlas | None) -> None:
         super().__init__(briefing, state, atlas)
-        self._blocks = {"forecast": Forecast(briefing, staleness=_STALE), "motion": Motion(briefing), "boxes": Boxes(briefing)}
+        self._blocks = {"forecast": Forecast(briefing), "motion": Motion(briefing), "boxes": Boxes(briefing)}
+        self._sight: Sight | None = None
 
     def write(self, observations: Array, raw: Array, worlds: Array, look: Callable[[], View]) -> None:
         super().write(observations, raw, worlds, look)
         view = look()
         blocks = {name: block(view)[worlds] for name, block in self._blocks.items()}
-        sight = sight_of(Layout(Part(name, values.shape[-1]) for name, values in blocks.items()))
+        self._sight = self._sight or sight_of(Layout(Part(name, values.shape[-1]) for name, values in blocks.items()))
         rows = np.concatenate([raw[worlds], *blocks.values()], axis=-1)
-        _write(rows, sight, worlds, np.empty(FORESIGHT_FEATURES, np.float32), observations)
+        _write(rows, self._sight, worlds, np.empty(FORESIGHT_FEATURES, np.float32), observations)
 
 
 @kernel
-def _write(rows: Array, sight: Sight, worlds: Array, features: Array, observations: Array) -> None:
+def _write(rows: Array, sight: Sight, worlds: Array, risks: Array, observations: Array) -> None:
     for place, world in enumerate(worlds):
         for uav, seen in enumerate(rows[place]):
-            write_foresight(features, seen, sight, BODY_FRAME, (seen[0], seen[1], seen[2]))
-            for entry in range(_N):
-                observations[world, uav, _START + entry] = np.float32(0.5) * features[entry]
+            write_foresight(risks, seen, sight, BODY_FRAME, (seen[0], seen[1], seen[2]))
+            for entry in range(_RISKS):  # they go from 0 to 2; as in `compact`, more is better
+                observations[world, uav, _START + entry] = min(max(1 - risks[entry], -1), 1)

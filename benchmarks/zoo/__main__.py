@@ -52,7 +52,12 @@ def carry_out(run: Run, first_seed: int) -> dict[str, Any]:
     policy = LIBRARIES[run.settings["library"]](run)
     seconds, score = time.process_time() - started - run.validating, success(run.scenario, policy, first_seed, EPISODES)
     result = {name: getattr(run, name) for name in ("learner", "scenario", "observation", "seed", "settings")}
-    result |= {"first_seed": first_seed, "success": score, "seconds": seconds, "curve": [*run.curve, (run.budget, score)]}
+    result |= {
+        "first_seed": first_seed,
+        "success": score,
+        "seconds": seconds,
+        "curve": [*run.curve, (run.budget, score)],
+    }
     write_text(run.folder / "result.json", json.dumps(result))
     print(f"{run.folder.name}: {score:.1%} after {seconds:.0f} s", flush=True)
     return result
@@ -67,7 +72,9 @@ def carry_out(run: Run, first_seed: int) -> dict[str, Any]:
 @click.option("--settings", type=click.File("rb"), default=Path(__file__).with_name("settings.toml"))
 @click.option("--first-seed", default=FIRST_SEED, help="Of the episodes that are scored; tune on a low one.")
 @click.option("--workers", default=2)
-def main(folder: Path, learners: Any, scenarios: Any, observations: Any, seeds: int, settings: Any, **given: int) -> None:
+def main(
+    folder: Path, learners: Any, scenarios: Any, observations: Any, seeds: int, settings: Any, **given: int
+) -> None:
     chosen, first_seed = tomllib.load(settings), given["first_seed"]
     cells = itertools.product(range(seeds), learners or chosen["learners"], scenarios, observations)
     try:

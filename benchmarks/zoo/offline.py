@@ -48,7 +48,12 @@ def transitions(dataset: minari.MinariDataset) -> TensorDict:
     ]
     before, actions, after, *ends = (torch.from_numpy(np.concatenate(part)) for part in zip(*steps, strict=True))
     rewards, terminated, truncated = (each[:, None] for each in ends)
-    outcome = {"observation": after, "reward": rewards.float(), "terminated": terminated, "done": terminated | truncated}
+    outcome = {
+        "observation": after,
+        "reward": rewards.float(),
+        "terminated": terminated,
+        "done": terminated | truncated,
+    }
     return TensorDict({"observation": before, "action": actions, "next": outcome}, [len(actions)])
 
 
@@ -72,7 +77,9 @@ def _learn(
 
     policy = network(NUM_ACTIONS)
     if learner == "iql":
-        actor = ProbabilisticActor(module(policy, "logits"), ["logits"], distribution_class=torch.distributions.Categorical)
+        actor = ProbabilisticActor(
+            module(policy, "logits"), ["logits"], distribution_class=torch.distributions.Categorical
+        )
         critics = module(network(NUM_ACTIONS), "state_action_value"), module(network(1), "state_value")
         loss = DiscreteIQLLoss(actor, *critics, action_space="categorical", loss_function="l2", **options)
         weights = {"loss_actor": 1.0, "loss_qvalue": 1.0, "loss_value": 1.0}

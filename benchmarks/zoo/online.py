@@ -50,7 +50,10 @@ class _Reporter(Callback):
 
 def by_benchmarl(run: Run) -> Path:
     task, width = KSwarmTask(run.scenario, observation=run.observation), run.settings["width"]
-    algorithm, reporter = algorithm_config_registry[run.learner].get_from_yaml(), _Reporter(run, task.config["num_uavs"])
+    algorithm, reporter = (
+        algorithm_config_registry[run.learner].get_from_yaml(),
+        _Reporter(run, task.config["num_uavs"]),
+    )
     vars(algorithm).update(run.settings.get("options", {}))
     changes = {"evaluation": False, "checkpoint_at_end": False, **run.settings.get("experiment", {})}
     config = experiment_config(save_folder=str(run.folder), **changes)

@@ -22,7 +22,9 @@ def _where(results: Results, **wanted: str) -> Results:
 
 def table(results: Results) -> str:
     """Return Markdown: the mean success over the seeds in %, its range, and the range of the runs' CPU times."""
-    columns = [(scenario, kind) for scenario in _values(results, "scenario") for kind in _values(results, "observation")]
+    columns = [
+        (scenario, kind) for scenario in _values(results, "scenario") for kind in _values(results, "observation")
+    ]
     lines = [["Learner", *(f"`{scenario}`, {kind}" for scenario, kind in columns), "CPU s"]]
     lines.append(["---", *["---:"] * (len(columns) + 1)])
     for learner in _values(results, "learner"):

@@ -50,7 +50,9 @@ class Lineage:
         """
         if self._process != os.getpid():
             self._process, self._branch = os.getpid(), np.uint64(secrets.randbits(64))
-        return derive(seeds ^ self._branch ^ np.asarray(worlds, np.uint64) * GOLDEN, NEXT_EPISODE) >> np.uint64(2) | np.uint64(DERIVED_SEEDS)
+        return derive(seeds ^ self._branch ^ np.asarray(worlds, np.uint64) * GOLDEN, NEXT_EPISODE) >> np.uint64(
+            2
+        ) | np.uint64(DERIVED_SEEDS)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_process": None}

@@ -201,7 +201,7 @@ class Worlds:
     def restart(self, which: Array) -> None:
         """Start the next episode in the listed worlds. Their rows of `observations` are overwritten in place.
 
-        If all are listed, a planned scenario takes over, with new arrays. If only some are, it does after one more step.
+        If all are listed, a planned scenario takes over, with new arrays. If only some are, it does a step later.
         """
         if self.successor is not None and len(which) == self.num_worlds:
             terms = self.reward_terms()

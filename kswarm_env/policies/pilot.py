@@ -76,7 +76,7 @@ class Pilot:
         self.worlds.require_started("asking a policy for actions")
         if self._briefing is not self.worlds.briefing:
             self._brief()
-        # A policy must not take in the same measurements twice. Each step makes new observations, but a restart does not.
+        # A policy must not take in the same measurements twice. A step makes new observations; a restart does not.
         worlds, last = self.worlds, self._last
         if last is None or last.observations is not worlds.observations:
             actions = self._ask(np.ones(worlds.num_worlds, bool))
@@ -124,7 +124,7 @@ def _as_the_policys() -> Iterator[None]:
 
 
 def _own_observer(policy: Policy, name: str, worlds: Worlds) -> Observer | None:
-    """Return an observer of the observation and the blocks that a policy asks for, unless the worlds have just those."""
+    """Return an observer of what a policy asks for, unless the worlds observe just that."""
     wanted, kind, given = policy.observe, policy.observation, worlds.layout
     if isinstance(wanted, Layout):
         if kind not in (None, wanted.observation):

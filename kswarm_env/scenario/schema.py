@@ -34,7 +34,16 @@ class Scenario(Settings):
     """Everything that defines a task. `load_scenario` makes one."""
 
     shorthands: ClassVar[tuple[str, ...]] = ("extends", "num_obstacles")
-    later_keys: ClassVar[tuple[str, ...]] = ("uavs", "vehicle", "link", "walls", "crowd", "observation", "observe", "extra_rewards")
+    later_keys: ClassVar[tuple[str, ...]] = (
+        "uavs",
+        "vehicle",
+        "link",
+        "walls",
+        "crowd",
+        "observation",
+        "observe",
+        "extra_rewards",
+    )
 
     format: Literal[1] = 1
     name: str = "custom"

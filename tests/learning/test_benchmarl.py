@@ -2,7 +2,7 @@ import runpy
 
 import numpy as np
 import pytest
-from support import ROOT
+from support import ROOT, staged
 
 from kswarm_env import BatchEnv, KSwarmError, Pilot
 
@@ -121,3 +121,35 @@ def test_bad_input_is_refused(tmp_path):
         as_policy("checkpoint.pt")
     with pytest.raises(KSwarmError, match="did you mean 'gamma'"):
         experiment_config(gama=0.9)
+
+
+def logged(folder, name):
+    return dict(np.loadtxt(next(folder.rglob(f"{name}.csv")), delimiter=",", ndmin=2).tolist())
+
+
+def test_the_return_curve_counts_whole_episodes_alone(tmp_path):
+    task = KSwarmTask(time_limit=3.2, num_obstacles=0, num_uavs=1, reward={"progress": 0.0})
+    experiment(tmp_path, task=task, max_n_iters=5, evaluation=False).run()
+    for name in ("collection_reward_episode_reward_mean", "collection_agents_reward_episode_reward_max"):
+        assert logged(tmp_path, name) == pytest.approx({3: -1.6, 4: -1.6})  # cut ones end in the rounds before
+
+
+def test_an_evaluation_logs_its_success_and_draws_a_video(tmp_path):
+    task = KSwarmTask(staged([[0.0, 0.0], [1.0, 0.0]], [[0.0, 0.0], [4.0, 0.0]], goal_tolerance=0.5, time_limit=0.8))
+    experiment(tmp_path, task=task, max_n_iters=1, render=True).run()
+    assert logged(tmp_path, "eval_success_rate") == {0: 0.5}
+    assert logged(tmp_path, "eval_collision_rate") == {0: 0.0}
+    assert list(tmp_path.rglob("eval_video*"))
+
+
+@pytest.mark.parametrize("collect_with_grad", [False, True])
+def test_a_resumed_run_goes_on_with_new_episodes(collect_with_grad, tmp_path):
+    def first_states(made):
+        states = []
+        made.callbacks[-1].on_batch_collected = lambda batch: states.append(batch["state"][:, 0])
+        made.run()
+        return states[0]
+
+    first = first_states(experiment(tmp_path, evaluation=False, collect_with_grad=collect_with_grad))
+    resumed = Experiment.reload_from_file(str(next(tmp_path.rglob("checkpoint_*.pt"))), {"max_n_iters": 3})
+    assert not (first_states(resumed)[:, None] == first).all(dim=-1).any()

@@ -8,9 +8,9 @@ from kswarm_agents import foresight
 from kswarm_agents.checkpoints import read_checkpoint
 from kswarm_agents.features import block_columns, features_of
 from kswarm_agents.forward import Network
-from kswarm_baselines.primitives.rollout import AXES, WITH_STAIRCASES
 from kswarm_agents.pretrained import SHIPPED
 from kswarm_baselines.forecast_block import point_times
+from kswarm_baselines.primitives.rollout import AXES, WITH_STAIRCASES
 from kswarm_env import KSwarmError, Layout
 from kswarm_env.core.observing.layout import Part
 from kswarm_env.evaluation.flight import evaluate

@@ -113,3 +113,15 @@ def test_a_copy_made_in_mid_episode_goes_on_identically(clone, make, action):
 def test_unseeded_copies_differ():
     stored = pickle.dumps(kswarm_env.parallel_env())
     assert not np.array_equal(*(pickle.loads(stored).reset()[0]["uav_0"] for _ in range(2)))
+
+
+def test_runs_with_neighbouring_seeds_share_no_episode_after_their_first():
+    def episodes(seed):
+        env = started("clutter", 8, seed, time_limit=0.2)
+        first = env.worlds.state.clock["seed"].tolist()
+        return first, [env.step(np.zeros((8, 8), int)) and env.worlds.state.clock["seed"].tolist() for _ in range(4)]
+
+    (first, later), (next_first, next_later) = episodes(0), episodes(1)
+    assert (first, next_first) == (list(range(8)), list(range(1, 9)))
+    assert len(np.unique([later, next_later])) == 64
+    assert later == episodes(0)[1]

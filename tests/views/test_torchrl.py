@@ -148,3 +148,41 @@ def test_torchrls_pettingzoo_wrapper_flies_the_same_episode():
         ours, data = env.step_and_maybe_reset(acting(data, step["uav", "action"][None]))
         for key in ("observation", "reward", "action_mask"):
             assert torch.equal(ours["next", "agents", key][0], step["next", "uav", key])
+
+
+def hovering(env, steps, data):
+    """Return what followed each of some steps, with TorchRL's own resets between them."""
+    after = []
+    for _ in range(steps):
+        stepped, data = env.step_and_maybe_reset(acting(data, np.zeros(env.worlds.shape, int)))
+        after.append(stepped["next"])
+    return torch.stack(after, dim=1), data
+
+
+def test_episodes_that_end_together_are_not_staggered_again():
+    env = torchrl_env("clutter", 4, stagger=True).append_transform(envs.StepCounter(3))
+    after, _ = hovering(env, 9, env.reset(seed=0))
+    assert after["info", "cut"][:, ::3, 0].sum(dim=0).tolist() == [3, 0, 0]
+    assert env.reset()["info", "cut"].sum() == 3
+
+
+def test_a_new_scenario_takes_over_when_a_transform_ends_one_episode():
+    env = torchrl_env("clutter", 2, stagger=True, time_limit=1.6).append_transform(envs.StepCounter(6))
+    _, data = hovering(env, 5, env.reset(seed=0))  # world 1 began again after 4, so the two are out of step
+    env.set_attr("scenario", "rush")
+    after, _ = hovering(env, 2, data)
+    assert after["done"][..., 0].tolist() == [[True, True], [False, True]]
+    assert after["info", "cut"][:, 1].all()
+    assert env.worlds.scenario.name == "rush"
+
+
+@pytest.mark.parametrize("policy", ["greedy", "smpc", "ppo-v2"])
+def test_a_pilot_that_is_asked_before_and_after_a_partial_reset_answers_for_the_new_episode(policy):
+    env = torchrl_env("clutter", 2, stagger=True, time_limit=2.0)
+    twice, once, data = Pilot(policy, env), Pilot(policy, env), env.reset(seed=1)
+    for _ in range(9):
+        np.testing.assert_array_equal(twice.actions(), once.actions())
+        data = env.step(acting(data, once.actions()))
+        twice.actions()
+        data = env.maybe_reset(envs.step_mdp(data))
+    assert env.worlds.state.clock["step"].tolist() == [9, 4]

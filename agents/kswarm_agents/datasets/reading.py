@@ -82,9 +82,13 @@ def recorded_scenario(run: dict[str, Any], folder: Path) -> Scenario:
     try:
         scenario = load_scenario(run["scenario"])
     except (KeyError, TypeError, KSwarmError):
-        raise KSwarmError(f"{folder} holds no scenario that can be loaded; to train, name one with --scenario") from None
+        raise KSwarmError(
+            f"{folder} holds no scenario that can be loaded; to train, name one with --scenario"
+        ) from None
     if scenario.tracks and not os.path.isfile(scenario.tracks.file):
-        raise KSwarmError(f"{folder} was flown with {scenario.tracks.file}, which is not here; to train, give --scenario")
+        raise KSwarmError(
+            f"{folder} was flown with {scenario.tracks.file}, which is not here; to train, give --scenario"
+        )
     return scenario
 
 

@@ -31,9 +31,14 @@ def observation_layout(layout: Layout = STANDARD) -> dict[str, Any]:
 
 
 def write_dataset(
-    shards: Sequence[Path], draft: Path, name: str, run: Mapping[str, Any], layout: Layout = STANDARD, scores: Mapping[str, Any] | None = None
+    shards: Sequence[Path],
+    draft: Path,
+    name: str,
+    run: Mapping[str, Any],
+    layout: Layout = STANDARD,
+    scores: Mapping[str, Any] | None = None,
 ) -> None:
-    """Write the dataset's folder at `draft`, holding one shard in memory at a time. `scores` are Minari's references."""
+    """Write the dataset's folder at `draft`, holding one shard in memory at a time. `scores` are for Minari."""
     import minari
     from minari.dataset.minari_storage import MinariStorage
 

@@ -10,12 +10,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from kswarm_env.core.lineage import VALIDATION_SEEDS
 from kswarm_env.evaluation.flight import evaluate
 from kswarm_env.inputs.files import FileHeldError, no_formula, replacing
 from kswarm_env.policies.registry import PolicyLike
 from kswarm_env.scenario import Scenario
 
-VALIDATION_SEEDS = 2**61  # benchmarks stay below 2**60, and training starts at 2**62
 _FAILURE = 5.0  # time limits that a failed flight is charged, when checkpoints are compared
 
 

@@ -21,9 +21,9 @@ from kswarm_agents.features import (
     block_features,
     features_of,
 )
-from kswarm_baselines.primitives.risks import block_named
 from kswarm_agents.forward import weight_shapes, width_of
 from kswarm_agents.training.truth import TRUTH_FEATURES
+from kswarm_baselines.primitives.risks import block_named
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.observing.standard import PLANAR
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS, action_mask

@@ -36,6 +36,7 @@ from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import KSwarmError, unknown
 from kswarm_env.machinery.threads import limit_threads
 from kswarm_env.scenario import Scenario, load_scenario
+from kswarm_env.shards.sources import scenario_digest
 
 BEST, LAST, PROGRESS, CURVE, EVENTS = "best.npz", "last.npz", "progress.csv", "curve.png", "tensorboard"
 _PACKAGES = ("kswarm", "stable-baselines3", "torch")
@@ -99,6 +100,8 @@ class Run:
                     f"{self.out} holds a run with {key} {before.get(key)!r:.80}, not {value!r:.80}; "
                     "repeat its settings to resume it, or choose another folder"
                 )
+        if inputs.get("scenario") == "".join(scenario_digest(each, exact=True) for each in self._scenarios):
+            del inputs["scenario"]  # version 0.2 hashed line ends too
         for key, value in self._inputs.items():
             if inputs.get(key, value) != value:
                 raise KSwarmError(

@@ -1,12 +1,14 @@
-"""What the network makes of the block `forecast`: the risk of each way to set out, pooled over the ways to go on.
+"""The risk of each first leg of the motion primitives, pooled over the ways to go on.
 
-It is a function of the observation alone. It also reads the blocks `motion` and `boxes`, if they are there.
+It is a function of a raw observation with the block `forecast`, and with `motion` and `boxes` if they are there. Our
+network takes it in the goal frame, and the observation `predictive` in the body frame.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from kswarm_baselines.forecast_block import HEAD, POINT_SIZE, ForecastSettings, point_times
 from kswarm_baselines.primitives.rollout import (
     CLOSENESS,
     DEPTH,
@@ -26,7 +28,6 @@ from kswarm_baselines.primitives.rollout import (
     take_off,
 )
 from kswarm_baselines.primitives.symmetry import Frame, Triple, in_frame
-from kswarm_baselines.forecast_block import HEAD, POINT_SIZE, ForecastSettings, point_times
 from kswarm_env.core.observing.boxes import BOX_SIZE
 from kswarm_env.core.observing.compact import RAMP_LAG, SIDEWAYS
 from kswarm_env.core.observing.layout import Layout
@@ -39,8 +40,8 @@ from kswarm_env.machinery.jit import inline, subroutine, unsigned
 f32 = np.float32
 
 _BY_FIRST, _BY_SECOND = 7, 2  # features for each direction of a leg
-_SECOND, _BEST = _BY_FIRST * FIRSTS, _BY_FIRST * FIRSTS + _BY_SECOND * SECONDS
-_OWN = _BEST + 2
+RISK_WIDTHS = {"first_move": _BY_FIRST * FIRSTS, "second_move": _BY_SECOND * SECONDS, "best_plan": 2}
+_SECOND, _BEST, _OWN = np.cumsum([*RISK_WIDTHS.values()]).tolist()
 FORESIGHT_FEATURES = _OWN + 17
 
 _SECONDS, _FADE = f32(3.75), f32(0.03)  # the look-ahead at the default scale, and the weight of a risk at its end

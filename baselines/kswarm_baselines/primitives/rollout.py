@@ -1,6 +1,6 @@
-"""Flies a fixed set of manoeuvres past forecast bodies, all at once, and charges each for its risk.
+"""Flies a fixed set of motion primitives past forecast bodies, all at once, and charges each for its risk.
 
-A manoeuvre has three legs, each in one direction of the goal frame. Lengths are in sensing ranges, and times are shares
+A manoeuvre has three legs, each in one direction of some frame. Lengths are in sensing ranges, and times are shares
 of the look-ahead. The loops run over all manoeuvres, one quantity at a time, so that they compile to SIMD.
 """
 

@@ -43,11 +43,12 @@ def next_box(
     boxes: Array, among: Array, here: Vector, unit: float, after: tuple[float, int]
 ) -> tuple[tuple[float, int], Vector]:
     """Return the rank of the nearest box `after` another, and the way to its nearest point, in `unit`s."""
-    best, way = (math.inf, -1), ZERO
+    best, way = (math.inf, np.int64(-1)), ZERO
     for box in among:
         x, y, z = offset_from_box(here, load(boxes[box, 0]), load(boxes[box, 1]))
         offset = -x / unit, -y / unit, -z / unit
-        if after < (rank := (dot(offset, offset), np.int64(box))) < best:
+        rank = dot(offset, offset), np.int64(box)
+        if after < rank and rank < best:
             best, way = rank, offset
     return best, way
 

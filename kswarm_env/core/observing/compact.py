@@ -37,16 +37,20 @@ DIRECTIONS = [(0, 0, 0), (1, 0, 0), (0, 1, 0), (-1, 0, 0), (0, -1, 0)]
 DIRECTIONS += [(0.5, 0.5, 0), (0.5, -0.5, 0), (-0.5, 0.5, 0), (-0.5, -0.5, 0), (0, 0, 1), (0, 0, -1)]
 SIDEWAYS = 0.3  # of a ground robot's speed, at which it gets aside by turning
 RAMP_LAG = 0.8  # of the time to reach full speed: the lag that stands in for a cap on acceleration
-_WINDOWS = [(1 / 3, 2 / 3, 1.0), (1.0, 8 / 3, 1.5), (8 / 3, 6.0, 2.0)]  # in `clutter`, a time of 1 is 0.56 s
+_WINDOWS = [(1 / 3, until, 1.0) for until in (1.0, 3.0, 6.0)]  # in `clutter`, a time of 1 is 0.56 s
+_WEIGHTS = np.array([8, 4, 1], f32)  # the progress that touching within each window outweighs
+_STRAYING = f32(0.1)  # of a body's speed
+_CLEAR = f32(8)  # a gap that counts as no body at all
 _BY_VEHICLE = np.array([(1, 1, 1), (1, 1, 0), (1, SIDEWAYS, 0)])  # in a volume, in a plane, on wheels
 _PROBES = np.array([probe_table(DIRECTIONS * shares, _WINDOWS) for shares in _BY_VEHICLE])
 
 _NEAR, _FAR = f32(4), f32(24)  # the two goal distances saturate here
+_COUNT = len(DIRECTIONS)
 _UAVS_PER_THREAD = 1024
 
 
 class Compact(Encoder):
-    """For each direction of flight, its progress and its danger if all bodies go straight on: the one to start with."""
+    """Each direction's progress, and its clearance if all bodies go straight on: the one to start with."""
 
     name = "compact"
     widths: ClassVar = {
@@ -59,8 +63,9 @@ class Compact(Encoder):
         "lag": 1,
         "ground": 1,
         "planar": 1,
-        "progress": len(DIRECTIONS) - 1,
-        "danger": _PROBES.shape[2],
+        "progress": _COUNT,
+        "clearance": _COUNT * len(_WINDOWS),
+        "advantage": _COUNT,
     }
 
     def __init__(self, briefing: Briefing, state: State, atlas: Atlas | None) -> None:
@@ -72,7 +77,9 @@ class Compact(Encoder):
         run_split(_write_worlds, len(worlds), self._grain, worlds, raw, *self._known, observations)
 
 
-_DRIFT, _AT_GOAL, _LAG, _GROUND, _, _PROGRESS, _DANGER, _SIZE = np.cumsum([*Compact.widths.values()])[3:].tolist()
+_DRIFT, _AT_GOAL, _LAG, _GROUND, _, _PROGRESS, _CLEARANCE, _ADVANTAGE, _ = np.cumsum([*Compact.widths.values()])[
+    3:
+].tolist()
 
 
 @inline
@@ -91,26 +98,47 @@ def _moved(offset: Triple, velocity: Triple, time: f32) -> Triple:
 
 
 @inline
-def _write_progress(row: Array, probes: Array, goal: Triple, distance: f32) -> None:
-    """Write how much nearer to the goal each direction leads in a time of 1."""
-    for each in range(1, _DANGER - _PROGRESS + 1):
-        left = _moved(goal, (probes[0, each], probes[1, each], probes[2, each]), f32(-1))
-        row[_PROGRESS + each - 1] = distance - np.sqrt(dot(left, left))
+def _squashed(value: f32) -> f32:
+    """Return a value within ±1 that is steep about 0, where the difference matters."""
+    return value / (f32(0.5) + abs(value))
 
 
 @inline
-def _probe_bodies(dangers: Array, probes: Array, raw: Array, radii: f32, per_second: f32, lag: f32, drift: Triple) -> None:
+def _write_directions(row: Array, probes: Array, goal: Triple) -> None:
+    """Write each direction's progress in a time of 1, turn its dangers into clearances, and weigh the two up."""
+    distance, best = np.sqrt(dot(goal, goal)), f32(-np.inf)
+    for each in range(_COUNT):
+        left = _moved(goal, (probes[0, each], probes[1, each], probes[2, each]), f32(-1))
+        score = row[_PROGRESS + each] = distance - np.sqrt(dot(left, left))
+        for window, weight in enumerate(_WEIGHTS):
+            danger = max(row[_CLEARANCE + window * _COUNT + each], f32(0))
+            score -= weight * danger * danger
+        row[_ADVANTAGE + each] = score
+    for each in range(_COUNT):
+        best = max(best, row[_ADVANTAGE + each])
+    for each in range(_CLEARANCE, _ADVANTAGE):
+        row[each] = _squashed(f32(1) - row[each])
+    for each in range(_ADVANTAGE, _ADVANTAGE + _COUNT):
+        row[each] = f32(1) + f32(2) * _squashed(row[each] - best)
+
+
+@inline
+def _probe_bodies(
+    dangers: Array, probes: Array, raw: Array, radii: f32, per_second: f32, lag: f32, drift: Triple
+) -> None:
     """Probe the neighbours and obstacles, from the time when the UAV has drifted and follows its command."""
     for start in range(NEIGHBOURS, OBSERVATION_SIZE, BODY_SIZE):
         if raw[start] > 0:
             late = (f32(1) / raw[start] - f32(1)) * per_second  # presence fades with the news's age
             offset, velocity = _moved(_triple(raw, start + 1, radii), drift, f32(-1)), _triple(raw, start + 6, f32(2))
-            contact = f32(1) + raw[start + 5] * radii
-            raise_dangers(dangers, probes, _moved(offset, velocity, lag + late), velocity, contact)
+            contact, straying = f32(1) + raw[start + 5] * radii, _STRAYING * np.sqrt(dot(velocity, velocity))
+            raise_dangers(dangers, probes, _moved(offset, velocity, lag + late), velocity, contact, straying)
 
 
 @inline
-def _probe_walls(dangers: Array, probes: Array, chart: Atlas, body: Body, unit: float, radii: f32, drift: Triple) -> None:
+def _probe_walls(
+    dangers: Array, probes: Array, chart: Atlas, body: Body, unit: float, radii: f32, drift: Triple
+) -> None:
     """Probe the nearest walls, each as a ball of the UAV's size behind its nearest point."""
     rank, still = BEFORE_ALL, (f32(0), f32(0), f32(0))
     for _ in range(NEAREST_BOXES):
@@ -118,7 +146,7 @@ def _probe_walls(dangers: Array, probes: Array, chart: Atlas, body: Body, unit: 
         if rank[0] > 1.0:
             break
         centre = _rounded(scale(in_body_frame(body.axes, way), radii + 1.0 / (length(way) + 1e-9)))
-        raise_dangers(dangers, probes, _moved(centre, drift, f32(-1)), still, f32(2))
+        raise_dangers(dangers, probes, _moved(centre, drift, f32(-1)), still, f32(2), f32(0))
 
 
 @inline
@@ -150,7 +178,7 @@ def _write_worlds(
     for world in worlds[first:stop]:
         for index, airframe in enumerate(airframes):
             row, raw, body = observations[world, index], raws[world, index], body_of(uavs[world, index])
-            probes, dangers = _PROBES[int(airframe.planar) + int(airframe.ground)], row[_DANGER:]
+            probes, dangers = _PROBES[int(airframe.planar) + int(airframe.ground)], row[_CLEARANCE:]
             radii, per_second = f32(unit * airframe.per_radius), f32(airframe.speed * airframe.per_radius)
             seconds = max(airframe.response_time, RAMP_LAG * airframe.speed / airframe.max_acceleration)
             drift = _rounded(scale(in_body_frame(body.axes, body.velocity), seconds * airframe.per_radius))
@@ -158,11 +186,11 @@ def _write_worlds(
             _write_own(row, raw, airframe, radii, distance, lag, drift)
             row[_AT_GOAL] = uavs[world, index].goal_distance <= tolerance
             goal = _moved(_triple(raw, GOAL_DIRECTION, distance), drift, f32(-1))
-            _write_progress(row, probes, goal, np.sqrt(dot(goal, goal)))
-            for each in range(_SIZE - _DANGER):
-                dangers[each] = 0.0
+            for each in range(_ADVANTAGE - _CLEARANCE):
+                dangers[each] = f32(1) - _CLEAR
             _probe_bodies(dangers, probes, raw, radii, per_second, lag, drift)
             if atlas is not None:
                 _probe_walls(dangers, probes, chart_of(atlas, world), body, unit, radii, drift)
-            for each in range(_SIZE):
-                row[each] = min(max(row[each] * (f32(0.5) if each >= _DANGER else f32(1)), f32(-1)), f32(1))
+            _write_directions(row, probes, goal)
+            for each in range(_CLEARANCE):
+                row[each] = min(max(row[each], f32(-1)), f32(1))

@@ -51,7 +51,7 @@ class Layout(Mapping[str, slice]):
         return self.observation == "raw"
 
     def as_json(self) -> list[list[Any]]:
-        """Return what a stored file needs to say: the name and width of its kind, unless that is raw, and of each block."""
+        """Return what a file needs to say: the name and width of its kind, unless that is raw, and of each block."""
         kind = [] if self.is_raw else [[self.observation, self.start]]
         return kind + [[part.name, part.width] for part in self.parts]
 

@@ -30,11 +30,15 @@ def dot(a: Triple, b: Triple) -> f32:
 
 
 @inline
-def raise_dangers(dangers: Array, probes: Array, offset: Triple, velocity: Triple, contact: f32) -> None:
-    """Raise each probe's danger to this body's: 0 for a wide miss, 1 for touching at the distance `contact`."""
+def raise_dangers(dangers: Array, probes: Array, offset: Triple, velocity: Triple, contact: f32, straying: f32) -> None:
+    """Raise each probe's danger to this body's: 1 for touching, and 0 for a gap of one band.
+
+    They touch at the distance `contact`, which grows at the speed `straying`, since the body may leave its line.
+    """
     for each in range(probes.shape[1]):
         relative = velocity[0] - probes[_VX, each], velocity[1] - probes[_VY, each], velocity[2] - probes[_VZ, each]
         time = -dot(offset, relative) / (dot(relative, relative) + f32(1e-6))
         time = min(max(time, probes[_FROM, each]), probes[_UNTIL, each])
         miss = offset[0] + time * relative[0], offset[1] + time * relative[1], offset[2] + time * relative[2]
-        dangers[each] = max(dangers[each], f32(1) - (np.sqrt(dot(miss, miss)) - contact) * probes[_PER_BAND, each])
+        gap = np.sqrt(dot(miss, miss)) - (contact + straying * time)
+        dangers[each] = max(dangers[each], f32(1) - gap * probes[_PER_BAND, each])

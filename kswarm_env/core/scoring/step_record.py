@@ -16,7 +16,9 @@ class Step:
     It holds the true state, since a reward is the designer's and no policy's.
     """
 
-    def __init__(self, scenario: Scenario, state: State, max_steps: int | None = None, ruling: Ruling | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, state: State, max_steps: int | None = None, ruling: Ruling | None = None
+    ) -> None:
         self.scenario, self._state, self._max_steps = scenario, state, max_steps or scenario.max_steps
         self._ruling = ruling or Ruling.blank(state.uavs.shape)
 
@@ -88,7 +90,7 @@ class Step:
 
     @cached_property
     def steps_left(self) -> Array:
-        """(W,) until the time limit. An episode that is cut short ends before that, as if it were to go on."""
+        """(W,) until the time limit. An episode that is cut short ends before that."""
         return np.maximum(self._max_steps - self.steps, 0)
 
     @cached_property
