@@ -30,12 +30,14 @@ class Predictive(Compact):
     def __init__(self, briefing: Briefing, state: State, atlas: Atlas | None) -> None:
         super().__init__(briefing, state, atlas)
         self._blocks = {"forecast": Forecast(briefing), "motion": Motion(briefing), "boxes": Boxes(briefing)}
+        self._instant = (briefing.airframes["response_time"] == 0) & np.isinf(briefing.airframes["max_acceleration"])
         self._sight: Sight | None = None
 
     def write(self, observations: Array, raw: Array, worlds: Array, look: Callable[[], View]) -> None:
         super().write(observations, raw, worlds, look)
         view = look()
         blocks = {name: block(view)[worlds] for name, block in self._blocks.items()}
+        blocks["motion"][:, self._instant, :3] = 0.0  # there the velocity would only tell the last input
         self._sight = self._sight or sight_of(Layout(Part(name, values.shape[-1]) for name, values in blocks.items()))
         rows = np.concatenate([raw[worlds], *blocks.values()], axis=-1)
         _write(rows, self._sight, worlds, np.empty(FORESIGHT_FEATURES, np.float32), observations)

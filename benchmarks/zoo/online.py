@@ -10,7 +10,7 @@ from benchmarl.models import MlpConfig
 from run import Run
 
 import kswarm_env
-from kswarm_agents.benchmarl import KSwarmTask, LinearDecay, UavCriticConfig, experiment_config, save_policy
+from kswarm_agents.benchmarl import KSwarmTask, LinearDecay, experiment_config, save_policy
 from kswarm_env.core.lineage import training_seed
 
 
@@ -58,7 +58,6 @@ def by_benchmarl(run: Run) -> Path:
     changes = {"evaluation": False, "checkpoint_at_end": False, **run.settings.get("experiment", {})}
     config = experiment_config(save_folder=str(run.folder), **changes)
     config.max_n_iters = run.budget // (config.collected_frames_per_batch(algorithm.on_policy()) * reporter.uavs)
-    model = MlpConfig([width, width], torch.nn.Linear, getattr(torch.nn, run.settings.get("activation", "Tanh")))
-    critic = UavCriticConfig(task.observation_layout.size) if run.settings.get("uav_critic") else None
-    Experiment(task, algorithm, model, run.seed, config, critic, [LinearDecay(), reporter]).run()
+    model = MlpConfig([width, width], torch.nn.Linear, torch.nn.ReLU)
+    Experiment(task, algorithm, model, run.seed, config, callbacks=[LinearDecay(), reporter]).run()
     return reporter.save()

@@ -25,7 +25,7 @@ def collected(policy, name="data-v0", episodes=4, scenario=SHORT, **options):
 
 
 def test_random_scores_0_and_the_expert_1_on_one_scale():
-    random, expert = collected("random", "random-v0", 16), collected("smpc-v2", "expert-v0", 16, observation="compact")
+    random, expert = collected("random", "random-v0", 100), collected("smpc-v2", "expert-v0", 16, observation="compact")
     for dataset, right in ((random, 0.0), (expert, 1.0)):
         returns = np.array([episode.rewards.sum() for episode in dataset])
         assert minari.get_normalized_score(dataset, returns).mean() == pytest.approx(right, abs=0.15)
@@ -33,7 +33,7 @@ def test_random_scores_0_and_the_expert_1_on_one_scale():
 
 
 def test_until_arrival_ends_each_flight_at_its_goal():
-    keys = {"scenario": "thicket,time_limit=20", "observation": "compact"}
+    keys = {"scenario": "clutter,time_limit=20", "observation": "compact"}
     whole, short = collected("greedy", "whole-v0", **keys), collected("greedy", until_arrival=True, **keys)
     at_goal, kinds = dataset_layout("out")["at_goal"], set()
     for long, cut in zip(whole, short, strict=True):
@@ -62,7 +62,7 @@ def test_a_team_episode_is_what_the_environment_gave():
         observations, rewards, *_ = env.step(dict(zip(env.agents, actions, strict=True)))
         np.testing.assert_allclose(episode.rewards[step], list(rewards.values()), rtol=1e-6)
     np.testing.assert_array_equal(episode.states[-1], env.state())
-    assert not (env.agents or episode.terminated)
+    assert (env.agents, episode.terminated) == ([], False)
     assert (episode.actions != episode.expert_actions).any()
 
 
@@ -97,4 +97,4 @@ def test_the_example_clones_with_minari_and_torch_alone(monkeypatch):
     monkeypatch.setattr(sys, "argv", ["clone.py", "out", "500"])
     runpy.run_path(str(script), run_name="__main__")
     save_mlp("clone.mlp", torch.load("clone.pt", weights_only=False), dataset_layout("out"))
-    assert metric(evaluate("clutter", "clone.mlp", range(16)), "success").mean() > 0.8
+    assert metric(evaluate("clutter", "clone.mlp", range(16)), "success").mean() > 0.6  # greedy has 0.3

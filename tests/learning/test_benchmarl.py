@@ -2,6 +2,7 @@ import runpy
 
 import numpy as np
 import pytest
+from PIL import Image
 from support import ROOT, staged
 
 from kswarm_env import BatchEnv, KSwarmError, Pilot
@@ -139,7 +140,7 @@ def test_an_evaluation_logs_its_success_and_draws_a_video(tmp_path):
     experiment(tmp_path, task=task, max_n_iters=1, render=True).run()
     assert logged(tmp_path, "eval_success_rate") == {0: 0.5}
     assert logged(tmp_path, "eval_collision_rate") == {0: 0.0}
-    assert list(tmp_path.rglob("eval_video*"))
+    assert Image.open(next(tmp_path.rglob("eval_video_0.gif"))).width > 100
 
 
 @pytest.mark.parametrize("collect_with_grad", [False, True])

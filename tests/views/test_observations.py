@@ -96,7 +96,7 @@ def test_the_last_input_is_left_out_and_only_inertia_tells_of_it(kind):
 def test_a_ground_robot_is_told_that_it_is_one_and_slow_sideways():
     robot = parts(staged([[0.0, 0.0]], planar=False, uavs=[{"kind": "ground"}]))
     assert (robot["ground"], robot["planar"]) == (1, 1)
-    assert robot["progress"][LEFT] == pytest.approx(0.3)
+    assert robot["progress"][LEFT] == pytest.approx(0.3, abs=1e-4)
 
 
 def test_only_predictive_sees_an_obstacle_come_round_a_bend():

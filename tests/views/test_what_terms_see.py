@@ -22,7 +22,7 @@ def overridden(step):
 
 
 def term(env, function):
-    return env.unwrapped.reward_terms()[f"{function.__module__}:{function.__name__}"]
+    return getattr(env, "unwrapped", env).reward_terms()[f"{function.__module__}:{function.__name__}"]
 
 
 @pytest.mark.parametrize("make", [gymnasium.make, gymnasium.make_vec])

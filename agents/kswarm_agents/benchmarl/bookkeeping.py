@@ -1,10 +1,14 @@
 """What every experiment on a `KSwarmTask` needs for its logs and its resumed runs to be right."""
 
+import functools
+from pathlib import Path
 from typing import Any
 
 import torch
 from benchmarl.experiment import Callback, Experiment
+from PIL import Image
 from tensordict import TensorDictBase
+from torchrl.record import CSVLogger
 
 from kswarm_agents.benchmarl.task import KSwarmTask, scores_of
 from kswarm_env.core.lineage import training_seed
@@ -20,6 +24,15 @@ class _Bookkeeping(Callback):
             return log(batch.copy().set(("next", "done"), whole), **others)
 
         self.experiment.logger.log_collection = log_whole_episodes
+        for each in self.experiment.logger.loggers:
+            if isinstance(each, CSVLogger):  # its own videos need a writer that torchvision no longer has
+                each.log_video = functools.partial(self._save_gif, Path(each.experiment.log_dir) / "videos")
+
+    def _save_gif(self, folder: Path, name: str, video: torch.Tensor, step: int) -> None:
+        first, *others = (Image.fromarray(frame) for frame in video[0].permute(0, 2, 3, 1).numpy())
+        folder.mkdir(exist_ok=True)
+        milliseconds = max(20, round(1000 * self.experiment.test_env.scenario.dt))  # viewers slow down quicker ones
+        first.save(folder / f"{name}_{step}.gif", save_all=True, append_images=others, duration=milliseconds, loop=0)
 
     def on_evaluation_end(self, rollouts: list[TensorDictBase]) -> None:
         verdicts = torch.stack([each["next", GROUP, "info"][each["next", "done"].int().argmax()] for each in rollouts])

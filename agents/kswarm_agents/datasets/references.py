@@ -1,26 +1,24 @@
 """The reference scores of a scenario, by which `minari.get_normalized_score` scales a return."""
 
-from typing import Any
-
 import numpy as np
 
 from kswarm_env import Scenario
 from kswarm_env.core.lineage import VALIDATION_SEEDS
 from kswarm_env.evaluation.flight import Flight
 
-_POLICIES = {"ref_min_score": "random", "ref_max_score": "smpc-v2"}
-_FLIGHTS = 256
+_RANDOM_FLIGHTS, _EXPERT_FLIGHTS = 2048, 256  # the returns of random flights vary ten times as much
 
 
-def reference_scores(scenario: Scenario) -> dict[str, Any]:
+def reference_scores(scenario: Scenario) -> dict[str, float]:
     """Return Minari's metadata. The episodes are always the same, so all datasets of a scenario share one scale."""
     bare = scenario.model_copy(update={"observation": "raw", "observe": ()})
-    seeds = range(VALIDATION_SEEDS, VALIDATION_SEEDS - (-_FLIGHTS // scenario.num_uavs))
-    scores = {key: _mean_return(Flight(bare, policy, seeds)) for key, policy in _POLICIES.items()}
-    return scores | {"num_episodes_average_score": len(seeds) * scenario.num_uavs}
+    worst, best = _mean_return(bare, "random", _RANDOM_FLIGHTS), _mean_return(bare, "smpc-v2", _EXPERT_FLIGHTS)
+    return {"ref_min_score": worst, "ref_max_score": best}
 
 
-def _mean_return(flight: Flight) -> float:
+def _mean_return(scenario: Scenario, policy: str, flights: int) -> float:
+    episodes = -(-flights // scenario.num_uavs)
+    flight = Flight(scenario, policy, range(VALIDATION_SEEDS, VALIDATION_SEEDS + episodes))
     returns = np.zeros(flight.worlds.shape)
     while not flight.over:
         flight.step()

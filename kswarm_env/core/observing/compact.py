@@ -77,7 +77,7 @@ class Compact(Encoder):
         run_split(_write_worlds, len(worlds), self._grain, worlds, raw, *self._known, observations)
 
 
-_DRIFT, _AT_GOAL, _LAG, _GROUND, _, _PROGRESS, _CLEARANCE, _ADVANTAGE, _ = np.cumsum([*Compact.widths.values()])[
+_DRIFT, _AT_GOAL, _LAG, _GROUND, _, _PROGRESS, _CLEARANCE, _ADVANTAGE, _SIZE = np.cumsum([*Compact.widths.values()])[
     3:
 ].tolist()
 
@@ -98,9 +98,11 @@ def _moved(offset: Triple, velocity: Triple, time: f32) -> Triple:
 
 
 @inline
-def _squashed(value: f32) -> f32:
-    """Return a value within ±1 that is steep about 0, where the difference matters."""
-    return value / (f32(0.5) + abs(value))
+def _squash(dangers: Array) -> None:
+    """Turn dangers into gaps, on a scale within ±1 that is steep about 0, where the difference matters."""
+    for each in range(len(dangers)):
+        gap = f32(1) - dangers[each]
+        dangers[each] = gap / (f32(0.5) + abs(gap))
 
 
 @inline
@@ -114,12 +116,12 @@ def _write_directions(row: Array, probes: Array, goal: Triple) -> None:
             danger = max(row[_CLEARANCE + window * _COUNT + each], f32(0))
             score -= weight * danger * danger
         row[_ADVANTAGE + each] = score
-    for each in range(_COUNT):
-        best = max(best, row[_ADVANTAGE + each])
-    for each in range(_CLEARANCE, _ADVANTAGE):
-        row[each] = _squashed(f32(1) - row[each])
-    for each in range(_ADVANTAGE, _ADVANTAGE + _COUNT):
-        row[each] = f32(1) + f32(2) * _squashed(row[each] - best)
+        best = max(best, score)
+    for each in range(_ADVANTAGE, _SIZE):
+        row[each] = f32(1) - (row[each] - best)
+    _squash(row[_CLEARANCE : min(len(row), _SIZE)])
+    for each in range(_ADVANTAGE, _SIZE):
+        row[each] = f32(1) + f32(2) * row[each]
 
 
 @inline

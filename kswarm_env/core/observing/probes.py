@@ -41,4 +41,5 @@ def raise_dangers(dangers: Array, probes: Array, offset: Triple, velocity: Tripl
         time = min(max(time, probes[_FROM, each]), probes[_UNTIL, each])
         miss = offset[0] + time * relative[0], offset[1] + time * relative[1], offset[2] + time * relative[2]
         gap = np.sqrt(dot(miss, miss)) - (contact + straying * time)
-        dangers[each] = max(dangers[each], f32(1) - gap * probes[_PER_BAND, each])
+        # Adding 0 keeps the compiler from making a masked store of this, which is slow.
+        dangers[each] = max(dangers[each], f32(1) - gap * probes[_PER_BAND, each]) + f32(0)
