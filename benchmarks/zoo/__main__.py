@@ -79,9 +79,9 @@ def main(
     cells = itertools.product(range(seeds), learners or chosen["learners"], scenarios, observations)
     try:
         runs = [Run(name, *cell, seed, chosen["learners"][name], folder) for seed, name, *cell in cells]
-        missing = [run for run in runs if run.budget and not stored(run, first_seed)]
     except KeyError as error:
         raise click.UsageError(f"{settings.name} has no entry for {error}") from None
+    missing = [run for run in runs if not stored(run, first_seed)]
     for run in missing:
         if "data" in run.settings and not run.dataset.exists():
             where = {"out": run.dataset.parent, "name": run.dataset.name, "workers": given["workers"]}

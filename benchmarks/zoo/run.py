@@ -38,7 +38,7 @@ class Run:
 
     @property
     def budget(self) -> int:
-        return self.settings["budget"][self.scenario]
+        return self.settings.get("budget_in", {}).get(self.scenario, self.settings["budget"])
 
     def progress(self, spent: int, save: Callable[[], Path]) -> None:
         """Add a point to the curve if one is due. The last is the final score, which is not made here."""
