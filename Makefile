@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint wheel-test benchmarks
+.PHONY: demo test slow-test lint wheel-test benchmarks
 
 demo: $(VENV)/.base
 	rm -rf runs/demo
@@ -11,7 +11,10 @@ demo: $(VENV)/.base
 		--policy smpc-v2 --policy ppo-v2 --policy smpc --policy smpc-paper-tuned --policy rvo-challenge --policy dagger
 
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
+
+slow-test: $(VENV)/.dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -32,6 +32,7 @@ FEATURES: dict[str, dict[str, Any]] = {
     "4 walls": {"walls": _PILLARS},
     "a mixed fleet": {"uavs": _FLEET},
     "a crowd of 12 for the obstacles": {"obstacles": [], "crowd": {"count": 12, "radius": 0.1125}},
+    **{f"the observation {name}": {"observation": name} for name in ("compact", "predictive")},
     **{f"the block {name}": {"observe": [name]} for name in block_names()},
     "an extra reward term": {"extra_rewards": [spread_out]},
 }

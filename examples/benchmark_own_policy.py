@@ -7,22 +7,21 @@ import sys
 
 import numpy as np
 
-from kswarm_env import OBSERVATION_LAYOUT
+from kswarm_env import Layout
 from kswarm_env.benchmark import make_plan, run_benchmark, tables
 
-ACTIONS = np.array([0, 1, 2, 7, 8])  # hover, and a step along ±u and ±v
-DIRECTIONS = np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])
+LAYOUT = Layout(observation="compact")
+ACTIONS = np.array([0, 1, 2, 7, 8])  # hover, +u, +v, -u, -v: the first five of the observation's directions
 
 
 def dodge(observations: np.ndarray) -> np.ndarray:
-    """Follow a potential field: the goal pulls, and whatever is near pushes."""
-    parts = {name: observations[:, where] for name, where in OBSERVATION_LAYOUT.items()}
-    bodies = np.hstack([parts["neighbours"], parts["obstacles"]]).reshape(len(observations), -1, 9)
-    offsets, nearness = bodies[..., 1:3], bodies[..., 4:5]
-    push = (5 * nearness**4 * offsets / np.linalg.norm(offsets, axis=-1, keepdims=True).clip(1e-6)).sum(axis=1)
-    pull = parts["goal_direction"][:, :2] * (parts["goal_distance"][:, :1] > 0.05)
-    return ACTIONS[((pull - push) @ DIRECTIONS.T).argmax(axis=1)]
+    """Take the direction that gains the most, of those that stay clear in the near future."""
+    progress = observations[:, LAYOUT["progress"]]
+    clearance = observations[:, LAYOUT["clearance"]].reshape(len(observations), 3, -1)[:, 1]
+    return ACTIONS[(progress + 10 * clearance.clip(max=0.5))[:, :5].argmax(axis=1)]
 
+
+dodge.observation = "compact"
 
 if __name__ == "__main__":
     episodes = int(sys.argv[1]) if len(sys.argv) > 1 else 50

@@ -1,4 +1,4 @@
-"""Trains with an observation and a reward term of your own, and scores that beside the expert on two workers.
+"""Trains with an observation block and a reward term of your own, and scores that beside the expert on two workers.
 
 It needs the extra `train`: python own_ideas.py [STEPS EPISODES]
 """
@@ -11,7 +11,7 @@ from kswarm_agents.training import train_ppo
 from kswarm_cli.main import main
 from kswarm_env import KSwarmError, Step, View
 
-SCENARIO = "clutter,observe=own_ideas:clearance,extra_rewards=own_ideas:personal_space"
+SCENARIO = "clutter,observation=compact,observe=own_ideas:clearance,extra_rewards=own_ideas:personal_space"
 
 
 def clearance(view: View) -> np.ndarray:
@@ -29,7 +29,7 @@ def personal_space(step: Step) -> np.ndarray:
 
 
 if __name__ == "__main__":
-    steps, episodes = sys.argv[1:] or (2_000_000, 100)
+    steps, episodes = sys.argv[1:] or (1_000_000, 100)
     try:
         best = train_ppo(SCENARIO, "runs/ideas", steps=int(steps), validations=2, validation_flights=256)
     except KSwarmError as error:

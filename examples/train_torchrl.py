@@ -17,11 +17,11 @@ except ImportError as error:
 import kswarm_env
 from kswarm_agents.mlp_files import save_mlp
 
-rounds = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+rounds = int(sys.argv[1]) if len(sys.argv) > 1 else 60
 torch.manual_seed(0)
 torch.set_num_threads(1)  # a network this small gains nothing from more
 
-env = kswarm_env.torchrl_env("clutter", num_worlds=64, stagger=True)
+env = kswarm_env.torchrl_env("clutter", num_worlds=64, stagger=True, observation="compact")
 current = env.reset(seed=2**62)  # episodes that no benchmark uses
 
 

@@ -21,10 +21,9 @@ def run(folder, script, *arguments, needs=None):
     return subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True, check=True).stdout
 
 
-def test_train_ppo_saves_a_model_that_gets_nearer_its_goals_than_random(tmp_path):
-    run(tmp_path, "train_ppo.py", 400_000, needs="stable_baselines3")
-    trained, random = (evaluate("clutter", policy, range(16)) for policy in (tmp_path / "ppo_clutter.zip", "random"))
-    assert metric(trained, "formation_error").mean() < 0.75 * metric(random, "formation_error").mean()
+def test_train_ppo_saves_a_model_that_succeeds(tmp_path):
+    run(tmp_path, "train_ppo.py", 200_000, needs="stable_baselines3")
+    assert metric(evaluate("clutter", tmp_path / "ppo_clutter.zip", range(32)), "success").mean() > 0.85
 
 
 def test_train_torchrl_updates_its_actor_and_saves_it(tmp_path):
@@ -32,7 +31,7 @@ def test_train_torchrl_updates_its_actor_and_saves_it(tmp_path):
     run(tmp_path, "train_torchrl.py", 2, needs="torchrl")
     torch, path = pytest.importorskip("torch"), tmp_path / "torchrl_clutter.mlp"
     torch.manual_seed(0)
-    first, saved = torch.nn.Linear(110, 64).weight.detach().numpy(), np.load(path)["0.weight"]
+    first, saved = torch.nn.Linear(75, 64).weight.detach().numpy(), np.load(path)["0.weight"]
     assert 0.5 < np.corrcoef(first.ravel(), saved.ravel())[0, 1] < 0.999  # the example's first layer, moved
     assert metric(evaluate("clutter,time_limit=2", path, range(2)), "success").shape == (16,)
 
@@ -72,6 +71,7 @@ def refusal(monkeypatch, script, *arguments):
         ("train_ppo.py", "train"),
         ("own_ideas.py", "train"),
         ("read_dataset.py", "data"),
+        ("clone.py", "data,train"),
         ("train_torchrl.py", "torchrl"),
         ("train_benchmarl.py", "benchmarl"),
         ("crazyflies.py", "rotor"),

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import metric, started
+from support import started
 
 import kswarm_env
 from kswarm_agents.adapter import as_policy
@@ -11,29 +11,17 @@ from kswarm_agents.datasets import collect
 from kswarm_agents.mlp_files import load_mlp, save_mlp
 from kswarm_agents.training import train_bc, train_ppo
 from kswarm_env import KSwarmError, Layout, Pilot
-from kswarm_env.evaluation.flight import evaluate
 
 SMALL = "clutter,num_uavs=2,time_limit=2"
 BRIEFLY = {"steps": 64, "rows": 8, "rollout": 4, "batch_size": 32, "validations": 1, "validation_flights": 2}
 BOTH = r"(?s)(?=.*compact)(?=.*raw)"
 
 
-def stock_ppo(observation, worlds=1, **settings):
-    from stable_baselines3 import PPO
-
-    env = kswarm_env.sb3_vec_env("clutter", worlds, stagger=True, observation=observation)
-    return PPO("MlpPolicy", env, **{"n_steps": 8, "seed": 0, "device": "cpu"} | settings)
-
-
-def test_stock_ppo_learns_clutter_from_compact(torch, tmp_path):
-    settings = {"n_steps": 32, "batch_size": 1024, "n_epochs": 2, "learning_rate": 3e-3, "gamma": 0.97}
-    stock_ppo("compact", 32, **settings).learn(200_000).save(tmp_path / "ppo.zip")
-    assert metric(evaluate("clutter", tmp_path / "ppo.zip", range(32)), "success").mean() > 0.85
-
-
 @pytest.mark.parametrize("kind", ["compact", "predictive"])
 def test_a_stock_model_flies_on_its_own_observation_in_any_scenario(kind, torch, tmp_path):
-    model = stock_ppo(kind).learn(64)
+    from stable_baselines3 import PPO
+
+    model = PPO("MlpPolicy", kswarm_env.sb3_vec_env("clutter", observation=kind), n_steps=8).learn(64)
     model.save(tmp_path / "ppo.zip")
     own = started("clutter", observation=kind).worlds.observations[0]
     expected = model.predict(own, deterministic=True)[0]

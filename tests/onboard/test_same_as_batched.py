@@ -41,18 +41,24 @@ class Watcher(Policy):
         return (view.steps[:, None] // 2 + np.arange(self.briefing.num_uavs)) % 13
 
 
-@pytest.mark.parametrize("scenario", ["clutter3d", "rooms"])
-def test_the_observation_and_its_blocks_are_the_simulators(scenario):
-    worlds = started(scenario, num_uavs=1, starts=[[-2.0, 0.0]], goals=[[2.0, 1.0]]).worlds
-    pilot, everyone = Pilot(Watcher, worlds), np.ones((1, 1), bool)
-    onboard = Onboard(Watcher, worlds.scenario, walls=worlds.view(everyone).walls[0])
+@pytest.mark.parametrize("named_by_policy", [False, True])
+@pytest.mark.parametrize("kind", ["raw", "compact", "predictive"])
+@pytest.mark.parametrize("scenario", [f"clutter3d,{LAG}", "rooms"])
+def test_the_observation_and_its_blocks_are_the_simulators(scenario, kind, named_by_policy):
+    class Own(Watcher):
+        observation = kind if named_by_policy else None
+
+    keys = {"starts": [[-2.0, 0.0]], "goals": [[2.0, 1.0]], "observation": "raw" if named_by_policy else kind}
+    worlds = started(scenario, num_uavs=1, **keys).worlds
+    pilot, everyone = Pilot(Own, worlds), np.ones((1, 1), bool)
+    onboard = Onboard(Own, worlds.scenario, walls=worlds.view(everyone).walls[0])
     for step in range(30):
         view, actions = worlds.view(everyone), pilot.actions()
         own = [each[0, 0] for each in (view.poses, view.velocities, view.goals, view.measurements)]
         seen = {"ids": view.obstacle_ids[0, 0], "radii": view.obstacle_radii[0, 0]}
         seen["ranges"] = view.lidar(8, 1 if worlds.scenario.planar else 3)[0, 0]
         onboard.tick(1.7e9 + step * 0.2, *own, **seen)
-        np.testing.assert_allclose(onboard.policy.seen, pilot.policy.seen, atol=1e-6)
+        np.testing.assert_allclose(onboard.policy.seen, pilot.policy.seen, atol=1e-6 if kind == "raw" else 1e-4)
         worlds.step(actions)
 
 

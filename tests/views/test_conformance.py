@@ -9,6 +9,7 @@ import kswarm_env
 EXTENDED = 'swap,observe=["motion"],end_on_collision=true,reward.forfeit=1'
 pytestmark = pytest.mark.filterwarnings("ignore:reset.. knows only the option")
 SCENARIOS = ["rings", "clutter3d", "swap", EXTENDED, 'rooms,observe=["rays"]', "mixed", "plaza", "fog"]
+SCENARIOS += ["mixed,observation=compact", "rush,observation=predictive,time_limit=10"]
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
@@ -33,9 +34,10 @@ def test_both_pettingzoo_forms_are_registered():
     assert isinstance(pettingzoo.make("aec", "KSwarm-v0"), pettingzoo.AECEnv)
 
 
+@pytest.mark.parametrize("name", ["KSwarm-v0", "KSwarm-v1"])
 @pytest.mark.parametrize("scenario", ["clutter", "clutter3d", "clutter,num_uavs=1", EXTENDED, "rooms", "mixed"])
-def test_gymnasium_check_env(scenario):
-    check_env(gymnasium.make("kswarm_env:KSwarm-v0", scenario=scenario).unwrapped)
+def test_gymnasium_check_env(scenario, name):
+    check_env(gymnasium.make(f"kswarm_env:{name}", scenario=scenario).unwrapped)
 
 
 @pytest.mark.parametrize("scenario", ["clutter", EXTENDED])
