@@ -16,7 +16,7 @@ except ImportError as error:
     sys.exit(f'{error}; in a clone of kswarm, run: pip install ".[data,train]"')
 
 
-def clone(dataset, steps=12_000, width=256, batch_size=512, learning_rate=2e-3):
+def clone(dataset, steps=8_000, width=128, batch_size=512, learning_rate=3e-3):
     """Learn the expert's hard labels by cross-entropy. Yield the network after each gradient step."""
     # An episode has one more observation than it has steps, and the last has no label.
     pairs = [(each.observations[:-1], each.infos["expert_action"][:-1]) for each in dataset.iterate_episodes()]

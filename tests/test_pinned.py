@@ -22,6 +22,11 @@ CASES += [(scenario, policy) for scenario in SUITES["challenge-v1"].episodes for
 CASES += [("rooms", "smpc-paper-tuned"), ("plaza", "smpc"), ("fog", "smpc"), ("rooms", "rvo"), ("plaza", "rvo")]
 CASES += [(scenario, "shield,policy=greedy") for scenario in ("thicket", "plaza", "rooms")]
 CASES += [(scenario, policy) for scenario in ("rush", "plaza", "rooms", "mixed") for policy in ("dagger-v2", "ppo-v2")]
+CASES += [
+    (f"{each},observation={kind}", "greedy")
+    for each in ("plaza", "rooms", "mixed")
+    for kind in ("compact", "predictive")
+]
 
 
 def trajectory(scenario, policy):
@@ -42,9 +47,10 @@ def trajectory(scenario, policy):
 
 @pytest.mark.parametrize(("scenario", "policy"), CASES)
 def test_the_recorded_trajectory_is_flown_again(scenario, policy):
+    slack = 1e-4 if "observation" in scenario else 1e-6  # those are worked out in float32
     with np.load(PINS) as pins:
         for name, values in trajectory(scenario, policy).items():
-            np.testing.assert_allclose(values, pins[f"{scenario}.{policy}.{name}"], rtol=1e-5, atol=1e-6, err_msg=name)
+            np.testing.assert_allclose(values, pins[f"{scenario}.{policy}.{name}"], rtol=1e-5, atol=slack, err_msg=name)
 
 
 if __name__ == "__main__":

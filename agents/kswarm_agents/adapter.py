@@ -31,17 +31,20 @@ def as_policy(
     """
     if not callable(getattr(model, "predict", None)):
         raise KSwarmError(f"as_policy needs a loaded model with a predict method, not {model!r:.60}")
-    if normalizer is None:
-        normalizer = _own_normalizer(model)
-    if normalizer and not (hasattr(normalizer, "normalize_obs") or callable(normalizer)):
-        raise KSwarmError(f"a normalizer is a loaded VecNormalize or a function, not {normalizer!r:.60}")
-    recorded, size = _recorded_layout(model, normalizer), _input_size(model)
+    recorded, size = (
+        _recorded_layout(model, normalizer or getattr(model, "_vec_normalize_env", None)),
+        _input_size(model),
+    )
     if recorded and observation not in (None, recorded.observation):
         raise KSwarmError(f"as_policy is told the observation {observation}, but the model was trained on {recorded}")
     if recorded is None and observation in (None, "raw") and size and size % OBSERVATION_SIZE == 0:
         recorded = Layout()
     observation = observation or (recorded.observation if recorded else None)
-    sees = {"observe": recorded if observe is None else observe, "observation": observation}
+    if normalizer is None:
+        normalizer = _own_normalizer(model, recorded or Layout((), observation or "raw"), known=bool(recorded))
+    if normalizer and not (hasattr(normalizer, "normalize_obs") or callable(normalizer)):
+        raise KSwarmError(f"a normalizer is a loaded VecNormalize or a function, not {normalizer!r:.60}")
+    sees: dict[str, Any] = {"observe": recorded if observe is None else observe, "observation": observation}
     policy = functools.partial(ModelPolicy, model=model, normalizer=normalizer or None, **sees)
     vars(policy).update(__name__=type(model).__name__, **sees)
     return policy
@@ -106,14 +109,15 @@ def _input_size(holder: Any) -> int | None:
     return shape[-1] if shape else None
 
 
-def _own_normalizer(model: Any) -> Any:
-    """Return the `VecNormalize` of a model's env. Refuse a model that has lost its own."""
+def _own_normalizer(model: Any, layout: Layout, known: bool) -> Any:
+    """Return the `VecNormalize` of a model's env. Refuse a model that has lost its own.
+
+    Unless the `layout` is `known`, it lacks the blocks, so nothing says where a stack's newest frame begins.
+    """
     if attached := getattr(model, "_vec_normalize_env", None):
         return attached
-    if hasattr(model, "_last_original_obs") and (size := _input_size(model)):
-        layout = _layout_of(model) or (Layout() if size % OBSERVATION_SIZE == 0 else None)
-        # Of any other stack, it is not known here where the newest frame begins.
-        last = None if model._last_obs is None or not layout else np.asarray(model._last_obs)[:, -layout.size :]
+    if hasattr(model, "_last_original_obs") and (size := _input_size(model) or 0) >= layout.size:
+        last = np.asarray(model._last_obs)[:, -layout.size :] if known and model._last_obs is not None else None
         optimizer = model.policy.optimizer.state_dict()
         if may_be_normalised(last, model._last_original_obs is not None, optimizer, size, layout):
             raise KSwarmError(

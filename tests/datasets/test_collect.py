@@ -191,7 +191,7 @@ def test_the_stored_dataset_opens_here_and_in_the_example(monkeypatch, capsys):
 def test_a_dataset_that_cannot_be_trusted_is_refused(fault):
     data = Path(shutil.copytree(FIXTURES / "dataset_v1", "copy"), "clutter-smpc-v0", "data")
     about = json.loads((data / "metadata.json").read_text())
-    about["kswarm_format"] += 2 * (fault == "upgrade")
+    about["kswarm_format"] += 3 * (fault == "upgrade")
     about["kswarm"]["observation_layout"]["version"] += "layout" in fault
     (data / "metadata.json").write_text(json.dumps(about))
     if (data / fault).exists():

@@ -46,6 +46,8 @@ def trained(torch, algorithm, scenario=SHORT, wrappers=()):
         ("PPO", SHORT, ["stack", "normalize"]),
         ("PPO", f"{SHORT},observe=motion", ["stack"]),
         ("MaskablePPO", SHORT, ["normalize"]),
+        ("PPO", f"{SHORT},observation=compact", ["stack"]),
+        ("PPO", f"{SHORT},observation=compact", ["normalize", "stack"]),
     ],
 )
 def test_a_model_acts_as_in_its_own_pipeline_while_episodes_come_and_go(torch, algorithm, scenario, wrappers):
@@ -129,3 +131,14 @@ def test_a_model_that_leaves_it_open_is_refused(torch, tmp_path):
     model.save(tmp_path / "model.zip")
     with pytest.raises(KSwarmError, match="normalised"):
         load_policy(tmp_path / "model.zip")
+
+
+def test_a_world_that_restarts_leaves_the_others_frames_and_memory_alone(torch):
+    model, _ = trained(torch, "RecurrentPPO", wrappers=["stack"])
+    worlds = started("clutter", 2).worlds
+    twice, once = Pilot(as_policy(model), worlds), Pilot(as_policy(model), worlds)
+    for step in range(8):
+        twice.actions()
+        worlds.restart(np.array([1] if step == 3 else [], int))
+        np.testing.assert_array_equal(twice.actions(), once.actions())
+        worlds.step(once.actions())

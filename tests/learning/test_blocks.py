@@ -23,7 +23,7 @@ minari = pytest.importorskip("minari")
 PLAIN = "clutter,time_limit=2"
 CUED = f"{PLAIN},observe=cues:cue"
 TINY = {"rows": 16, "rollout": 8, "batch_size": 64, "epochs": 2, "validation_flights": 8, "validations": 1}
-BOTH_NAMED = r"layout \[standard \(110\) \+ cues:cue \(4\)\], but here it is \[standard \(110\)\]"
+BOTH_NAMED = r"layout \[raw \(110\) \+ cues:cue \(4\)\], but here it is \[raw \(110\)\]"
 CUES = """
 import numpy as np
 MOVES, TABLE = np.array([1, 2, 7, 8]), np.random.default_rng(0).integers(4, size=(400, 8))

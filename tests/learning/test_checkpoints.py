@@ -35,7 +35,7 @@ def test_a_checkpoint_survives_saving(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format": 3}, "has format 3.*upgrade"),
+        ({"format": 4}, "has format 4.*upgrade"),
         ({"format": "one"}, "not a kswarm checkpoint"),
         ({"about": "[1"}, "not a kswarm checkpoint"),
         ({"observation_layout": json.dumps({"version": 0})}, "another observation layout"),

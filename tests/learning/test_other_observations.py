@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from support import started
+from support import FIXTURES, started
 
 import kswarm_env
 from kswarm_agents.adapter import as_policy
 from kswarm_agents.checkpoints import load_policy, read_checkpoint
-from kswarm_agents.datasets import collect
+from kswarm_agents.datasets import collect, dataset_layout, read_demonstrations
 from kswarm_agents.mlp_files import load_mlp, save_mlp
 from kswarm_agents.training import train_bc, train_ppo
 from kswarm_env import KSwarmError, Layout, Pilot
@@ -91,3 +91,11 @@ def test_a_dataset_is_cloned_on_its_own_observation_alone(torch, tmp_path):
     collect(SMALL, "greedy", 2, 0, data, name="raw-v0", workers=1)
     with pytest.raises(KSwarmError, match=BOTH):
         train_bc(None, tmp_path / "b", data=data, **BRIEFLY)
+
+
+def test_the_third_formats_open_and_still_mean_the_same():
+    pytest.importorskip("h5py")
+    steps, network = read_demonstrations(FIXTURES / "dataset_v3"), load_policy(FIXTURES / "checkpoint_v3.npz")
+    assert network.observe == dataset_layout(FIXTURES / "dataset_v3") == Layout((), "compact")
+    with np.load(FIXTURES / "checkpoint_v3_logits.npz") as pinned:
+        np.testing.assert_allclose(network.logits(steps.observations), pinned["logits"], atol=1e-4)

@@ -67,8 +67,8 @@ def test_our_network_loads_from_a_zip_unless_it_is_newer(torch, scrambled_model,
     path = tmp_path / "model.zip"
     np.testing.assert_equal(read_checkpoint(path).weights, scrambled_model.policy.weights())
     np.testing.assert_equal(sb3.PPO.load(path).policy.weights(), scrambled_model.policy.weights())
-    replace_member(path, "data", lambda text: text.replace(b'"checkpoint_format": 1', b'"checkpoint_format": 3'))
-    with pytest.raises(KSwarmError, match="has format 3"):
+    replace_member(path, "data", lambda text: text.replace(b'"checkpoint_format": 1', b'"checkpoint_format": 4'))
+    with pytest.raises(KSwarmError, match="has format 4"):
         load_policy(path)
 
 

@@ -61,6 +61,7 @@ def test_an_episode_without_a_crash_forfeits_nothing():
 def test_a_view_warns_once_where_ramming_pays(view):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        warnings.filterwarnings("ignore", ".*KSwarm-v0 is out of date")
         quiet = view("swap")
         for reward in ({"forfeit": 1}, {"time": 0}, {"collision": -30}):
             view("swap", end_on_collision=True, reward=reward)

@@ -144,7 +144,7 @@ def test_a_mix_changes_one_part_or_none():
     env.set_attr("scenario", TALL, indices=[0, 1])
     assert env.reset()[:, 19].tolist() == [0, 0, 1, 1, 1, 1]
     assert [mask.sum() for mask in env.env_method("action_masks", indices=[5, 0])] == [7, 13]
-    with pytest.raises(KSwarmError, match=r"motion.* but here it is \[standard \(110\)\]"):
+    with pytest.raises(KSwarmError, match=r"motion.* but here it is \[raw \(110\)\]"):
         MixedVecEnv([sb3_vec_env(FLAT), sb3_vec_env(FLAT, observe=["motion"])])
 
 

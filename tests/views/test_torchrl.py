@@ -176,12 +176,13 @@ def test_a_new_scenario_takes_over_when_a_transform_ends_one_episode():
     assert env.worlds.scenario.name == "rush"
 
 
-@pytest.mark.parametrize("policy", ["greedy", "smpc", "ppo-v2"])
+@pytest.mark.parametrize("policy", ["greedy", "smpc-v2", "ppo-v2"])
 def test_a_pilot_that_is_asked_before_and_after_a_partial_reset_answers_for_the_new_episode(policy):
     env = torchrl_env("clutter", 2, stagger=True, time_limit=2.0)
     twice, once, data = Pilot(policy, env), Pilot(policy, env), env.reset(seed=1)
     for _ in range(9):
         np.testing.assert_array_equal(twice.actions(), once.actions())
+        np.testing.assert_array_equal(twice.policy.action_costs, once.policy.action_costs)
         data = env.step(acting(data, once.actions()))
         twice.actions()
         data = env.maybe_reset(envs.step_mdp(data))

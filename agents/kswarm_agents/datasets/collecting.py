@@ -85,7 +85,7 @@ def collect(
     work, stored = out / f".{folder.name}{_UNFINISHED}", folder.exists()
     run: dict[str, Any] = {"scenario": loaded.model_dump(mode="json"), "policy": policy, "first_seed": seeds[0]}
     run |= {"episodes": len(seeds), "successes_only": bool(successes_only), "random_actions": float(random_actions)}
-    run |= {"until_arrival": True} if until_arrival else {}
+    run |= {"until_arrival": bool(until_arrival)}
     with fingerprinted([(loaded, policy)], include) as (sources,):
         world = Worlds(loaded, 1)
         check_shard_size(loaded, max(map(len, shards)), world.layout)

@@ -73,7 +73,7 @@ class SMPC(DistributedMPC):
     def prepare(self, view: View, fresh: Array) -> None:
         self._held_up = self._headway.held_up(view, fresh).ravel()
         self._costs = self._costs.copy()  # the caller may have kept the last ones
-        self._kept["unpriced"] &= view.active.ravel()
+        self._kept["unpriced"] &= (view.active | ~view.active.any(axis=1, keepdims=True)).ravel()  # others keep theirs
 
     def solve(self, rows: Array, team: Team) -> None:
         self._run(rows, team, pricing=False)

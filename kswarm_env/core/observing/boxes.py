@@ -1,6 +1,7 @@
 """The block `boxes`."""
 
 import math
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from kswarm_env.machinery.vectors import ZERO, dot, load, store
 
 BOX_SIZE = 4
 NEAREST_BOXES = 3
-BEFORE_ALL = (-1.0, -1)  # a rank is a squared distance and an index, which settles ties
+_Rank: TypeAlias = tuple[float, Any]  # a box's squared distance, and its index to settle ties
+BEFORE_ALL: _Rank = (-1.0, -1)
 
 
 class Boxes(Block):
@@ -39,9 +41,7 @@ class Boxes(Block):
 
 
 @inline
-def next_box(
-    boxes: Array, among: Array, here: Vector, unit: float, after: tuple[float, int]
-) -> tuple[tuple[float, int], Vector]:
+def next_box(boxes: Array, among: Array, here: Vector, unit: float, after: _Rank) -> tuple[_Rank, Vector]:
     """Return the rank of the nearest box `after` another, and the way to its nearest point, in `unit`s."""
     best, way = (math.inf, np.int64(-1)), ZERO
     for box in among:

@@ -33,8 +33,8 @@ from kswarm_env.machinery.threads import run_split
 from kswarm_env.machinery.vectors import length, scale
 
 # Hover, +u, +v, -u, -v, the staircases between those, +w and -w. A plane has only the first nine.
-DIRECTIONS = [(0, 0, 0), (1, 0, 0), (0, 1, 0), (-1, 0, 0), (0, -1, 0)]
-DIRECTIONS += [(0.5, 0.5, 0), (0.5, -0.5, 0), (-0.5, 0.5, 0), (-0.5, -0.5, 0), (0, 0, 1), (0, 0, -1)]
+_STAIRCASES = [(0.5, 0.5, 0), (0.5, -0.5, 0), (-0.5, 0.5, 0), (-0.5, -0.5, 0)]
+DIRECTIONS = [(0, 0, 0), (1, 0, 0), (0, 1, 0), (-1, 0, 0), (0, -1, 0), *_STAIRCASES, (0, 0, 1), (0, 0, -1)]
 SIDEWAYS = 0.3  # of a ground robot's speed, at which it gets aside by turning
 RAMP_LAG = 0.8  # of the time to reach full speed: the lag that stands in for a cap on acceleration
 _WINDOWS = [(1 / 3, until, 1.0) for until in (1.0, 3.0, 6.0)]  # in `clutter`, a time of 1 is 0.56 s
@@ -147,7 +147,7 @@ def _probe_walls(
         rank, way = next_box(chart.boxes, boxes_near(chart, body.position), body.position, unit, rank)
         if rank[0] > 1.0:
             break
-        centre = _rounded(scale(in_body_frame(body.axes, way), radii + 1.0 / (length(way) + 1e-9)))
+        centre = _rounded(scale(in_body_frame(body.axes, way), float(radii) + 1.0 / (length(way) + 1e-9)))
         raise_dangers(dangers, probes, _moved(centre, drift, f32(-1)), still, f32(2), f32(0))
 
 

@@ -34,7 +34,7 @@ class Layout(Mapping[str, slice]):
         widths = find_encoder(observation).widths
         self.observation, self.start, self.parts, self.size = observation, sum(widths.values()), tuple(parts), 0
         self._slices: dict[str, slice] = {}
-        for name, width, *_ in (*widths.items(), *self.parts):
+        for name, width in (*widths.items(), *(part[:2] for part in self.parts)):
             if name in self._slices or name in OBSERVATIONS:
                 raise KSwarmError(f"the observation already has a part named {name!r}")
             self._slices[name] = slice(self.size, self.size + width)
