@@ -26,6 +26,7 @@ def test_train_ppo_saves_a_model_that_succeeds(tmp_path):
     assert metric(evaluate("clutter", tmp_path / "ppo_clutter.zip", range(32)), "success").mean() > 0.85
 
 
+@pytest.mark.slow
 def test_train_torchrl_updates_its_actor_and_saves_it(tmp_path):
     """A score needs many more rounds than the tests have time for."""
     run(tmp_path, "train_torchrl.py", 2, needs="torchrl")
@@ -42,6 +43,7 @@ def test_benchmark_own_policy_scores_both(tmp_path):
     assert expert["success_rate"] >= own["success_rate"] > 0.5
 
 
+@pytest.mark.slow
 def test_own_ideas_trains_and_is_scored_beside_the_expert(tmp_path):
     assert len((ROOT / "examples" / "own_ideas.py").read_text().splitlines()) < 40
     run(tmp_path, "own_ideas.py", 1, 1, needs="stable_baselines3")

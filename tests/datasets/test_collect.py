@@ -70,6 +70,7 @@ def test_only_successes_are_kept():
     assert read_demonstrations(made.folder).action_costs is None
 
 
+@pytest.mark.slow
 def test_kills_at_several_moments_lose_nothing():
     assert main([*COLLECT, "--workers", "2", "--out", "unbroken"]) == 0
     kept = {}
@@ -93,6 +94,7 @@ def test_kills_at_several_moments_lose_nothing():
     assert len(list(Path("out").iterdir())) == 1
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_episodes():
     peaks = []
     for episodes in (2, 4, 20):

@@ -24,6 +24,7 @@ def collected(policy, name="data-v0", episodes=4, scenario=SHORT, **options):
     return minari.MinariDataset(made.folder.absolute() / "data")
 
 
+@pytest.mark.slow
 def test_random_scores_0_and_the_expert_1_on_one_scale():
     random, expert = collected("random", "random-v0", 100), collected("smpc-v2", "expert-v0", 16, observation="compact")
     for dataset, right in ((random, 0.0), (expert, 1.0)):
@@ -88,6 +89,7 @@ def test_a_released_dataset_gives_its_teams():
     assert len(episode.states) == len(episode.observations) == len(episode.actions) + 1
 
 
+@pytest.mark.slow
 def test_the_example_clones_with_minari_and_torch_alone(monkeypatch):
     torch, script = pytest.importorskip("torch"), ROOT / "examples" / "clone.py"
     assert "import kswarm" not in script.read_text()

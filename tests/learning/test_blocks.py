@@ -52,6 +52,7 @@ def obedience(policy):
     return np.mean(shares)
 
 
+@pytest.mark.slow
 def test_ppo_learns_a_task_that_only_its_block_and_its_reward_term_reveal():
     settings = TINY | {"rows": 128, "batch_size": 256, "steps": 40_000, "gamma": 0.5, "width": 64}
     for name, scenario in (("seeing", CUED), ("blind", PLAIN)):

@@ -126,6 +126,7 @@ def test_a_stage_is_passed_early_by_success():
     assert [curriculum.update(300, successes, 0.1) for successes in (200, 290, 300)] == [False, True, False]
 
 
+@pytest.mark.slow
 def test_under_the_shield_training_collides_less(tmp_path):
     for mode in (None, "override", "mask"):
         train_ppo("thicket,time_limit=6", tmp_path / str(mode), steps=1024, shield=mode, **TINY)

@@ -67,6 +67,7 @@ def test_every_generated_example_is_finite_and_the_shipped_radius_holds_on_them(
     assert 0.87 < lifting.losses(examples).coverage < 0.93
 
 
+@pytest.mark.slow
 def test_it_learns_and_an_interrupted_run_ends_the_same(tmp_path, monkeypatch):
     monkeypatch.setattr(run, "_BATCH", 256)
     monkeypatch.setattr(run, "_ROUND", 10)
@@ -98,6 +99,7 @@ def braking(seed, count):
     return [Track(str(h), times, np.outer(np.minimum(times, 1.5), [np.cos(h), np.sin(h), 0])) for h in headings]
 
 
+@pytest.mark.slow
 def test_fitting_learns_a_users_motion(tmp_path, capsys):
     rows = [f"{t},{track.id},{x},{y}\n" for track in braking(0, 40) for t, (x, y, _) in zip(*track[1:3], strict=True)]
     (tmp_path / "own.csv").write_text("t,id,x,y\n" + "".join(rows))

@@ -29,6 +29,7 @@ def isolation():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs namespaces")
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_node_and_shares_no_disk_agrees_with_one_worker(user_folder, monkeypatch):
     unshare, files, seen = isolation(), user_folder / "files", user_folder / "seen"
     files.mkdir()
