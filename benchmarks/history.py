@@ -4,7 +4,7 @@ import os
 import subprocess
 from pathlib import Path
 
-RELEASE = "7208295"
+RELEASE = "5783e85"  # 0.2.0
 ROOT = Path(__file__).parent.parent
 
 

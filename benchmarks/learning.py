@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kswarm_agents.checkpoints import read_checkpoint
+from kswarm_agents.files.checkpoints import read_checkpoint
 from kswarm_agents.training import train_ppo
 from kswarm_agents.training.prepared_env import TALLIES
 from kswarm_cli.printing import print_table

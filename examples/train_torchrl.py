@@ -15,7 +15,7 @@ except ImportError as error:
     sys.exit(f'{error}; in a clone of kswarm, run: pip install ".[torchrl]"')
 
 import kswarm_env
-from kswarm_agents.mlp_files import save_mlp
+from kswarm_agents.files.mlp import save_mlp
 
 rounds = int(sys.argv[1]) if len(sys.argv) > 1 else 60
 torch.manual_seed(0)

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from kswarm_agents.checkpoints import read_checkpoint
+from kswarm_agents.files.checkpoints import read_checkpoint
 from kswarm_agents.training import train
 from kswarm_agents.training.history import Validation
 from kswarm_agents.training.settings import CloningSettings, DaggerSettings, PPOSettings, TrainingSettings

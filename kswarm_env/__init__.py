@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 import pettingzoo
 
+from kswarm_env.core.briefing import Briefing
 from kswarm_env.core.observing.block import Block
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.observing.standard import OBSERVATION_LAYOUT, OBSERVATION_SIZE
-from kswarm_env.core.perception.view import Briefing, View
+from kswarm_env.core.perception.view import View
 from kswarm_env.core.scoring.step_record import Step
 from kswarm_env.core.vehicles.kinematics import ACTION_NAMES, NUM_ACTIONS
 from kswarm_env.errors import ExtensionError, KSwarmError, PolicyError, import_extra

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from kswarm_baselines.planning.polytope import corner_ratio, facet_normals
+from kswarm_baselines.planning.surroundings import empty_surroundings
 from kswarm_baselines.smpc.exact import DEPTH_UNIT, Problem, empty_tree, solve_exactly
-from kswarm_baselines.smpc.polytope import corner_ratio, facet_normals
-from kswarm_baselines.smpc.surroundings import empty_surroundings
 from kswarm_env.core.vehicles.kinematics import Airframe, action_mask, body_at
 from kswarm_env.machinery.jit import kernel
 from kswarm_env.machinery.vectors import load
@@ -21,7 +21,7 @@ def random_problem(rng, planar, dt, nearest=0.15, bodies=None, horizon=4):
     problem = Problem(airframe, np.flatnonzero(action_mask(planar)), normals, corner_ratio(normals, planar), 0.015)
     pose = np.r_[0, 0, 0, rng.uniform(-np.pi / 3, np.pi / 3, 2) * (not planar), rng.uniform(-np.pi, np.pi)]
     around = empty_surroundings(rng.integers(1, 5) if bodies is None else bodies, horizon)
-    around.contact[:] = 0.225
+    around.touching[:] = 0.225
     for path in around.paths:
         direction = rng.normal(size=3) * flat
         start = direction / np.linalg.norm(direction) * rng.uniform(nearest, 0.25 + 0.8 * dt)
@@ -53,19 +53,19 @@ def enumerate_sequences(problem, around, pose, goal):
         poses = _next_poses(poses, inputs, problem.airframe)
         violations, costs = violations.repeat(len(inputs)), costs.repeat(len(inputs))
         costs += np.linalg.norm(poses[:, :3] - goal, axis=1)
-        for path, contact in zip(around.paths, around.contact, strict=True):
+        for path, touching in zip(around.paths, around.touching, strict=True):
             planes = (problem.normals @ (poses[:, :3] - path[step]).T).max(axis=0)
-            violations += np.rint(np.maximum(contact + problem.margin - planes, 0) / DEPTH_UNIT) * DEPTH_UNIT
+            violations += np.rint(np.maximum(touching + problem.margin - planes, 0) / DEPTH_UNIT) * DEPTH_UNIT
     return violations, costs
 
 
 @kernel
 def _solve(tree, problem, around, pose, goal, plan):
-    return solve_exactly(tree, problem, around, len(around.contact), body_at(pose), load(goal), plan)
+    return solve_exactly(tree, problem, around, len(around.touching), body_at(pose), load(goal), plan)
 
 
 def solver_for(problem, around, pose, goal):
     """Return a function that runs branch and bound, and gives ((violation, cost), sequence)."""
     plan = np.zeros(around.paths.shape[1] - 1, np.int64)
-    tree = empty_tree(len(plan), len(around.contact), len(problem.normals))
+    tree = empty_tree(len(plan), len(around.touching), len(problem.normals))
     return lambda: (_solve(tree, problem, around, pose, goal, plan), plan)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from support import ROOT, metric
 
-from kswarm_agents.checkpoints import read_checkpoint
+from kswarm_agents.files.checkpoints import read_checkpoint
 from kswarm_env.benchmark import load_results
 from kswarm_env.evaluation.flight import evaluate
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from kswarm_agents.archives import parse_layout
-from kswarm_agents.sb3_traces import may_be_normalised
+from kswarm_agents.files.archives import parse_layout
+from kswarm_agents.files.sb3_traces import may_be_normalised
 from kswarm_env import OBSERVATION_SIZE, Briefing, KSwarmError, Layout, Policy, PolicyError, View
 from kswarm_env.machinery.arrays import Array
 
@@ -31,10 +31,8 @@ def as_policy(
     """
     if not callable(getattr(model, "predict", None)):
         raise KSwarmError(f"as_policy needs a loaded model with a predict method, not {model!r:.60}")
-    recorded, size = (
-        _recorded_layout(model, normalizer or getattr(model, "_vec_normalize_env", None)),
-        _input_size(model),
-    )
+    recorded = _recorded_layout(model, normalizer or getattr(model, "_vec_normalize_env", None))
+    size = _input_size(model)
     if recorded and observation not in (None, recorded.observation):
         raise KSwarmError(f"as_policy is told the observation {observation}, but the model was trained on {recorded}")
     if recorded is None and observation in (None, "raw") and size and size % OBSERVATION_SIZE == 0:

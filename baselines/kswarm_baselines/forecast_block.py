@@ -5,16 +5,17 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from kswarm_baselines.smpc.tracker import TRUE_FUTURE, Forecasts, Tracker, forecast_at, lag_of
+from kswarm_baselines.planning.forecasts import TRUE_FUTURE, Forecasts, TrackForecaster, forecast_at, lag_of
+from kswarm_env.core.briefing import Briefing
 from kswarm_env.core.observing.block import Block
-from kswarm_env.core.perception.view import Briefing, View
-from kswarm_env.core.vehicles.kinematics import body_at, in_body_frame
+from kswarm_env.core.perception.view import View
+from kswarm_env.core.vehicles.body import body_at
+from kswarm_env.core.vehicles.frames import in_body_frame
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.settings import Settings, validate
 from kswarm_env.machinery.arrays import Array, Vector
 from kswarm_env.machinery.jit import inline, kernel, unsigned
-from kswarm_env.machinery.lanes import greatest, lanes, least, store_rounded
-from kswarm_env.machinery.vectors import distance, subtract
+from kswarm_env.machinery.vectors import distance, greatest, least, scale, store, subtract
 
 HEAD = 2  # values before the first obstacle
 POINT_SIZE = 4
@@ -30,7 +31,7 @@ class ForecastSettings(Settings):
     obstacles: int = Field(8, ge=1, le=64)
     points: int = Field(6, ge=4, le=32)
     look_ahead: float | None = Field(None, gt=0, le=1000)  # s; the time to fly half the range, and 3 response times
-    staleness: float = Field(1.0, ge=0, le=100)  # see `Attention`
+    staleness: float = Field(1.0, ge=0, le=100)  # see `RefreshSchedule`
 
 
 def point_times(points: int) -> Array:
@@ -57,19 +58,21 @@ class Forecast(Block):
         look_ahead = chosen.look_ahead or unit / (2 * airframe.speed) + 3 * airframe.response_time
         period = min(_PERIOD, look_ahead / 16)
         stride = max(1, round(period / airframe.dt))
-        self._tracker = Tracker(briefing, chosen.predictor, look_ahead, stride, True, _MEMORY, chosen.staleness)
+        self._forecaster = TrackForecaster(
+            briefing, chosen.predictor, look_ahead, stride, True, _MEMORY, chosen.staleness
+        )
         self._times = look_ahead * point_times(chosen.points)
         own = briefing.airframes
         self._heads = np.column_stack([own["speed"] * look_ahead, own["radius"]]).clip(max=_BOUND * unit) / unit
 
     def __call__(self, view: View) -> Array:
         stepped, chosen = view.active.any(axis=1), self.settings
-        self._tracker.update(view, self._tracker.find_fresh(view))
+        self._forecaster.update(view, self._forecaster.find_fresh(view))
         values = np.zeros((*view.active.shape, HEAD + chosen.obstacles * (1 + POINT_SIZE * chosen.points)), np.float32)
         values[..., :HEAD] = self._heads
         room = np.empty(chosen.obstacles + 1), np.empty(chosen.obstacles + 1, np.int64)
         unit = self.briefing.sensing.range
-        _write(self._tracker.forecasts, view.poses, np.flatnonzero(stepped), self._times, 1 / unit, *room, values)
+        _write(self._forecaster.forecasts, view.poses, np.flatnonzero(stepped), self._times, 1 / unit, *room, values)
         return values
 
 
@@ -91,7 +94,7 @@ def _rank(forecasts: Forecasts, world: int, sensor: int, here: Vector, gaps: Arr
 
 @inline
 def _put(row: Array, start: int, vector: Vector, error: float, per_range: float) -> None:
-    store_rounded(row, start, least(greatest(lanes(*vector) * per_range, -_BOUND), _BOUND))
+    store(row[start:], least(greatest(scale(vector, per_range), -_BOUND), _BOUND))
     row[unsigned(start + 3)] = min(error * per_range, _BOUND)
 
 

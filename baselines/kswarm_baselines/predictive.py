@@ -6,15 +6,17 @@ from typing import ClassVar
 import numpy as np
 
 from kswarm_baselines.forecast_block import Forecast
-from kswarm_baselines.primitives.risks import FORESIGHT_FEATURES, RISK_WIDTHS, Sight, sight_of, write_foresight
+from kswarm_baselines.primitives.risks import RISK_FEATURES, RISK_WIDTHS, Sight, sight_of, write_risks
 from kswarm_baselines.primitives.symmetry import BODY_FRAME
+from kswarm_env.core.briefing import Briefing
 from kswarm_env.core.observing.boxes import Boxes
 from kswarm_env.core.observing.compact import Compact
 from kswarm_env.core.observing.layout import Layout, Part
 from kswarm_env.core.observing.motion import Motion
-from kswarm_env.core.perception.view import Briefing, View
+from kswarm_env.core.perception.view import View
 from kswarm_env.core.state import State
-from kswarm_env.core.walls.atlas import Atlas
+from kswarm_env.core.vehicles.inertia import has_inertia
+from kswarm_env.core.walls.wall_map import WallMap
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import kernel
 
@@ -27,10 +29,10 @@ class Predictive(Compact):
     name = "predictive"
     widths: ClassVar = Compact.widths | RISK_WIDTHS
 
-    def __init__(self, briefing: Briefing, state: State, atlas: Atlas | None) -> None:
-        super().__init__(briefing, state, atlas)
+    def __init__(self, briefing: Briefing, state: State, wall_map: WallMap | None) -> None:
+        super().__init__(briefing, state, wall_map)
         self._blocks = {"forecast": Forecast(briefing), "motion": Motion(briefing), "boxes": Boxes(briefing)}
-        self._instant = (briefing.airframes["response_time"] == 0) & np.isinf(briefing.airframes["max_acceleration"])
+        self._instant = np.array([not has_inertia(each) for each in briefing.airframes.view(np.recarray)])
         self._sight: Sight | None = None
 
     def write(self, observations: Array, raw: Array, worlds: Array, look: Callable[[], View]) -> None:
@@ -40,13 +42,13 @@ class Predictive(Compact):
         blocks["motion"][:, self._instant, :3] = 0.0  # there the velocity would only tell the last input
         self._sight = self._sight or sight_of(Layout(Part(name, values.shape[-1]) for name, values in blocks.items()))
         rows = np.concatenate([raw[worlds], *blocks.values()], axis=-1)
-        _write(rows, self._sight, worlds, np.empty(FORESIGHT_FEATURES, np.float32), observations)
+        _write(rows, self._sight, worlds, np.empty(RISK_FEATURES, np.float32), observations)
 
 
 @kernel
 def _write(rows: Array, sight: Sight, worlds: Array, risks: Array, observations: Array) -> None:
     for place, world in enumerate(worlds):
         for uav, seen in enumerate(rows[place]):
-            write_foresight(risks, seen, sight, BODY_FRAME, (seen[0], seen[1], seen[2]))
+            write_risks(risks, seen, sight, BODY_FRAME, (seen[0], seen[1], seen[2]))
             for entry in range(_RISKS):  # they go from 0 to 2; as in `compact`, more is better
                 observations[world, uav, _START + entry] = min(max(1 - risks[entry], -1), 1)

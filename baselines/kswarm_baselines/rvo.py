@@ -10,14 +10,17 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from kswarm_baselines.modes import Modes, modes_of
-from kswarm_baselines.route import Route, seeming_goal
-from kswarm_baselines.time_to_go import time_to_go
-from kswarm_env.core.perception.view import Briefing, View
+from kswarm_baselines.planning.modes import Modes, modes_of
+from kswarm_baselines.planning.route import Route, seeming_goal
+from kswarm_baselines.planning.time_to_go import time_to_go
+from kswarm_env.core.briefing import Briefing
+from kswarm_env.core.perception.view import View
 from kswarm_env.core.state import NOBODY
 from kswarm_env.core.vehicles.airframes import with_step
+from kswarm_env.core.vehicles.body import Body, body_of
+from kswarm_env.core.vehicles.frames import in_body_frame
 from kswarm_env.core.vehicles.inertia import has_inertia, resting_point
-from kswarm_env.core.vehicles.kinematics import HOVER, Body, advance, body_at, in_body_frame, mode_input
+from kswarm_env.core.vehicles.kinematics import HOVER, advance, mode_input
 from kswarm_env.core.walls.boxes import clearance, passage, reciprocals
 from kswarm_env.inputs.settings import Settings, validate
 from kswarm_env.machinery.arrays import Array, Record, Vector
@@ -40,14 +43,14 @@ class RVOSettings(Settings):
     share: float = Field(0.89, gt=0, le=1)  # of the avoiding between two UAVs; 1 is the plain velocity obstacle
     switch_cost: float = Field(0.2, ge=0, le=1e6)
     hover_cost: float = Field(0.27, ge=0, le=1e6)  # for waiting away from the goal
-    keep_right: float = Field(0.39, ge=-10, le=10)  # a bonus that breaks symmetric jams
+    keep_right: float = Field(0.39, ge=-10, le=10)  # a bonus that breaks symmetric deadlocks
     # These act only among walls, on vehicles with inertia, and on a poor link.
     wall_margin: float = Field(0.03, ge=0, le=100)
     wall_horizon: float = Field(4.4, gt=0, le=1e6)
     wall_keep_right: float = Field(0.15, ge=-10, le=10)  # in place of keep_right, while a wall is in the way or near
     reaction: float = Field(3.8, ge=0, le=100)  # a mode's velocity is its mean over this many times the lag
     lag_margin: float = Field(0.069, ge=0, le=100)  # margins grow by this share of the way flown during the lag
-    stale_margin: float = Field(1.0, ge=0, le=100)  # and a neighbour's by this share of its way since its news
+    stale_margin: float = Field(1.0, ge=0, le=100)  # and a neighbour's by this share of its way since its last message
 
 
 class _Tuning(NamedTuple):
@@ -74,14 +77,12 @@ class _Known(NamedTuple):
     """The `View`'s arrays of the same names."""
 
     active: Array
-    poses: Array
-    velocities: Array
+    states: Array
     waypoints: Array
     beyond_waypoints: Array
     walls: Array
-    last_actions: Array
     neighbours: Array
-    news: Array
+    neighbour_states: Array
     obstacle_estimates: Array
     obstacle_velocities: Array
     obstacle_radii: Array
@@ -163,7 +164,8 @@ def _lag(airframe: Record) -> float:
 
 @inline
 def _worst_urgency(known: _Known, airframes: Array, tuning: _Tuning, world: int, uav: int, velocity: Vector) -> float:
-    here, own, airframe, worst = load(known.poses[world, uav]), load(known.velocities[world, uav]), airframes[uav], 0.0
+    state, airframe, worst = known.states[world, uav], airframes[uav], 0.0
+    here, own = load(state.pose), load(state.velocity)
     soon = max(airframe.dt, 0.35 * airframe.radius / airframe.speed)
     sluggish = tuning.lag_margin * airframe.speed * _lag(airframe)
     for slot, radius in enumerate(known.obstacle_radii[world, uav]):
@@ -180,11 +182,11 @@ def _worst_urgency(known: _Known, airframes: Array, tuning: _Tuning, world: int,
     for place, other in enumerate(known.neighbours[world, uav]):
         if other == NOBODY:
             break
-        news, theirs = known.news[world, uav, place], airframes[other]
-        offset = subtract(add_scaled(load(news.pose), load(news.velocity), news.age * airframe.dt), here)
-        doubt = tuning.stale_margin * theirs.speed * news.age * airframe.dt
+        sent, theirs = known.neighbour_states[world, uav, place], airframes[other]
+        offset = subtract(add_scaled(load(sent.pose), load(sent.velocity), sent.age * airframe.dt), here)
+        doubt = tuning.stale_margin * theirs.speed * sent.age * airframe.dt
         reach = airframe.radius + theirs.radius + tuning.uav_margin * airframe.radius + sluggish + doubt
-        worst = max(worst, urgency(offset, subtract(judged, load(news.velocity)), reach, soon))
+        worst = max(worst, urgency(offset, subtract(judged, load(sent.velocity)), reach, soon))
     return worst
 
 
@@ -197,13 +199,11 @@ def _velocity_of(body: Body, action: int, tuning: _Tuning, airframe: Record) -> 
 
 @inline
 def _best_mode(known: _Known, airframes: Array, modes: Array, tuning: _Tuning, world: int, uav: int) -> int:
-    airframe, body = airframes[uav], body_at(known.poses[world, uav], load(known.velocities[world, uav]))
+    airframe, body = airframes[uav], body_of(known.states[world, uav])
     route = Route(known.waypoints[world, uav], known.beyond_waypoints[world, uav], airframe.radius)
     goal = seeming_goal(route, known.walls[world], body.position)
-    weight, horizon = (
-        tuning.weight * airframe.radius / airframe.speed,
-        tuning.horizon * airframe.radius / airframe.speed,
-    )
+    weight = tuning.weight * airframe.radius / airframe.speed
+    horizon = tuning.horizon * airframe.radius / airframe.speed
     to_goal = subtract(goal, body.position)
     away = length(to_goal)
     rightwards = scale((to_goal[1], -to_goal[0], 0.0), 1.0 / (max(away, 4.0 * airframe.radius) * airframe.speed))
@@ -220,7 +220,7 @@ def _best_mode(known: _Known, airframes: Array, modes: Array, tuning: _Tuning, w
         cost += weight * max(0.0, _worst_urgency(known, airframes, tuning, world, uav, velocity) - 1.0 / horizon)
         if away > tuning.slack:
             waits = action == HOVER or mode_input(action)[0] >= 3 or dot(velocity, velocity) == 0.0
-            cost += tuning.switch_cost * (action != known.last_actions[world, uav])
+            cost += tuning.switch_cost * (action != known.states[world, uav].action)
             cost += tuning.hover_cost * waits - keep_right * dot(velocity, rightwards)
         if cost < least - 1e-9:
             best, least = action, cost

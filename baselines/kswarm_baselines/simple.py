@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from kswarm_baselines.modes import Modes
+from kswarm_baselines.planning.modes import Modes
 from kswarm_env.core.observing.standard import GOAL_DIRECTION
 from kswarm_env.core.perception.view import View
 from kswarm_env.core.vehicles.kinematics import HOVER
 from kswarm_env.machinery.arrays import Array
-from kswarm_env.machinery.streams import derive, unit_interval
+from kswarm_env.machinery.streams import unit_interval
 from kswarm_env.policies.base import Policy
 
 FORWARD, UP, LEFT_TURN, DOWN, RIGHT_TURN = 1, 3, 6, 9, 12
@@ -19,8 +19,7 @@ class RandomPolicy(Policy):
 
     def act(self, view: View) -> Array:
         modes, uavs = Modes.allowed_by(self.briefing.action_masks), np.arange(self.briefing.num_uavs)
-        bits = derive(derive(view.random_keys, view.steps)[:, None], uavs)
-        return modes.table[uavs, (unit_interval(bits) * modes.counts).astype(int)]
+        return modes.table[uavs, (unit_interval(view.random_bits) * modes.counts).astype(int)]
 
 
 class GreedyPolicy(Policy):

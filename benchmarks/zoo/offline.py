@@ -14,7 +14,7 @@ from torchrl.modules import MLP, ProbabilisticActor, QValueActor
 from torchrl.objectives import DiscreteCQLLoss, DiscreteIQLLoss, SoftUpdate
 
 from kswarm_agents.datasets import dataset_layout
-from kswarm_agents.mlp_files import save_mlp
+from kswarm_agents.files.mlp import save_mlp
 from kswarm_env import NUM_ACTIONS
 
 _CLONE = Path(__file__).parents[2] / "examples" / "clone.py"

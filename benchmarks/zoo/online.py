@@ -11,7 +11,7 @@ from run import Run
 
 import kswarm_env
 from kswarm_agents.benchmarl import KSwarmTask, LinearDecay, experiment_config, save_policy
-from kswarm_env.core.lineage import training_seed
+from kswarm_env.core.seeds import training_seed
 
 
 def by_sb3(run: Run) -> Path:

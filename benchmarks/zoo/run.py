@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kswarm_env.core.lineage import VALIDATION_SEEDS
+from kswarm_env.core.seeds import VALIDATION_SEEDS
 from kswarm_env.evaluation.flight import evaluate
 
 _POINTS, _VALIDATION_EPISODES = 5, 16  # of a curve, and for each of them

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kswarm_env.core.observing.standard import OBSERVATION_SIZE
-from kswarm_env.core.perception.contacts import gains_by_samples
+from kswarm_env.core.perception.tracking import gains_by_samples
 from kswarm_env.core.rules import messages_kept, rules_of
 from kswarm_env.core.scene import placement
 from kswarm_env.core.scene.among_walls import lay_out_among_walls
@@ -17,28 +17,28 @@ from kswarm_env.core.scene.recordings import Recordings
 from kswarm_env.core.search.grid import scratch_size
 from kswarm_env.core.search.nearby import list_room
 from kswarm_env.core.state import (
+    BATCH,
+    BELIEF,
+    CANDIDATES,
     CLOCK,
-    CONTACT,
-    ESTIMATE,
+    DETECTION,
     HOME,
-    NEWS,
     NOBODY,
     OBSTACLE,
-    PLACE,
-    SHORTLISTED,
-    SIGHTING,
-    SQUAD,
+    RANKING,
+    RULES,
+    TRACK,
     UAV,
-    Rough,
+    Adverse,
     State,
 )
-from kswarm_env.core.vehicles.airframes import airframes_of
-from kswarm_env.core.walls.atlas import SHARED, Atlas
+from kswarm_env.core.vehicles.airframes import AIRFRAME, airframes_of
 from kswarm_env.core.walls.mapping import Mapper
+from kswarm_env.core.walls.wall_map import SHARED, WallMap
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.limits import check_memory
 from kswarm_env.machinery.arrays import Array
-from kswarm_env.machinery.draws import UNIFORM
+from kswarm_env.machinery.draws import DRAW
 from kswarm_env.machinery.records import aligned_zeros, filled
 from kswarm_env.machinery.streams import LAYOUT, NOISE, derive, scramble, unit_interval
 from kswarm_env.machinery.threads import run_split
@@ -63,9 +63,8 @@ class Blueprint:
         airframes, homes = airframes_of(scenario), _homes(scenario, len(obstacles))
         self.recipe = Recipe(rules, self.recordings.samples, airframes, homes, _uav_recipes(scenario), obstacles)
         self.mapper = Mapper(scenario, airframes) if scenario.num_walls else None
-        self.rough: Rough = (
-            True if self.mapper or any(rules[["gusts", "poor_link", "limited_sight"]][0].item()) else None
-        )
+        adverse = self.mapper or any(rules[["gusts", "poor_link", "limited_sight"]][0].item())
+        self.adverse: Adverse = True if adverse else None
         self._cells = int(rules["columns"][0] * rules["rows"][0])
 
     def _shapes(self) -> dict[str, tuple[tuple[int, ...], Any]]:
@@ -75,28 +74,32 @@ class Blueprint:
         cluster = min(uavs - 1, MAX_CLUSTER)
         delay = int(self.recipe.rules["delay"][0])
         sent = messages_kept(self.scenario)
-        pairs = SQUAD * (max(uavs, obstacles) + 1)
+        most = max(uavs, obstacles)
         return {
+            "rules": ((), RULES),
+            "true_airframes": ((uavs,), AIRFRAME),
             "clock": ((), CLOCK),
             "uavs": ((uavs,), UAV),
             "obstacles": ((obstacles,), OBSTACLE),
-            "trail": ((delay + 1 if delay else 0, obstacles, 4), float),
-            "contacts": ((uavs, slots), CONTACT),
-            "contact_ids": ((uavs, slots), np.int32),
-            "contact_steps": ((uavs, slots), np.int32),
+            "trail": ((delay + 1 if delay else 0, obstacles), OBSTACLE),
+            "beliefs": ((uavs,), BELIEF),
+            "detections": ((uavs * slots,), DETECTION),
+            "tracks": ((uavs, slots), TRACK),
+            "track_ids": ((uavs, slots), np.int32),
+            "track_steps": ((uavs, slots), np.int32),
             "neighbours": ((uavs, cluster), np.int32),
-            "sent": ((sent, uavs), NEWS),
-            "news": ((uavs, cluster if sent else 0), NEWS),
+            "sent": ((sent, uavs), BELIEF),
+            "received": ((uavs, cluster if sent else 0), BELIEF),
             "lists": ((list_room(uavs, obstacles),), np.uint32),
-            "ranking": ((min(uavs, SQUAD) * cluster,), float),
-            "pairs": ((pairs,), np.uint32),
-            "separations": ((2, pairs), float),
-            "draws": ((SQUAD * slots, UNIFORM + 1), float),
-            "unsettled": ((SQUAD * slots,), np.uint32),
-            "sightings": ((min(uavs, SQUAD) * slots + obstacles,), SIGHTING),
-            "estimates": ((slots,), ESTIMATE),
-            "shortlist": ((SHORTLISTED,), PLACE),
-            "cells": ((scratch_size(self._cells, max(uavs, obstacles)),), np.int32),
+            "list_spans": ((uavs, 2, 2), np.uint32),
+            "cells": ((scratch_size(self._cells, most),), np.int32),
+            "separations": ((0 if self._cells else -(-uavs // BATCH), 2, BATCH * most), float),
+            "pairs": ((BATCH * (most + 2),), np.uint32),
+            "redraws": ((BATCH * (slots + 1),), np.uint32),
+            "noise": ((BATCH * slots,), DRAW),
+            "ranking": ((), RANKING),
+            "candidates": ((slots,), CANDIDATES),
+            "cluster_keys": ((BATCH, cluster), float),
         }
 
     def allocate(self, worlds: int) -> State:
@@ -112,20 +115,20 @@ class Blueprint:
         everything = np.arange(max(uavs, self.num_obstacles))
         arrays["lists"][:, : len(everything)] = everything
         if self._crowd:
-            self.recipe = self.recipe._replace(
-                samples=self._crowd.allocate(self.recordings.samples, arrays["obstacles"])
-            )
-        recipe, gains = self.recipe, gains_by_samples(self.scenario.dt)
-        return State(recipe.rules, recipe.samples, recipe.airframes, recipe.homes, gains, **arrays)
+            samples = self._crowd.allocate(self.recordings.samples, arrays["obstacles"])
+            self.recipe = self.recipe._replace(samples=samples)
+        arrays["rules"][:], arrays["true_airframes"][:] = self.recipe.rules, self.recipe.airframes
+        gains = gains_by_samples(self.scenario.dt)
+        return State(self.recipe.samples, self.recipe.homes, self.recipe.airframes, gains, **arrays)
 
-    def allocate_atlas(self, worlds: int) -> Atlas | None:
+    def allocate_wall_map(self, worlds: int) -> WallMap | None:
         """Return room for the walls of some worlds, if they have any."""
         return None if self.mapper is None else self.mapper.allocate(worlds)
 
-    def lay_out(self, seeds: Array) -> tuple[Layouts, Atlas | None]:
+    def lay_out(self, seeds: Array) -> tuple[Layouts, WallMap | None]:
         """Return the episodes of the uint64 `seeds`, in new arrays, so that a failure spoils nothing."""
         count, uavs = len(seeds), self.scenario.num_uavs
-        bodies, atlas = self.num_obstacles + uavs, self.allocate_atlas(count)
+        bodies, wall_map = self.num_obstacles + uavs, self.allocate_wall_map(count)
         layouts = Layouts(
             attempts=np.zeros(count, ATTEMPT),
             obstacles=np.zeros((count, self.num_obstacles), OBSTACLE),
@@ -133,7 +136,7 @@ class Blueprint:
             positions=np.empty((count, bodies, 3)),
             yaws=np.empty((count, uavs)),
             goals=np.empty((count, bodies, 3)),
-            walls=atlas.boxes if atlas else np.zeros((count, 0, 2, 3)),
+            walls=wall_map.boxes if wall_map else np.zeros((count, 0, 2, 3)),
             cells=np.empty(scratch_size(self._cells, bodies), np.int32),
         )
         keys = layouts.attempts["stream"] = derive(seeds, LAYOUT)
@@ -143,33 +146,34 @@ class Blueprint:
             self.recordings.assign(layouts.obstacles, unit_interval(scramble(keys)))
         if self.mapper or self._crowd:
             for episode in range(count):
-                self._lay_out_one(layouts, atlas, episode, seeds[episode : episode + 1])
+                self._lay_out_one(layouts, wall_map, episode, seeds[episode : episode + 1])
                 self._check(layouts, seeds)
         else:
             run_split(self._lay_out_part, count, -(-_BODIES_PER_THREAD // bodies), layouts)
             self._check(layouts, seeds)
-        return layouts, atlas
+        return layouts, wall_map
 
-    def install(self, state: State, atlas: Atlas | None, which: Array, seeds: Array) -> None:
+    def install(self, state: State, wall_map: WallMap | None, which: Array, seeds: Array) -> None:
         """Lay out the episodes of the `seeds` in the listed worlds, ready to begin."""
         (layouts, maps), first_uav = self.lay_out(seeds), self.num_obstacles
-        if atlas and maps:
-            for kept, new in zip(atlas[SHARED:], maps[SHARED:], strict=True):
+        if wall_map and maps:
+            for kept, new in zip(wall_map[SHARED:], maps[SHARED:], strict=True):
                 kept[which] = new
         poses = np.zeros((len(which), self.scenario.num_uavs, 6))
         poses[..., :3], poses[..., 5] = layouts.positions[:, first_uav:], layouts.yaws
         state.poses[which], state.goals[which] = poses, layouts.goals[:, first_uav:]
+        state.uavs["goes_on"][which] = False
         layouts.obstacles["radius"] = layouts.radii[:, :first_uav]
         state.obstacles.view(np.uint8)[which] = layouts.obstacles.view(np.uint8)  # far quicker than field by field
         state.clock["seed"][which], state.clock["noise_key"][which] = seeds, derive(seeds, NOISE)
 
-    def _lay_out_one(self, layouts: Layouts, atlas: Atlas | None, episode: int, seed: Array) -> None:
+    def _lay_out_one(self, layouts: Layouts, wall_map: WallMap | None, episode: int, seed: Array) -> None:
         """Place one episode, in another crowd if the first leaves no room to start in."""
         for draw in range(_CROWDS if self._crowd else 1):
             if draw and self._crowd:
                 self._crowd.draw(layouts.obstacles[episode : episode + 1], seed, draw)
-            if self.mapper and atlas:
-                lay_out_among_walls(self.mapper, self.recipe, layouts, atlas, episode, seed)
+            if self.mapper and wall_map:
+                lay_out_among_walls(self.mapper, self.recipe, layouts, wall_map, episode, seed)
             else:
                 self._lay_out_part(episode, episode + 1, layouts)
             if layouts.attempts["outcome"][episode] != placement.NO_START:
@@ -200,8 +204,7 @@ def _homes(scenario: Scenario, obstacles: int) -> Array:
     boxes = [scenario.home_of(group) for group in scenario.obstacles]
     counts = [group.count for group in scenario.obstacles]
     each = np.repeat([*boxes, scenario.box()], [*counts, obstacles - sum(counts)], axis=0)
-    low, high = np.pad(each, [(0, 0), (0, 0), (0, 1)]).swapaxes(0, 1)  # as lanes
-    return filled(HOME, obstacles, {"area_low": low, "area_high": high})
+    return filled(HOME, obstacles, {"area_low": each[:, 0], "area_high": each[:, 1]})
 
 
 def _group_recipes(group: Obstacles, scenario: Scenario) -> Array:

@@ -14,7 +14,7 @@ class Ruling(NamedTuple):
 
     action_flown: Array
     overridden: Array  # bool: that is not what was asked for
-    unsafe: Array  # bool: even that had no safe continuation
+    unsafe: Array  # bool: even that had no safe backup
 
     @classmethod
     def blank(cls, shape: tuple[int, ...]) -> Self:

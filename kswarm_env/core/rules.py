@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from kswarm_env.core.perception.contacts import filter_rules
-from kswarm_env.core.perception.link import LINK_MEMORY
+from kswarm_env.core.perception.link import message_memory
+from kswarm_env.core.perception.tracking import filter_fading
 from kswarm_env.core.scene.recordings import Recordings
 from kswarm_env.core.state import REWARD_TERMS, RULES
 from kswarm_env.core.vehicles.wind import PEAK_GUST
@@ -16,14 +16,14 @@ from kswarm_env.machinery.records import filled
 from kswarm_env.scenario import Scenario
 
 GRID_FROM = 64  # bodies; a smaller world is quicker to search whole
-CONTACT_MEMORY = 1.0  # s for which a lost obstacle is still followed
+TRACK_MEMORY = 1.0  # s for which a track outlives its last detection
 _SKIN = 0.3  # how much further than the sensing range lists look, as a share of it
 
 
 def messages_kept(scenario: Scenario) -> int:
     """Return for how many steps a message may be the newest that has arrived; 0 on a perfect link."""
-    delay = scenario.steps_in(scenario.link.delay)
-    return delay + scenario.steps_in(LINK_MEMORY) + 1 if delay or scenario.link.loss else 0
+    poor = scenario.steps_in(scenario.link.delay) or scenario.link.loss
+    return message_memory(scenario.link.delay, scenario.dt) + 1 if poor else 0
 
 
 def longest_move(scenario: Scenario) -> float:
@@ -39,8 +39,8 @@ def rules_of(scenario: Scenario, obstacles: Array, recordings: Recordings, tally
         **_perception_rules(scenario),
         **_list_rules(scenario, obstacles, recordings, tally_distances),
         **_grid_rules(scenario, scenario.num_uavs + len(obstacles)),
-        "low": [*scenario.bounds[0], 0.0],  # as lanes
-        "high": [*scenario.bounds[1], 0.0],
+        "low": scenario.bounds[0],
+        "high": scenario.bounds[1],
         "area_low": scenario.box()[0],
         "area_high": scenario.box()[1],
         "gusts": scenario.vehicle.gusts,
@@ -52,7 +52,8 @@ def rules_of(scenario: Scenario, obstacles: Array, recordings: Recordings, tally
 
 def _perception_rules(scenario: Scenario) -> dict[str, Any]:
     sensing = scenario.sensing
-    return filter_rules(scenario.dt) | {
+    return {
+        "fading": filter_fading(scenario.dt),
         "cameras": sensing.kind == "cameras",
         "range": sensing.range,
         "per_range": 1 / sensing.range,
@@ -60,7 +61,7 @@ def _perception_rules(scenario: Scenario) -> dict[str, Any]:
         "noise_per_metre": sensing.noise_per_metre * scenario.noise_scale,
         "dropout": sensing.dropout,
         "delay": scenario.steps_in(sensing.delay),
-        "memory": max(1, scenario.steps_in(CONTACT_MEMORY)),
+        "memory": max(1, scenario.steps_in(TRACK_MEMORY)),
         "limited_sight": sensing.occlusion or sensing.field_of_view < math.tau,
         "occlusion": sensing.occlusion,
         "view_cosine": math.cos(sensing.field_of_view / 2) if sensing.field_of_view < math.tau else -2.0,
@@ -77,7 +78,7 @@ def _list_rules(scenario: Scenario, obstacles: Array, recordings: Recordings, ta
     own_move, move = longest_move(scenario), obstacles["speed"].max(initial=recordings.top_speed) * scenario.dt
     closing = np.array([own_move + move, 2 * own_move]) * 1.0001 + 1e-6  # with room for rounding
     near_miss = 2 * radius + np.array([obstacles["radius"].max(initial=0.0), radius])
-    heard = scenario.cluster_radius + messages_kept(scenario) * own_move  # old news may be of one that has left
+    heard = scenario.cluster_radius + messages_kept(scenario) * own_move  # an old message may be of one that has left
     # Wider lists of UAVs spare the tally of least distances most of its searches of everything.
     reach = np.maximum(near_miss, [sensing.range, max(heard, 2 * sensing.range * tally_distances)])
     # A recorded obstacle may appear at any step, and a delayed sensor may show one that has gone.
@@ -88,7 +89,7 @@ def _list_rules(scenario: Scenario, obstacles: Array, recordings: Recordings, ta
     if scenario.num_uavs + len(obstacles) < GRID_FROM:
         radii[:], steps = np.inf, MAX_STEPS  # every UAV lists everything, for good
     pairs = {"closing": closing, "near_miss": near_miss, "reach": reach, "list_radii": radii}
-    return pairs | {"earshot": heard * 1.0001 + 1e-6, "survey_steps": steps, "tally_distances": tally_distances}
+    return pairs | {"link_reach": heard * 1.0001 + 1e-6, "list_steps": steps, "tally_distances": tally_distances}
 
 
 def _grid_rules(scenario: Scenario, bodies: int) -> dict[str, Any]:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from kswarm_env.core.state import Rough, State
+from kswarm_env.core.state import Adverse, State
 from kswarm_env.core.step import BEGIN, SKIP, step_worlds
-from kswarm_env.core.walls.atlas import Atlas
+from kswarm_env.core.walls.wall_map import WallMap
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import COMPILING
 from kswarm_env.machinery.sharing import machine_code, run_shared
@@ -18,18 +18,18 @@ _UAVS_PER_THREAD = 768  # fewer are stepped sooner than a thread wakes
 class Stepper:
     """Begins and steps the episodes of a batch. The `outputs` are the last three arguments of `step_worlds`."""
 
-    def __init__(self, state: State, atlas: Atlas | None, rough: Rough) -> None:
-        self._batch, self._shape = (state, atlas, rough), state.uavs.shape
+    def __init__(self, state: State, wall_map: WallMap | None, adverse: Adverse) -> None:
+        self._batch, self._shape = (state, wall_map, adverse), state.uavs.shape
         self._grain = -(-_UAVS_PER_THREAD // self._shape[1])
         self._step: Callable[..., None] = step_worlds
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Stepper, self._batch  # machine code belongs to its process
 
-    def begin(self, which: Array, *outputs: Array) -> None:
-        """Start the episodes that are laid out in the listed worlds."""
+    def begin(self, which: Array, *outputs: Array, order: int = BEGIN) -> None:
+        """Start the episodes that are laid out in the listed worlds, or give those another of `step`'s orders."""
         orders = np.full(self._shape, SKIP)
-        orders[which] = BEGIN
+        orders[which] = order
         grain = self._grain * len(orders) // len(which)  # the worlds skipped are no work
         run_shared(step_worlds, len(orders), grain, *self._batch, orders, *outputs)
 

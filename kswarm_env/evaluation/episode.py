@@ -112,8 +112,8 @@ def _optional_keys(worlds: Worlds) -> dict[str, Any]:
     if scenario.uavs:
         fields = {"uav_radii": "radius", "speeds": "speed", "turn_rates": "turn_rate", "ground": "ground"}
         keys |= {key: airframes[field].copy() for key, field in fields.items()}
-    if worlds.atlas:
-        keys["walls"] = worlds.atlas.boxes[0].copy()
+    if worlds.wall_map:
+        keys["walls"] = worlds.wall_map.boxes[0].copy()
     if has_inertia(airframe):
         keys |= {"response_time": airframe.response_time, "max_acceleration": airframe.max_acceleration}
     return keys | ({"gusts": scenario.vehicle.gusts} if scenario.vehicle.gusts else {})

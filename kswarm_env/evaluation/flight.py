@@ -53,10 +53,8 @@ class Flight:
         self._decisions += int(flying.sum()) * self.worlds.num_uavs
         if self.pilot.policy.infeasible is not None:
             self._infeasible_steps += self.pilot.policy.infeasible & flying[:, None]
-        if self.pilot.policy.overridden is not None:
-            self._overridden_steps = np.nan_to_num(self._overridden_steps) + (
-                self.pilot.policy.overridden & flying[:, None]
-            )
+        if (overridden := self.pilot.policy.overridden) is not None:
+            self._overridden_steps = np.nan_to_num(self._overridden_steps) + (overridden & flying[:, None])
         return actions
 
     def _where(self, flying: Array) -> str:

@@ -8,7 +8,7 @@ from kswarm_env.core.state import NEVER
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.machinery.arrays import Array
 
-STUCK_AFTER = 10.0  # s without headway
+STUCK_AFTER = 10.0  # s without progress
 _NOT_GIVEN = np.empty(0, bool)
 
 
@@ -63,7 +63,7 @@ def read_outcome(
         collided=uavs["hit_obstacle"] | uavs["hit_uav"] | uavs["hit_wall"],
         hit_obstacle=uavs["hit_obstacle"],
         hit_uav=uavs["hit_uav"],
-        stuck=~reached & (clock["step"] - uavs["headway_step"] >= worlds.scenario.steps_in(STUCK_AFTER)),
+        stuck=~reached & (clock["step"] - uavs["progress_step"] >= worlds.scenario.steps_in(STUCK_AFTER)),
         time_to_goal=np.where(reached, uavs["arrival_step"] * dt, np.nan),
         min_obstacle_distance=_finite_or_nan(uavs["min_obstacle_distance"]),
         min_uav_distance=_finite_or_nan(uavs["min_uav_distance"]),

@@ -1,1 +1,1 @@
-"""What makes the kernels fast and repeatable: compiling, threads, SIMD lanes, random streams. No physics."""
+"""What makes the kernels fast and repeatable: compiling, threads, SIMD, random streams. No physics."""

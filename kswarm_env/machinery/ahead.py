@@ -1,6 +1,6 @@
 """Compiles on the idle cores the kernels that this process is about to call.
 
-Nobody lists them. A scout process rehearses the work as plain Python, which needs no compiling, and reports each
+Nobody lists them. A tracer process rehearses the work as plain Python, which needs no compiling, and reports each
 kernel that is called, with its types. Other processes compile those into the cache, the largest first. This is only
 a head start: whatever they miss or fail at is compiled as usual, when it is called.
 """
@@ -16,9 +16,9 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from kswarm_env.machinery import compiling
+from kswarm_env.machinery.compile_worker import BUSY, Order
 from kswarm_env.machinery.pipes import start_child
 from kswarm_env.machinery.progress import Progress, title_of
-from kswarm_env.machinery.stagehand import BUSY, Order
 from kswarm_env.machinery.threads import get_threads
 
 Process: TypeAlias = subprocess.Popen[bytes]
@@ -35,16 +35,16 @@ def compiling_ahead(plan: Callable[[], Rehearsal | None]) -> Iterator[None]:
     thousand times slower than usual, so it should be short, and change nothing.
     """
     before = compiling.progress
-    crew = compiling.progress = _Crew(plan)
+    workers = compiling.progress = _Workers(plan)
     try:
         yield
     finally:
         compiling.progress = before
-        crew.dismiss()
+        workers.stop()
 
 
-class _Crew(Progress):
-    """The scout and the helpers, each tended by a thread of this process, and what they have done."""
+class _Workers(Progress):
+    """The tracer and the helpers, each tended by a thread of this process, and what they have done."""
 
     def __init__(self, plan: Callable[[], Rehearsal | None]) -> None:
         super().__init__()
@@ -56,7 +56,7 @@ class _Crew(Progress):
         self._orders: list[Order] = []
         self._taken: set[tuple[str, ...]] = set()  # these two hold the module, name and types of orders
         self._done: set[tuple[str, ...]] = set()  # by the helpers
-        self._scouting, self._dismissed = True, False
+        self._tracing, self._stopped = True, False
 
     def missed(self) -> None:
         if self._started is not None:
@@ -66,10 +66,10 @@ class _Crew(Progress):
             return
         helpers = min(get_threads() - 1, _MOST_HELPERS) if compiling.cache_root() else 0
         with suppress(OSError, RuntimeError):  # no more processes or threads are allowed
-            self._hire(functools.partial(self._hear_scout, rehearsal), NUMBA_DISABLE_JIT="1")
+            self._start(functools.partial(self._hear_tracer, rehearsal), NUMBA_DISABLE_JIT="1")
             for number in range(helpers):
                 # The first leaves this process the kernel that it calls next, which shares code with the last one.
-                self._hire(functools.partial(self._keep_busy, number == 0))
+                self._start(functools.partial(self._keep_busy, number == 0))
 
     def wait_for(self, kernel: Any) -> None:
         if order := self._take(wait=False):
@@ -82,16 +82,16 @@ class _Crew(Progress):
         super().begin(kernel, signature, root)
 
     def how_far(self) -> str:
-        if self._scouting or not self._orders or self._started is None:
+        if self._tracing or not self._orders or self._started is None:
             return super().how_far()
         done = sum(order.size for order in self._orders if order[:3] in self._done or order.is_loaded())
         share = min(done / sum(order.size for order in self._orders), 0.99)
         return f"about {share:.0%} done after {time.monotonic() - self._started:.0f} s"
 
-    def dismiss(self) -> None:
+    def stop(self) -> None:
         """End the processes. Numba writes each file whole or not at all, and their locks end with them."""
         with self._changed:
-            self._dismissed = True
+            self._stopped = True
             self._changed.notify_all()
         for process in self._processes:
             process.kill()
@@ -101,27 +101,27 @@ class _Crew(Progress):
             with suppress(OSError), process:
                 pass
 
-    def _hire(self, tend: Callable[[Process], None], **variables: str) -> None:
+    def _start(self, tend: Callable[[Process], None], **variables: str) -> None:
         def tend_until_lost() -> None:
             with suppress(OSError, EOFError, pickle.PickleError):
                 tend(process)
 
-        process = start_child("kswarm_env.machinery.stagehand", variables, subprocess.DEVNULL)
+        process = start_child("kswarm_env.machinery.compile_worker", variables, subprocess.DEVNULL)
         self._processes.append(process)
         thread = threading.Thread(target=tend_until_lost, name="kswarm-compiling", daemon=True)
         thread.start()
         self._threads.append(thread)
 
-    def _hear_scout(self, rehearsal: Rehearsal, scout: Any) -> None:
+    def _hear_tracer(self, rehearsal: Rehearsal, tracer: Any) -> None:
         try:
-            _send(scout, rehearsal)
-            while order := pickle.load(scout.stdout):
+            _send(tracer, rehearsal)
+            while order := pickle.load(tracer.stdout):
                 with self._changed:
                     self._orders.append(order)
                     self._changed.notify_all()
         finally:
             with self._changed:
-                self._scouting = False
+                self._tracing = False
                 self._changed.notify_all()
 
     def _keep_busy(self, spare_next: bool, helper: Any) -> None:
@@ -136,15 +136,15 @@ class _Crew(Progress):
     def _take(self, wait: bool, spare_next: bool = False) -> Order | None:
         """Return the largest order that nobody has taken, or None if there is none to come."""
         with self._changed:
-            while not self._dismissed:
+            while not self._stopped:
                 free = [order for order in self._orders if not (order[:3] in self._taken or order.is_loaded())]
-                if spare_next and (len(free) > 1 or self._scouting):
+                if spare_next and (len(free) > 1 or self._tracing):
                     free = free[1:]
                 if free:
                     order = max(free, key=lambda order: order.size)
                     self._taken.add(order[:3])
                     return order
-                if not (wait and self._scouting):
+                if not (wait and self._tracing):
                     break
                 self._changed.wait()
         return None

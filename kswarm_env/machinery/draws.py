@@ -1,51 +1,50 @@
-"""The first draws of many random streams, eight streams at a time: two or three normal numbers, then a uniform one.
-
-Each stream gets the very numbers that `streams` would give it, in its row of an array `draws` (streams, 4).
-"""
-
-import math
+"""The first numbers of many random streams, eight streams at a time. Each gets just what `streams` would give it."""
 
 import numpy as np
 
 from kswarm_env.machinery.arrays import Array, Record
 from kswarm_env.machinery.jit import inline
+from kswarm_env.machinery.processor import keep_rolled
+from kswarm_env.machinery.records import VECTOR, record
 from kswarm_env.machinery.streams import EDGES, GOLDEN, normal, scramble, uniform
-from kswarm_env.machinery.wide import Wide, converted, spread, where
-from kswarm_env.machinery.wide_arrays import look_up_two, store_across
+from kswarm_env.machinery.vectors import store
+from kswarm_env.machinery.wide import WIDTH, Wide, as_floats, lane_numbers, magnitude, spread, widened
+from kswarm_env.machinery.wide_arrays import append_lanes, load_wide, look_up_two, store_across
 
-UNIFORM = 3  # its column, after the normal numbers
-
-
-@inline
-def _normals(bits: Wide, sigma: Wide) -> Wide:
-    """Return the ziggurat's first try, times σ; NaN where it may lie outside the bell."""
-    edge, inner_edge = look_up_two(EDGES, bits)  # there are 256 layers
-    value = (converted(bits >> np.uint64(11), np.float64) - 2.0**52) * 2.0**-52 * edge
-    return where(abs(value) < inner_edge, value * sigma, math.nan)
+DRAW = record(normals=VECTOR, uniform="f8")
 
 
 @inline
-def draw_wide(streams: Wide, sigma: Wide, normals: int, with_uniform: bool, draws: Array, start: int) -> Wide:
-    """Fill in eight rows from `start` on; what is not asked for is 0. Return a mask of the few that need `settle`."""
-    first, second, third = streams + GOLDEN, streams + GOLDEN + GOLDEN, streams + GOLDEN + GOLDEN + GOLDEN
-    if normals == 3:  # all bits are made before any is used, so that the processor works on them side by side
-        a, b, c = scramble(first), scramble(second), scramble(third)
-        x, y, z, last = _normals(a, sigma), _normals(b, sigma), _normals(c, sigma), third + GOLDEN
-    else:
-        a, b = scramble(first), scramble(second)
-        x, y, z, last = _normals(a, sigma), _normals(b, sigma), spread(0.0), third
-    share = converted(scramble(last) >> np.uint64(11), np.float64) * 2.0**-53 if with_uniform else spread(0.0)
-    store_across(draws, start, (x, y, z, share))
-    return (x != x) | (y != y) | (z != z)
+def _first_try(streams: Wide) -> tuple[Wide, Wide]:
+    """Return the ziggurat's first try, and a mask of the few that may lie outside the bell."""
+    bits = scramble(streams)
+    edge, inner_edge = look_up_two(EDGES, bits)
+    value = (as_floats(bits >> np.uint64(11)) - 2.0**52) * 2.0**-52 * edge
+    return value, inner_edge <= magnitude(value)
 
 
 @inline
-def settle(source: Record, sigma: float, normals: int, with_uniform: bool, row: Array) -> None:
-    """Draw a row again one by one, from its first NaN on. `source` is at the start of its stream."""
-    done = int(not math.isnan(row[0])) + int(not math.isnan(row[0] + row[1]))
-    source.stream += np.uint64(done) * GOLDEN
-    row[done] = normal(source) * sigma  # this one is known to be slow, and so has a branch of its own
-    for column in range(done + 1, normals):
-        row[column] = normal(source) * sigma
-    if with_uniform:
-        row[UNIFORM] = uniform(source, 0.0, 1.0)
+def draw_each(
+    source: Record, key: Array, labels: Array, mask: int, flat: bool, uniforms: bool, draws: Array, again: Array
+) -> None:
+    """Write a `DRAW` from the stream of each label: three normal numbers, or two if `flat`, and then a uniform one.
+
+    What is not asked for is 0. A stream starts at `scramble(key ^ label & mask)`. `again` is scratch.
+    """
+    count = 0
+    for start in range(0, len(labels), WIDTH):
+        keep_rolled()
+        streams = scramble(widened(load_wide(labels, start) & mask, np.uint64) ^ key) + GOLDEN
+        (x, unsure), (y, also) = _first_try(streams), _first_try(streams + GOLDEN)
+        streams, unsure, z, share = streams + GOLDEN + GOLDEN, unsure | also, spread(0.0), spread(0.0)
+        if not flat:
+            z, also = _first_try(streams)
+            streams, unsure = streams + GOLDEN, unsure | also
+        if uniforms:
+            share = as_floats(scramble(streams) >> np.uint64(11)) * 2.0**-53
+        store_across(draws, start, (x, y, z, share))
+        count = append_lanes(again, count, unsure & (lane_numbers() < len(labels) - start), start, 0)
+    for row in again[:count]:
+        source.stream = scramble(key ^ np.uint64(labels[row] & mask))
+        store(draws[row].normals, (normal(source), normal(source), 0.0 if flat else normal(source)))
+        draws[row].uniform = uniform(source, 0.0, 1.0) if uniforms else 0.0

@@ -15,9 +15,10 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import intrinsic, register_jitable
+from numba.core.typing.templates import infer, infer_global, make_intrinsic_template
+from numba.extending import register_jitable
 
-from kswarm_env.machinery import compiling, plain
+from kswarm_env.machinery import compiling
 from kswarm_env.machinery.pipeline import HelperCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -48,12 +49,22 @@ def macro(function: F) -> F:
     return cast(F, numba.njit(inline="always")(function))
 
 
-def instruction(function: Callable[Concatenate[Any, P], Any]) -> Callable[P, Any]:
+def instruction(plain: Callable[..., Any]) -> Callable[[Callable[Concatenate[Any, P], Any]], Callable[P, Any]]:
     """Mark a function that writes LLVM code for kernels to use: a Numba intrinsic.
 
-    Without the compiler, the function of the same name in `plain` takes its place.
+    `plain` does the same, and is what Python calls.
     """
-    return cast(Callable[P, Any], intrinsic(function) if COMPILING else getattr(plain, function.__name__))
+
+    def register(function: Callable[..., Any]) -> Callable[..., Any]:
+        def handle(*arguments: Any) -> Any:
+            return plain(*arguments)
+
+        # As `numba.extending.intrinsic` does, whose own handle cannot be called.
+        template = infer(make_intrinsic_template(staticmethod(handle), function, function.__name__))
+        infer_global(handle, numba.types.Function(template))
+        return handle if COMPILING else plain
+
+    return register
 
 
 def kernel(function: F) -> F:

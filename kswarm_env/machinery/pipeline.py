@@ -22,8 +22,6 @@ class _LinkedOnly(codegen.JITCodeLibrary):
     def _finalize_final_module(self) -> None:
         self._finalized = True
 
-
-class _OptimisedByCallers(_LinkedOnly):
     def _optimize_final_module(self) -> None:
         pass
 
@@ -36,9 +34,7 @@ class _HelperCompiler(compiler.Compiler):
         key = func, tuple(state.args), state.flags.copy()  # Numba would start afresh for each kind of caller
         if key not in _compiled:
             state.flags.no_compile = True
-            # The step runs 3% faster if its helpers are also optimised one by one. Policies and predictors do not.
-            library = _LinkedOnly if func.__module__.startswith("kswarm_env.") else _OptimisedByCallers
-            state.library = library(state.targetctx.codegen(), func.__qualname__)
+            state.library = _LinkedOnly(state.targetctx.codegen(), func.__qualname__)
             _compiled[key] = super().compile_extra(func)
         # Callers look the code up by its entry point, which has to be a built-in function but is never called.
         result = _compiled[key]._replace(entry_point=object().__sizeof__, metadata=None)

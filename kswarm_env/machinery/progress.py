@@ -15,6 +15,7 @@ _TITLES = {
     "onboard": "the onboard controller",
     "predictors": "the predictor",
     "learned": "the learned predictor",
+    "planning": "the planner",
     "smpc": "the planner",
     "shield": "the shield",
     "forecast_block": "the block forecast",

@@ -11,6 +11,7 @@ from kswarm_env.machinery.jit import COMPILING
 from kswarm_env.machinery.processor import CACHE_LINE
 
 VECTOR = ("f8", (3,))
+PADDED = ("f8", (4,))  # a vector that is quicker to store; its fourth number means nothing
 PAIR = ("f8", (2,))
 
 
@@ -28,15 +29,17 @@ class _PlainRecord(np.void):  # type: ignore[misc]
 
 
 def record(**fields: Any) -> np.dtype[Any]:
-    """Return the dtype of a record with these fields."""
+    """Return the dtype of a record with these fields. After a last vector there is room for `vectors.load`."""
+    last = np.dtype([*fields.values()][-1])
+    fields |= {"padding": "f8"} if last.shape[-1:] == (3,) else {}
     dtype = np.dtype(list(fields.items()), align=True)
     return dtype if COMPILING else np.dtype((_PlainRecord, dtype))
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
-    """Return zeros that begin on a cache line, so that fewer loads and records straddle two."""
+    """Return zeros that begin on a cache line, and have another after them for wide loads to read on into."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    room = np.zeros(size + CACHE_LINE, np.uint8)
+    room = np.zeros(size + 2 * CACHE_LINE, np.uint8)
     return np.ndarray(shape, dtype, room, -room.ctypes.data % CACHE_LINE)
 
 

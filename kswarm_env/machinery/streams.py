@@ -6,6 +6,7 @@ A stream is any record with a uint64 field `stream`.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from kswarm_env.machinery.jit import inline, subroutine
 LAYOUT, NOISE, POLICY, NEXT_EPISODE, WIND, LINK, WALLS, LIDAR = 1, 2, 3, 4, 5, 6, 7, 8
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+LABEL_BITS = 20  # that hold the number of a step or a body; see `limits`
 _LAYERS = 256
 _TAIL = 3.6541528853610088  # where the ziggurat's base ends, and each layer's area (Marsaglia and Tsang, 2000)
 _LAYER_AREA = 0.00492867323399
@@ -30,8 +32,6 @@ def _ziggurat_edges() -> Array:
 
 EDGES = _ziggurat_edges()
 _HEIGHTS = np.array([math.exp(-(edge * edge) / 2) for edge in EDGES])  # of the bell, at each
-_SLOPES = np.diff(_HEIGHTS) / np.diff(EDGES)  # of its chord in each layer
-_SAGS = np.diff(EDGES) ** 2 / 8 + 1e-12  # it strays no further from that, since its second derivative is within ±1
 
 
 @inline
@@ -46,6 +46,12 @@ def scramble(bits: Array) -> Array:
 def derive(key: Array, label: Record) -> Array:
     """Return a key of its own for each label. From Python, pass a uint64 array of keys."""
     return scramble(scramble(key + GOLDEN) ^ np.uint64(label))
+
+
+@inline
+def label_of(step: int, first: int, second: int) -> Any:
+    """Return a label for a step and a pair of bodies. `scramble(key ^ label)` is the start of their stream."""
+    return np.uint64((step << 2 * LABEL_BITS) | (first << LABEL_BITS) | second)
 
 
 @inline
@@ -80,22 +86,15 @@ def normal(source: Record) -> float:
 
 
 @subroutine
-def _normal_at_edge(source: Record, layer: Record, value: float) -> float:
+def _normal_at_edge(source: Record, layer: int, value: float) -> float:
     """Settle the one draw in a hundred that may lie outside the bell."""
     while abs(value) >= EDGES[layer + 1]:
         if layer == 0:
             return math.copysign(_normal_tail(source), value)
-        if _under_the_bell(source, layer, value):
+        if uniform(source, _HEIGHTS[layer], _HEIGHTS[layer + 1]) < math.exp(-value * value / 2):
             break
         layer, value = _draw_in_layer(source)
     return value
-
-
-@subroutine
-def _under_the_bell(source: Record, layer: int, value: float) -> bool:
-    height = uniform(source, _HEIGHTS[layer], _HEIGHTS[layer + 1])
-    chord = _HEIGHTS[layer] + _SLOPES[layer] * (abs(value) - EDGES[layer])
-    return height < (chord if abs(height - chord) > _SAGS[layer] else math.exp(-value * value / 2))
 
 
 @subroutine

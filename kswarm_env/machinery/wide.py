@@ -1,23 +1,23 @@
-"""Wide values: eight numbers of one type that take each operation together. For compiled code only.
+"""Wide values: eight numbers of one type that take each operation together (SIMD). For compiled code only.
 
-Where `lanes` holds x, y and z of one thing, a wide value holds the x of eight things. Operators work as on NumPy
-arrays, so most small functions of numbers take wide values unchanged. LLVM splits them to fit the processor's
-registers, and each lane is rounded exactly as a plain number would be. `wide_arrays` moves them to and from arrays.
+Operators work as on NumPy arrays, so small functions of numbers take wide values unchanged. LLVM splits them to fit the
+processor's registers, and each lane is rounded exactly as a plain number would be. `wide_arrays` moves them to and from
+arrays. Only `core.search` and `draws` need them.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from kswarm_env.machinery import plain
 from kswarm_env.machinery.jit import instruction
 
-WIDTH = plain.WIDTH
+WIDTH = 8
 Wide: TypeAlias = Any
 INT32 = ir.IntType(32)
 
@@ -37,15 +37,9 @@ class _WideModel(models.PrimitiveModel):
 MASK, FLOATS, INTEGERS = WideType(types.boolean), WideType(types.float64), WideType(types.int64)
 
 
-def emit_shuffle(builder: Any, a: Any, b: Any, lanes: Any) -> Any:
-    """Write the instruction that picks `lanes` from two registers laid end to end."""
-    return builder.shuffle_vector(a, b, ir.VectorType(INT32, len(lanes))(list(lanes)))
-
-
-def emit_spread(builder: Any, value: Any) -> Any:
-    """Write the instructions that put a value in every lane."""
+def _emit_spread(builder: Any, value: Any) -> Any:
     first = builder.insert_element(ir.VectorType(value.type, WIDTH)(None), value, INT32(0))
-    return emit_shuffle(builder, first, first, [0] * WIDTH)
+    return builder.shuffle_vector(first, first, ir.VectorType(INT32, WIDTH)(None))
 
 
 def _common(*kinds: Any) -> Any:
@@ -58,7 +52,7 @@ def _operands(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
     """Return the values, with each plain number cast to the type of the wide ones and put in every lane."""
     dtype = _common(*kinds).dtype
     return [
-        value if isinstance(kind, WideType) else emit_spread(builder, context.cast(builder, value, kind, dtype))
+        value if isinstance(kind, WideType) else _emit_spread(builder, context.cast(builder, value, kind, dtype))
         for kind, value in zip(kinds, values, strict=True)
     ]
 
@@ -68,7 +62,7 @@ def _define(function: Callable[..., Any], of_floats: str, of_signed: str, of_oth
 
     def method(*kinds: Any) -> str:
         dtype = _common(*kinds).dtype
-        return of_floats if dtype == types.float64 else of_signed if dtype in types.signed_domain else of_others
+        return of_floats if isinstance(dtype, types.Float) else of_signed if dtype in types.signed_domain else of_others
 
     @type_callable(function)
     def result_type(context: Any) -> Any:
@@ -96,29 +90,19 @@ _define(operator.eq, "fcmp_ordered", "icmp_signed", "icmp_unsigned", "==")
 _define(operator.ne, "fcmp_unordered", "icmp_signed", "icmp_unsigned", "!=")
 
 
-@type_callable(operator.getitem)
-def _lane_type(context: Any) -> Any:
-    return lambda a, lane: a.dtype if isinstance(a, WideType) and isinstance(lane, types.Integer) else None
-
-
-@lower_builtin(operator.getitem, WideType, types.Integer)
-def _lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.extract_element(*values)
-
-
-@instruction
+@instruction(lambda value: np.full(WIDTH, value))
 def spread(typing: Any, value: Any) -> Any:
     """Return a number in every lane."""
-    return WideType(value)(types.unliteral(value)), lambda context, builder, _, values: emit_spread(builder, values[0])
+    return WideType(value)(types.unliteral(value)), lambda context, builder, _, values: _emit_spread(builder, values[0])
 
 
-@instruction
+@instruction(lambda: np.arange(WIDTH))
 def lane_numbers(typing: Any) -> Any:
     """Return 0 to 7."""
     return INTEGERS(), lambda *_: ir.VectorType(ir.IntType(64), WIDTH)(list(range(WIDTH)))
 
 
-@instruction
+@instruction(np.where)
 def where(typing: Any, mask: Any, then: Any, otherwise: Any) -> Any:
     """Choose lane by lane. One of the two choices may be a plain number."""
 
@@ -128,26 +112,29 @@ def where(typing: Any, mask: Any, then: Any, otherwise: Any) -> Any:
     return _common(then, otherwise)(MASK, then, otherwise), emit
 
 
-@instruction
-def any_lane(typing: Any, mask: Any) -> Any:
-    """Say whether a mask holds in any lane."""
+@instruction(lambda value, to: value.astype(to))
+def widened(typing: Any, value: Any, to: Any) -> Any:
+    """Return whole numbers that are not negative in a longer type."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bits = builder.bitcast(values[0], ir.IntType(WIDTH))
-        return builder.icmp_unsigned("!=", bits, bits.type(0))
+        return builder.zext(values[0], context.get_value_type(signature.return_type))
 
-    return types.boolean(MASK), emit
+    return WideType(to.dtype)(value, to), emit
 
 
-@instruction
-def converted(typing: Any, value: Any, to: Any) -> Any:
-    """Return whole numbers that are not negative as `np.float64`, `np.int64` or `np.uint64`."""
+@instruction(lambda value: value.astype(float))
+def as_floats(typing: Any, value: Any) -> Any:
+    """Return 64-bit whole numbers from 0 to 2⁵³ as floats. Without AVX-512, LLVM would convert them one by one."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        convert = builder.uitofp if to.dtype == types.float64 else builder.zext
-        return convert(values[0], context.get_value_type(signature.return_type))
+        whole, floats = values[0].type, context.get_value_type(FLOATS)
+        # Each half becomes the lowest bits of a power of two, which is then taken away.
+        high = builder.or_(builder.lshr(values[0], whole(32)), builder.bitcast(floats(2.0**84), whole))
+        low = builder.or_(builder.and_(values[0], whole(2**32 - 1)), builder.bitcast(floats(2.0**52), whole))
+        high, low = builder.bitcast(high, floats), builder.bitcast(low, floats)
+        return builder.fadd(builder.fsub(high, floats(2.0**84 + 2.0**52)), low)
 
-    return (WideType(to.dtype)(value, to), emit) if isinstance(value.dtype, types.Integer) else None
+    return FLOATS(value), emit
 
 
 def _emit_call(builder: Any, name: str, value: Any) -> Any:
@@ -155,16 +142,11 @@ def _emit_call(builder: Any, name: str, value: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), [value])
 
 
-@type_callable(abs)
-def _magnitude_type(context: Any) -> Any:
-    return lambda value: FLOATS if value == FLOATS else None
+@instruction(np.abs)
+def magnitude(typing: Any, value: Any) -> Any:
+    return FLOATS(FLOATS), lambda context, builder, _, values: _emit_call(builder, "fabs", values[0])
 
 
-@lower_builtin(abs, WideType)
-def _magnitude(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return _emit_call(builder, "fabs", values[0])
-
-
-@instruction
+@instruction(np.sqrt)
 def square_root(typing: Any, value: Any) -> Any:
     return FLOATS(FLOATS), lambda context, builder, _, values: _emit_call(builder, "sqrt", values[0])

@@ -8,7 +8,8 @@ import numpy as np
 
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, unsigned
-from kswarm_env.machinery.lanes import Lanes, as_vector, lanes, load_lanes
+from kswarm_env.machinery.records import PADDED, filled, record
+from kswarm_env.machinery.vectors import add_scaled, load, scale
 
 _KNOTS = 2048
 
@@ -19,7 +20,7 @@ class Motion(NamedTuple):
     `home` has the `area_low` and `area_high` of the box that it keeps to.
     """
 
-    position: Callable[[Record, float, Record], Lanes]
+    position: Callable[[Record, float, Record], Vector]
     lap: float = 0.0  # the length of a closed curve of size 1
     height: float = 0.0  # how far a curve of size 1 leaves its own plane
     bounces: bool = False  # off the sides of the area
@@ -29,7 +30,7 @@ class Motion(NamedTuple):
 class Curve(NamedTuple):
     """A closed curve of size 1, as points at equal distances along it, so that it can be flown at constant speed."""
 
-    points: Array  # (_KNOTS + 1, 4), as lanes
+    points: Array  # (_KNOTS + 1,) records of a `position`
     lap: float
     height: float
 
@@ -40,25 +41,29 @@ def tabulate(shape: Callable[[Array], tuple[Array, Array, Array]]) -> Curve:
     points /= np.linalg.norm(points, axis=1).max()
     gone = np.concatenate([[0.0], np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()])
     even = np.linspace(0, gone[-1], _KNOTS + 1)
-    table = np.stack([np.interp(even, gone, axis) for axis in points.T] + [0 * even], axis=1)
-    return Curve(table, float(gone[-1]), float(np.abs(table[:, 2]).max()))
+    table = np.stack([np.interp(even, gone, axis) for axis in points.T], axis=1)
+    return Curve(
+        filled(record(position=PADDED), len(table), {"position": np.pad(table, [(0, 0), (0, 1)])}),
+        float(gone[-1]),
+        float(np.abs(table[:, 2]).max()),
+    )
 
 
 @inline
-def placed(obstacle: Record, point: Vector) -> Lanes:
+def placed(obstacle: Record, point: Vector) -> Vector:
     """Return a point of a curve of size 1, scaled, turned and moved to where the obstacle's curve is."""
-    x, y, z = as_vector(lanes(*point) * obstacle.size)
-    level = load_lanes(obstacle.center) + load_lanes(obstacle.axes[0]) * x + load_lanes(obstacle.axes[1]) * y
-    return level if point[2] == 0.0 else level + load_lanes(obstacle.axes[2]) * z
+    x, y, z = scale(point, obstacle.size)
+    level = add_scaled(add_scaled(load(obstacle.center), load(obstacle.axes[0]), x), load(obstacle.axes[1]), y)
+    return level if point[2] == 0.0 else add_scaled(level, load(obstacle.axes[2]), z)
 
 
 @inline
-def along(points: Array, lap: float, obstacle: Record, metres: float) -> Lanes:
+def along(points: Array, lap: float, obstacle: Record, metres: float) -> Vector:
     """Return the obstacle's position on a tabulated curve."""
     laps = obstacle.phase / math.tau + metres / (lap * obstacle.size)
     knots = (laps - np.floor(laps)) * _KNOTS
     knot = min(np.floor(knots), _KNOTS - 1.0)
     index, share = unsigned(knot), knots - knot
     return placed(
-        obstacle, as_vector(load_lanes(points[index]) * (1.0 - share) + load_lanes(points[index + 1]) * share)
+        obstacle, add_scaled(scale(load(points[index].position), 1.0 - share), load(points[index + 1].position), share)
     )

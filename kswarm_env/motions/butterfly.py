@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from kswarm_env.machinery.arrays import Array, Record
+from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline
-from kswarm_env.machinery.lanes import Lanes
 from kswarm_env.motions.base import Motion, along, tabulate
 
 
@@ -17,7 +16,7 @@ _POINTS, _LAP, _HEIGHT = tabulate(_shape)
 
 
 @inline
-def on_butterfly(obstacle: Record, metres: float, home: Record) -> Lanes:
+def on_butterfly(obstacle: Record, metres: float, home: Record) -> Vector:
     return along(_POINTS, _LAP, obstacle, metres)
 
 

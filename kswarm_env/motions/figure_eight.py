@@ -2,16 +2,15 @@
 
 import numpy as np
 
-from kswarm_env.machinery.arrays import Record
+from kswarm_env.machinery.arrays import Record, Vector
 from kswarm_env.machinery.jit import inline
-from kswarm_env.machinery.lanes import Lanes
 from kswarm_env.motions.base import Motion, along, tabulate
 
 _POINTS, _LAP, _ = tabulate(lambda angle: (np.sin(angle), np.sin(2 * angle) / 2, 0 * angle))
 
 
 @inline
-def on_figure_eight(obstacle: Record, metres: float, home: Record) -> Lanes:
+def on_figure_eight(obstacle: Record, metres: float, home: Record) -> Vector:
     return along(_POINTS, _LAP, obstacle, metres)
 
 

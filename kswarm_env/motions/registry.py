@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 
-from kswarm_env.machinery.arrays import Record
+from kswarm_env.machinery.arrays import Record, Vector
 from kswarm_env.machinery.jit import inline
-from kswarm_env.machinery.lanes import Lanes
 from kswarm_env.motions.base import Motion
 from kswarm_env.motions.butterfly import BUTTERFLY
 from kswarm_env.motions.circle import CIRCLE
@@ -21,14 +20,14 @@ MOTIONS: dict[str, Motion] = {
 }
 
 
-def _dispatch(index: int) -> Callable[[Record, float, Record], Lanes]:
+def _dispatch(index: int) -> Callable[[Record, float, Record], Vector]:
     """Return a chain of `if`s over the motions from `index` on: compiled code cannot index a list of functions."""
     own = list(MOTIONS.values())[index].position
     if index == len(MOTIONS) - 1:
         return own
     later = _dispatch(index + 1)
 
-    def position(obstacle: Record, metres: float, home: Record) -> Lanes:
+    def position(obstacle: Record, metres: float, home: Record) -> Vector:
         return own(obstacle, metres, home) if obstacle.motion == index else later(obstacle, metres, home)
 
     position.__qualname__ += f"_{index}"

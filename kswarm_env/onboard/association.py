@@ -1,8 +1,8 @@
-"""Decides which contact slot each detection belongs in: by its id, or else by where it is."""
+"""Decides which track each detection belongs to: by its id, or else by where it is."""
 
 import numpy as np
 
-from kswarm_env.core.state import NOBODY, State
+from kswarm_env.core.state import NEVER, NOBODY, State
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.onboard.readings import Detections
 
@@ -29,18 +29,18 @@ def match(expected: Array, gates: Array, positions: Array) -> Array:
 
 
 class Association:
-    """Hands out the K contact slots of one UAV of a `state` with one world."""
+    """Hands out the K track slots of one UAV of a `state` with one world."""
 
     def __init__(self, state: State, uav: int) -> None:
         self._state, self._uav, self._rules = state, uav, state.rules[0]
-        self._shown_ids, self._steps = state.contact_ids[0, uav], state.contact_steps[0, uav]
+        self._shown_ids, self._steps = state.track_ids[0, uav], state.track_steps[0, uav]
         self._given_ids = np.full(len(self._steps), NOBODY, np.int64)
-        self._count = 0  # of contacts so far; a policy tells by these numbers that a slot follows another obstacle
+        self._count = 0  # of tracks so far; a policy tells by these numbers that a slot follows another obstacle
 
-    def assign(self, detections: Detections, fleet: Array, heard: Array, now: int) -> tuple[Detections, Array, Array]:
-        """Return the nearest K obstacles among the detections, their slots, and the steps since each was measured.
+    def assign(self, detections: Detections, fleet: Array, heard: Array, now: int) -> tuple[Detections, Array]:
+        """Return the nearest K obstacles among the detections, and their slots.
 
-        `fleet` (N,) has the `NEWS` of all UAVs, this one too; those marked in `heard` are no obstacles.
+        `fleet` (N,) has the `BELIEF` of all UAVs, this one too; those marked in `heard` are no obstacles.
         """
         room, distances = len(self._steps), np.linalg.norm(detections.positions - fleet["pose"][self._uav, :3], axis=1)
         nearest = np.argsort(distances, kind="stable")
@@ -55,30 +55,33 @@ class Association:
             slots[nameless] = self._by_position(detections.positions[nameless], free, fleet, heard, now)
         obstacles = np.flatnonzero(slots < room)[:room]
         detections, slots = detections.only(obstacles), slots[obstacles]
-        return detections, slots, self._occupy(slots, detections.ids, now)
+        return detections, self._occupy(slots, detections.ids, now)
 
     def _by_position(self, positions: Array, free: Array, fleet: Array, heard: Array, now: int) -> Array:
         """Return for each position one of the `free` (K,) slots, or K for a UAV, or -1."""
-        rules, airframes, contacts = self._rules, self._state.airframes, self._state.contacts[0, self._uav][free]
+        rules, airframes, tracks = self._rules, self._state.airframes, self._state.tracks[0, self._uav][free]
         uavs, here = fleet[heard], fleet["pose"][self._uav, :3]
         elapsed = rules["dt"] * np.concatenate([now - self._steps[free], uavs["age"] - rules["delay"]])
-        known = np.concatenate([contacts["position"][:, :3], uavs["pose"][:, :3]])
-        expected = known + np.concatenate([contacts["velocity"], uavs["velocity"]])[:, :3] * elapsed[:, None]
-        speeds = np.where(contacts["samples"] > 1, _SWERVE, _UNKNOWN_SPEED) * airframes["speed"].max()
+        known = np.concatenate([tracks["position"], uavs["pose"][:, :3]])
+        expected = known + np.concatenate([tracks["velocity"], uavs["velocity"]]) * elapsed[:, None]
+        speeds = np.where(tracks["samples"] > 1, _SWERVE, _UNKNOWN_SPEED) * airframes["speed"].max()
         strayed = np.concatenate([speeds, _SWERVE * airframes["speed"][heard]]) * np.abs(elapsed)
         noise = rules["noise"] + rules["noise_per_metre"] * np.linalg.norm(expected - here, axis=1)
-        sizes = np.concatenate([np.full(len(contacts), airframes["radius"][self._uav]), airframes["radius"][heard]])
+        sizes = np.concatenate([np.full(len(tracks), airframes["radius"][self._uav]), airframes["radius"][heard]])
         meanings = np.concatenate([np.flatnonzero(free), np.full(len(uavs), len(free)), [NOBODY]])
         return meanings[match(expected, sizes + _SIGMAS * noise + strayed, positions)]
 
     def _occupy(self, slots: Array, ids: Array, now: int) -> Array:
-        """Fill in the stalest slots where `slots` has none, and return the steps since each followed its obstacle."""
-        ages = np.where(slots >= 0, now - self._steps[slots], self._rules["memory"] + 1)
-        self._steps[slots[slots >= 0]] = now
+        """Return the `slots`, with the stalest ones emptied and filled in where there is none."""
+        steps = self._steps.copy()
+        steps[slots[slots >= 0]] = now
         # Where it can, an obstacle takes the slot of its number, as in the simulator, so that sums round alike.
         for row in sorted(np.flatnonzero(slots < 0), key=lambda row: ids[row]):
-            own = 0 <= ids[row] < len(self._steps) and self._shown_ids[ids[row]] == NOBODY
-            slot = slots[row] = ids[row] if own else self._steps.argmin()
-            self._steps[slot], self._given_ids[slot], self._shown_ids[slot] = now, ids[row], self._count
+            own = 0 <= ids[row] < len(steps) and self._shown_ids[ids[row]] == NOBODY
+            slot = slots[row] = ids[row] if own else steps.argmin()
+            steps[slot] = now
+            self._steps[slot] = NEVER
+            self._given_ids[slot] = ids[row]
+            self._shown_ids[slot] = self._count
             self._count = (self._count + 1) % 2**31
-        return ages
+        return slots

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kswarm_env.core.state import NEWS
+from kswarm_env.core.state import BELIEF
 from kswarm_env.core.vehicles.kinematics import HOVER
 from kswarm_env.errors import ExtensionError, KSwarmError, PolicyError
 from kswarm_env.inputs.limits import MAX_SEED, check_whole
@@ -118,7 +118,7 @@ class Onboard:
         self._belief.forget()
         self._pilot = Pilot(self._given, self._belief, [self.uav])
         self.policy = self._pilot.policy
-        self._own, self._mode = np.zeros(1, NEWS), HOVER  # the state at `_step`, and the mode chosen then
+        self._own, self._mode = np.zeros(1, BELIEF), HOVER  # the state at `_step`, and the mode chosen then
         self._pending = [HOVER] * self._lead  # chosen earlier, but not yet flown
         self._step, self._located, self._last = -1, False, _hover("")
         self._set_clock(start)
@@ -128,10 +128,10 @@ class Onboard:
 
     def announce(self, time: float, pose: Any, velocity: Any = (0.0, 0.0, 0.0)) -> Array:
         """Return a message that says only where the UAV is. Send it before the first tick, for the others' first."""
-        news, time = np.zeros(1, NEWS), float(numbers("time", time))
-        news["pose"], news["velocity"][0, :3] = read_motion(pose, velocity, self._planar)
-        sound = math.isfinite(time) and is_sound(news["pose"][0]) and is_sound(news["velocity"][0])
-        return write_message(self.uav, time, news[0], UNDECIDED) if sound else np.zeros(0)
+        states, time = np.zeros(1, BELIEF), float(numbers("time", time))
+        states["pose"], states["velocity"] = read_motion(pose, velocity, self._planar)
+        sound = math.isfinite(time) and is_sound(states["pose"][0]) and is_sound(states["velocity"][0])
+        return write_message(self.uav, time, states[0], UNDECIDED) if sound else np.zeros(0)
 
     def tick(
         self,
@@ -238,7 +238,7 @@ class Onboard:
     def _ahead(self) -> Array:
         """Return the own state at the time when this step's mode takes effect."""
         own = self._own.copy()
-        for mode in self._pending:
+        for mode in self._pending or [UNDECIDED]:
             carry(own, np.array([mode]), self._airframe)
         return own
 
@@ -263,7 +263,7 @@ class Onboard:
             return f"the pose is {outside:.3g} m outside the arena"
         virtual = slice(3, 5 if has_yaw else 6)  # the angles that only the model has
         pose[virtual] = self._own["pose"][0, virtual]
-        self._own["pose"], self._own["velocity"][0, :3], self._located = pose, velocity, True
+        self._own["pose"], self._own["velocity"], self._located = pose, velocity, True
         return ""
 
     def _lacking(self, goal: Array, ranges: Array | None) -> str:
@@ -275,7 +275,7 @@ class Onboard:
 
     def _decide(self, seen: Detections) -> Array:
         """Set the mode, and return what the policy has to tell the others."""
-        fleet, heard = self._inbox.news(self._step)
+        fleet, heard = self._inbox.states(self._step)
         fleet[self.uav], heard[self.uav] = self._ahead()[0], True
         self._belief.update(self._step, fleet, heard, seen)
         mode = int(self._pilot.actions()[0, self.uav])

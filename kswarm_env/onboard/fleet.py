@@ -48,7 +48,7 @@ class Fleet:
                 seen = {"detections": view.measurements[own], "radii": view.obstacle_radii[own]}
                 seen = seen | {"ids": view.obstacle_ids[own]} if self._ids else self._nameless(world, uav, **seen)
                 commands[own] = onboard.tick(
-                    time, poses[own], view.velocities[own], view.goals[own], messages=sent, **seen
+                    time, poses[own], worlds.state.velocities[own], view.goals[own], messages=sent, **seen
                 )
                 sent[uav] = commands[own].message
         return commands
@@ -59,8 +59,6 @@ class Fleet:
         distances = np.linalg.norm(uavs - uavs[uav], axis=1, keepdims=True)
         uavs = uavs + random.normal(size=uavs.shape) * (sensing.noise + sensing.noise_per_metre * distances)
         detections = np.concatenate([detections, np.where(distances <= sensing.range, uavs, np.nan)])
-        radii, order = (
-            np.concatenate([radii, self._worlds.state.airframes["radius"]]),
-            random.permutation(len(detections)),
-        )
+        radii = np.concatenate([radii, self._worlds.state.airframes["radius"]])
+        order = random.permutation(len(detections))
         return {"detections": detections[order], "radii": radii[order]}

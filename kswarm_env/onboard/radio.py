@@ -1,18 +1,20 @@
-"""The messages between UAVs, and the latest word of each member of the fleet."""
+"""The messages between UAVs, and the latest of each member of the fleet."""
 
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from kswarm_env.core.perception.link import LINK_MEMORY
-from kswarm_env.core.perception.view import Briefing
-from kswarm_env.core.state import NEVER, NEWS
-from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS, advance, body_at
+from kswarm_env.core.briefing import Briefing
+from kswarm_env.core.perception.link import message_memory
+from kswarm_env.core.state import BELIEF, NEVER
+from kswarm_env.core.vehicles.body import body_at, store_body
+from kswarm_env.core.vehicles.frames import wrap_angle
+from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS, advance
 from kswarm_env.errors import KSwarmError
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import kernel
-from kswarm_env.machinery.vectors import ZERO, load, store
+from kswarm_env.machinery.vectors import ZERO, load
 from kswarm_env.onboard.readings import is_sound, numbers
 from kswarm_env.policies.base import Policy
 
@@ -24,9 +26,9 @@ _FORMAT, _SENDER, _STAMP, _POSE, _VELOCITY, _LAST_MODE, _MODE = 0, 1, 2, slice(3
 _HEADER = 14
 
 
-def write_message(sender: int, stamp: float, news: Any, mode: int, plan: Any = ()) -> Array:
-    """Return the message of a UAV whose state is the `NEWS` record, and that is about to fly `mode`."""
-    state = [*news["pose"], *news["velocity"][:3], news["action"]]
+def write_message(sender: int, stamp: float, states: Any, mode: int, plan: Any = ()) -> Array:
+    """Return the message of a UAV whose state is the `BELIEF` record, and that is about to fly `mode`."""
+    state = [*states["pose"], *states["velocity"], states["action"]]
     return np.array([MESSAGE_FORMAT, sender, stamp, *state, mode, *plan], float)
 
 
@@ -47,15 +49,14 @@ def read_messages(given: Iterable[Any] | None) -> list[Array]:
 
 
 @kernel
-def carry(news: Array, modes: Array, airframes: Array) -> None:
-    """Take each of the `NEWS` records one step on by its mode, unless that is `UNDECIDED`."""
-    for index, known in enumerate(news):
+def carry(states: Array, modes: Array, airframes: Array) -> None:
+    """Work out the rotations of `BELIEF` records, and take each one step on by its mode, unless that is `UNDECIDED`."""
+    for index, known in enumerate(states):
+        known.pose[5] = wrap_angle(known.pose[5])
+        body = body_at(known.pose, load(known.velocity))
         if modes[index] != UNDECIDED:
-            after = advance(body_at(known.pose, load(known.velocity)), modes[index], airframes[index], ZERO)
-            store(known.pose, after.position)
-            known.pose[3], known.pose[4], known.pose[5] = after.attitude
-            store(known.velocity, after.velocity)
-            known.action = modes[index]
+            body, known.action = advance(body, modes[index], airframes[index], ZERO), modes[index]
+        store_body(known, body)
 
 
 class Inbox:
@@ -63,8 +64,8 @@ class Inbox:
 
     def __init__(self, briefing: Briefing, uav: int, start: float) -> None:
         self._briefing, self._uav, self._start = briefing, uav, start
-        self._memory = round((briefing.link.delay + LINK_MEMORY) / briefing.airframe.dt)
-        self._news = np.zeros(briefing.num_uavs, NEWS)
+        self._memory = message_memory(briefing.link.delay, briefing.airframe.dt)
+        self._states = np.zeros(briefing.num_uavs, BELIEF)
         self._steps, self._modes = np.full(briefing.num_uavs, NEVER), np.full(briefing.num_uavs, UNDECIDED)
 
     def receive(self, messages: list[Array], now: int, policy: Policy) -> list[str]:
@@ -85,8 +86,8 @@ class Inbox:
         sender, last, mode = message[[_SENDER, _LAST_MODE, _MODE]].tolist()
         if message[_FORMAT] != MESSAGE_FORMAT:
             return f"has the format {message[_FORMAT]:g}, not {MESSAGE_FORMAT}"
-        if not (sender.is_integer() and 0 <= sender < len(self._news)):
-            return f"is not from this fleet of {len(self._news)}"
+        if not (sender.is_integer() and 0 <= sender < len(self._states)):
+            return f"is not from this fleet of {len(self._states)}"
         known_modes = last in range(NUM_ACTIONS) and mode in range(UNDECIDED, NUM_ACTIONS)
         if not (known_modes and is_sound(message[_POSE.start :]) and np.isfinite(message[_STAMP])):
             return "is garbled"
@@ -97,18 +98,19 @@ class Inbox:
     def _file(self, message: Array, step: int, policy: Policy) -> None:
         sender, mode = int(message[_SENDER]), int(message[_MODE])
         if sender != self._uav and (step, mode != UNDECIDED) > (self._steps[sender], self._modes[sender] != UNDECIDED):
-            self._news[sender] = message[_POSE], [*message[_VELOCITY], 0.0], message[_LAST_MODE], 0
+            known = self._states[sender]
+            known["pose"], known["velocity"], known["action"] = message[_POSE], message[_VELOCITY], message[_LAST_MODE]
             self._steps[sender], self._modes[sender] = step, mode
             policy.hear(0, sender, step, message[_HEADER:])
 
-    def news(self, now: int) -> tuple[Array, Array]:
-        """Return a `NEWS` record for each of the fleet, and which of them (N,) count.
+    def states(self, now: int) -> tuple[Array, Array]:
+        """Return a `BELIEF` record for each of the fleet, and which of them (N,) count.
 
         A message says which mode its sender flew next, so it tells of the step after its own.
         """
-        news, ages = self._news.copy(), now - self._steps
+        states, ages = self._states.copy(), now - self._steps
         heard = ages <= self._memory
         modes = np.where(heard & (ages > 0), self._modes, UNDECIDED)
-        carry(news, modes, self._briefing.airframes)
-        news["age"] = np.maximum(ages - (modes != UNDECIDED), 0) * heard
-        return news, heard
+        carry(states, modes, self._briefing.airframes)
+        states["age"] = np.maximum(ages - (modes != UNDECIDED), 0) * heard
+        return states, heard

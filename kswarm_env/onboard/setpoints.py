@@ -4,11 +4,13 @@ No quadrotor holds a roll or a pitch at rest. So the model's are virtual: they t
 while the machine stays level and follows only the model's yaw.
 """
 
+from kswarm_env.core.vehicles.body import body_of
+from kswarm_env.core.vehicles.frames import body_to_world, in_body_frame, wrap_angle
 from kswarm_env.core.vehicles.inertia import resting_point
-from kswarm_env.core.vehicles.kinematics import advance, body_at, body_to_world, in_body_frame, mode_input, wrap_angle
+from kswarm_env.core.vehicles.kinematics import advance, mode_input
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, kernel
-from kswarm_env.machinery.vectors import ZERO, clamp, length, load, scale, store
+from kswarm_env.machinery.vectors import ZERO, clamp, length, scale, store
 
 
 @inline
@@ -19,10 +21,10 @@ def _fenced(speed: float, rest: Vector, axis: int, airframe: Record) -> float:
 
 
 @kernel
-def write_setpoint(news: Array, mode: int, airframes: Array, velocity: Array) -> float:
+def write_setpoint(states: Array, mode: int, airframes: Array, velocity: Array) -> float:
     """Write a mode's `velocity` (3,) in the level body frame, and return its yaw rate. The arrays have one UAV."""
-    own, airframe = news[0], airframes[0]
-    body, (axis, sign) = body_at(own.pose, load(own.velocity)), mode_input(mode)
+    own, airframe = states[0], airframes[0]
+    body, (axis, sign) = body_of(own), mode_input(mode)
     x, y, z = scale(body.axes[axis], sign * airframe.speed) if axis < 3 else ZERO
     rest = resting_point(body.position, body.velocity, airframe)  # the simulator's outer walls are not really there
     inside = _fenced(x, rest, 0, airframe), _fenced(y, rest, 1, airframe), _fenced(z, rest, 2, airframe)

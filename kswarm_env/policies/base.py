@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kswarm_env.core.briefing import Briefing
 from kswarm_env.core.observing.layout import Layout
-from kswarm_env.core.perception.view import Briefing, View
+from kswarm_env.core.perception.view import View
 from kswarm_env.core.vehicles.actions import checked_actions
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.errors import PolicyError

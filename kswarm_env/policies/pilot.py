@@ -80,9 +80,10 @@ class Pilot:
         worlds, last = self.worlds, self._last
         if last is None or last.observations is not worlds.observations:
             actions = self._ask(np.ones(worlds.num_worlds, bool))
-        else:
-            restarted = last.episodes_begun != worlds.episodes_begun
+        elif (restarted := last.episodes_begun != worlds.episodes_begun).any():
             actions = np.where(restarted[:, None], self._ask(restarted), last.actions)
+        else:
+            actions = last.actions
         self._last = _Answer(worlds.observations, worlds.episodes_begun.copy(), actions)
         return actions.copy()
 

@@ -7,7 +7,7 @@ from importlib.metadata import EntryPoint
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from kswarm_env.core.perception.view import Briefing
+from kswarm_env.core.briefing import Briefing
 from kswarm_env.errors import KSwarmError, PolicyError, unknown
 from kswarm_env.inputs.plugins import construct, import_attribute, is_reference, registered
 from kswarm_env.inputs.settings import parse_spec

@@ -55,8 +55,8 @@ def uav_distances_figure(episode: Episode, encounters: Encounters) -> Figure | N
         curve = _distances(episode.poses[:, one, :3] - episode.poses[:, other, :3])
         axes.plot(times, curve, color=colour, lw=1.2, label=f"UAVs {one} and {other}")
     radii = np.sort(episode.radii)
-    contact = np.array([radii[:2].sum(), radii[-2:].sum()])
-    _mark(axes, times, nearest.distance.min(axis=1), nearest.touching.max(axis=1), contact)
+    limits = np.array([radii[:2].sum(), radii[-2:].sum()])
+    _mark(axes, times, nearest.distance.min(axis=1), nearest.touching.max(axis=1), limits)
     total = count * (count - 1) // 2
     share = f": {len(pairs)} close pairs of {total:,}" if total > len(pairs) else ""
     axes.set_title(f"Distances between UAVs{share}", loc="left")
@@ -105,9 +105,9 @@ def _closest_pairs(nearest: Nearest) -> list[tuple[int, int]]:
     return list(dict.fromkeys((min(uav, partners[uav]), max(uav, partners[uav])) for uav in order))[:_MAX_PAIRS]
 
 
-def _mark(axes: Axes, times: Array, distances: Array, touching: Array, contact: Array) -> None:
-    """Draw the safety line, the collisions and the minimum. `contact` holds the distances at which bodies touch."""
-    low, high, step = contact.min(), contact.max(), distances.argmin()
+def _mark(axes: Axes, times: Array, distances: Array, touching: Array, limits: Array) -> None:
+    """Draw the safety line, the collisions and the minimum. `limits` holds the distances at which bodies touch."""
+    low, high, step = limits.min(), limits.max(), distances.argmin()
     span = f"{low:.4g} m" if low == high else f"{low:.3g} to {high:.3g} m, by radius"
     axes.axhline(high, color=style.COLLISION, ls="--", lw=1, label=f"safety line, {span}")
     if low < high:

@@ -72,7 +72,7 @@ class LiveRenderer:
             reached=uavs["arrival_step"] != NEVER,
             collided=uavs["hit_obstacle"] | uavs["hit_uav"] | uavs["hit_wall"],
             touching=uavs["touching"],
-            walls=worlds.atlas.boxes[world] if worlds.atlas else None,
+            walls=worlds.wall_map.boxes[world] if worlds.wall_map else None,
             uav_radii=state.airframes["radius"],
             ground=state.airframes["ground"],
         )

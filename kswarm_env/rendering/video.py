@@ -44,7 +44,7 @@ def write_video(
     path.parent.mkdir(parents=True, exist_ok=True)
     frames = _frames(recording, encounters or find_encounters(recording.episode), on_progress)
     with replacing(path) as draft:
-        (_encode_gif if path.suffix.lower() == ".gif" else _encode_mp4)(frames, draft)
+        (encode_gif if path.suffix.lower() == ".gif" else _encode_mp4)(frames, draft)
 
 
 def _frames(
@@ -90,10 +90,11 @@ def _palette() -> Image.Image:
     return palette
 
 
-def _encode_gif(frames: Iterator[Image.Image], path: Path) -> None:
-    palette = _palette()
+def encode_gif(frames: Iterator[Image.Image], path: Path, seconds_each: float = 1 / FRAME_RATE) -> None:
+    """Write the frames of a painter, and hold the last."""
+    palette, each = _palette(), max(20, round(1000 * seconds_each))  # viewers slow down quicker ones
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
-    durations = [1000 // FRAME_RATE] * len(rest) + [1000 * _LAST_FRAME_HELD // FRAME_RATE]
+    durations = [each] * len(rest) + [1000 * _LAST_FRAME_HELD // FRAME_RATE]
     first.save(path, "GIF", save_all=True, append_images=rest, duration=durations, loop=0, optimize=True)
 
 

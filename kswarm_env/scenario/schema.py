@@ -91,6 +91,12 @@ class Scenario(Settings):
         """The number of steps after which an episode is truncated."""
         return max(1, self.steps_in(self.time_limit))
 
+    def bare(self, rewards: bool = False) -> Self:
+        """Return it with the raw observation, no blocks and, unless `rewards` is set, no extra reward terms."""
+        return self.model_copy(
+            update={"observation": "raw", "observe": ()} | ({} if rewards else {"extra_rewards": ()})
+        )
+
     def steps_in(self, seconds: float) -> int:
         """Return the number of whole steps that cover a time."""
         return math.ceil(seconds / self.dt - 1e-6)

@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 
 from kswarm_env.errors import KSwarmError, import_extra
 from kswarm_env.shards.jobs import ATTEMPTS, Failure, Job, lost
-from kswarm_env.shards.parcels import Declined, checked, pack, perform_packed
+from kswarm_env.shards.serialisation import Declined, checked, pack, perform_packed
 from kswarm_env.shards.sources import Sources, digest, find_sources, installed_code
 
 _CONNECT_SECONDS = 10.0
@@ -38,7 +38,7 @@ class Cluster:
                 raise KSwarmError(f"cannot join the Ray cluster at {address}: {error}") from None
         # Ray's own retries would not do: unless there are none, those of a task killed for memory have no limit.
         self._remote = self._ray.remote(num_cpus=1, max_retries=0)(_perform_remotely)
-        self._parcels: dict[tuple[int, str], tuple[Job, Any, list[str]]] = {}
+        self._prepared: dict[tuple[int, str], tuple[Job, Any, list[str]]] = {}
         self._run = secrets.token_hex(8)
 
     def run(self, jobs: Iterator[Job]) -> Iterator[tuple[Job, Any]]:
@@ -71,16 +71,16 @@ class Cluster:
 
     def _submit(self, job: Job) -> Any:
         pair = id(job.scenario), job.policy
-        if pair not in self._parcels:
+        if pair not in self._prepared:
             sources = find_sources(job.scenario, job.policy, self._include)
             moved, files = _move(job, sources)
             # The key keeps the scenario's id in use.
-            self._parcels[pair] = moved._replace(key=job.scenario), self._ray.put(files), sources.packages
-        moved, files, packages = self._parcels[pair]
-        parcel = pack(job, job._replace(scenario=moved.scenario, policy=moved.policy))
-        if isinstance(parcel, Declined):
-            return self._ray.put(parcel)
-        return self._remote.remote(self._run, parcel, files, packages, installed_code(packages))
+            self._prepared[pair] = moved._replace(key=job.scenario), self._ray.put(files), sources.packages
+        moved, files, packages = self._prepared[pair]
+        packed = pack(job, job._replace(scenario=moved.scenario, policy=moved.policy))
+        if isinstance(packed, Declined):
+            return self._ray.put(packed)
+        return self._remote.remote(self._run, packed, files, packages, installed_code(packages))
 
 
 def _check_reachable(address: str) -> None:
@@ -122,7 +122,7 @@ def _move(job: Job, sources: Sources) -> tuple[Job, dict[str, bytes]]:
     return job._replace(scenario=scenario.model_copy(update=changes), policy=moved(job.policy)), files
 
 
-def _perform_remotely(run: str, parcel: bytes, files: dict[str, bytes], packages: list[str], code: str) -> Any:
+def _perform_remotely(run: str, packed: bytes, files: dict[str, bytes], packages: list[str], code: str) -> Any:
     if run not in _homes:
         _leave_homes()
         _homes[run] = Path(tempfile.mkdtemp(prefix="kswarm-"))
@@ -138,7 +138,7 @@ def _perform_remotely(run: str, parcel: bytes, files: dict[str, bytes], packages
                 _forget(path.parts[0])  # another task of this worker may have imported a namesake
     if installed_code(packages) != code:
         return Failure(None, f"node {socket.gethostname()} has another version of kswarm or of the policy", "")
-    return perform_packed(parcel)
+    return perform_packed(packed)
 
 
 def _leave_homes() -> None:

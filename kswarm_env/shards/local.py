@@ -12,7 +12,7 @@ from typing import Any
 
 from kswarm_env.machinery.pipes import start_child
 from kswarm_env.shards.jobs import ATTEMPTS, Job, lost
-from kswarm_env.shards.parcels import Declined, pack
+from kswarm_env.shards.serialisation import Declined, pack
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _GLANCE = 0.2  # s; on Windows, Ctrl-C is noticed only between waits

@@ -11,7 +11,7 @@ from kswarm_env.inputs.limits import check_whole
 from kswarm_env.shards.cluster import Cluster
 from kswarm_env.shards.jobs import Job, perform
 from kswarm_env.shards.local import Processes
-from kswarm_env.shards.parcels import Declined
+from kswarm_env.shards.serialisation import Declined
 
 _START_UP_SECONDS = 2.0  # about what a worker takes to import kswarm and load its kernels
 _SMALL_UAV_STEPS = 50_000  # a job beyond this may take so long that other cores should not wait for it

@@ -19,7 +19,6 @@ from kswarm_env.core.observing.layout import Layout
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.plugins import import_attribute, is_reference, registered
 from kswarm_env.inputs.settings import parse_spec
-from kswarm_env.moved import find_moved_name
 from kswarm_env.policies.registry import read_checkpoint_policy
 from kswarm_env.scenario import Scenario
 from kswarm_env.shards.loaded import INSTALL_FOLDERS, OWN_PACKAGES, LoadedCode
@@ -27,8 +26,6 @@ from kswarm_env.shards.loaded import INSTALL_FOLDERS, OWN_PACKAGES, LoadedCode
 _GROUPS = ("kswarm.policies", "kswarm.blocks")
 _NEVER_FLOWN = ("kswarm_cli/", "kswarm_env/rendering/", "kswarm_env/report/")  # these only show results
 _TEXT_TEST_BYTES = 8000  # as for git, a file is text if it has no zero byte among these
-
-__getattr__ = functools.partial(find_moved_name, __name__)
 
 
 class Sources(NamedTuple):

@@ -3,7 +3,7 @@
 import sys
 
 from kswarm_env.machinery.pipes import take_over_pipes
-from kswarm_env.shards.parcels import perform_packed
+from kswarm_env.shards.serialisation import perform_packed
 
 
 def serve() -> None:

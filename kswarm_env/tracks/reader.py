@@ -16,7 +16,7 @@ from kswarm_env.tracks.exporters import with_exporter
 from kswarm_env.tracks.header import Table, find_table
 from kswarm_env.tracks.headerless import headerless_layout, with_ros_names
 from kswarm_env.tracks.layout import Layout
-from kswarm_env.tracks.mingling import check_not_chained, check_not_mingled
+from kswarm_env.tracks.missing_ids import check_not_chained, check_not_interleaved
 from kswarm_env.tracks.mocap.motive import is_motive, motive_table
 from kswarm_env.tracks.mocap.qualisys import is_qualisys, qualisys_table
 from kswarm_env.tracks.mocap.vicon import find_section, is_vicon, vicon_table
@@ -65,7 +65,7 @@ def _read_lines(path: Path, lines: Iterator[Line], options: TrackOptions) -> Rec
         stamps=to_seconds(samples, replace(layout, time_unit="ns") if reader.dated else layout, options, notes),
         positions=to_world(samples.positions, layout, options, notes),
     )
-    for check in (check_not_mingled, check_not_chained):
+    for check in (check_not_interleaved, check_not_chained):
         check(samples, layout, lambda numbers: _fetch(path, numbers, options))
     tracks = split_tracks(without_repeats(samples, notes), list(reader.ids), options.max_gap, notes)
     if not (options.length_unit or layout.length_units):

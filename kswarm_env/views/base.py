@@ -10,6 +10,7 @@ from kswarm_env.core.scoring.forfeit import warn_if_ramming_pays
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import KSwarmError
 from kswarm_env.scenario import Scenario, ScenarioLike, load_scenario
+from kswarm_env.views.curriculum import SwitchingWorlds, switching
 
 SETTABLE = ("scenario", "max_cycles")
 
@@ -17,7 +18,7 @@ SETTABLE = ("scenario", "max_cycles")
 class WorldsView:
     """A view of `worlds`."""
 
-    worlds: Worlds
+    worlds: SwitchingWorlds
     _shows_every_uav: ClassVar[bool] = True  # then their number is part of its spaces
     _default_observation: ClassVar[str] = "raw"  # for a scenario that names none
 
@@ -27,7 +28,7 @@ class WorldsView:
         return loaded if settled else load_scenario(loaded, observation=self._default_observation)
 
     def _look_at(self, worlds: Worlds) -> None:
-        self.worlds = worlds
+        self.worlds = switching(worlds)
         warn_if_ramming_pays(worlds.scenario, worlds.max_steps)
 
     @property

@@ -33,7 +33,7 @@ class BatchEnv(WorldsView):
     def _masks(self) -> dict[str, Array]:
         masks = self.worlds.open_actions()
         return {
-            "action_mask": (masks if masks.ndim == 3 else self.worlds.compact_masks).copy(),
+            "action_mask": (masks if masks.ndim == 3 else self.worlds.briefing.shared_mask).copy(),
             "action_masks": masks.copy(),
         }
 

@@ -7,6 +7,7 @@ import gymnasium
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import unknown
 from kswarm_env.machinery.arrays import Array
+from kswarm_env.views.base import WorldsView
 
 RENDER_MODES = ["human", "rgb_array"]
 
@@ -49,3 +50,19 @@ class Drawing:
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_renderer": None}
+
+
+class DrawnView(WorldsView):
+    """A view that can draw its first world."""
+
+    def _draw_in(self, mode: str | None) -> None:
+        self.render_mode, self._drawing = mode, Drawing(self.worlds, mode)
+        self._follow_frame_rate()
+
+    def _follow_frame_rate(self) -> None:
+        rate = {"render_modes": RENDER_MODES, "render_fps": self._drawing.frames_per_second}
+        vars(self).setdefault("metadata", dict(getattr(self, "metadata", {}))).update(rate)
+
+    def render(self) -> Any:
+        """Return an image in `rgb_array` mode, or show it in `human` mode."""
+        return self._drawing.render()

@@ -17,8 +17,7 @@ from kswarm_env.policies.pilot import Pilot
 from kswarm_env.policies.registry import PolicyLike
 from kswarm_env.scenario import ScenarioLike
 from kswarm_env.views import spaces
-from kswarm_env.views.base import WorldsView
-from kswarm_env.views.drawing import RENDER_MODES, Drawing
+from kswarm_env.views.drawing import RENDER_MODES, DrawnView
 from kswarm_env.views.parallel import ENDED
 from kswarm_env.views.rows import one_for_all
 
@@ -56,7 +55,7 @@ class _Team:
         return {name: values[:, 0] for name, values in self.worlds.reward_terms().items()}
 
 
-class KSwarmEnv(WorldsView, gymnasium.Env):
+class KSwarmEnv(DrawnView, gymnasium.Env):
     """`KSwarm-v0`: the task of `KSwarmParallelEnv` as `uav_0` meets it.
 
     `teammates` names the others' policy. With `end_on_arrival`, the episode terminates when `uav_0` first arrives.
@@ -75,14 +74,13 @@ class KSwarmEnv(WorldsView, gymnasium.Env):
         **overrides: Any,
     ) -> None:
         self._look_at(Worlds(self._load(scenario, **overrides), 1, max_cycles))
-        self._team, self._drawing = _Team(self.worlds, teammates, end_on_arrival), Drawing(self.worlds, render_mode)
-        self.render_mode = render_mode
-        self.metadata = self.metadata | {"render_fps": self._drawing.frames_per_second}
+        self._team = _Team(self.worlds, teammates, end_on_arrival)
+        self._draw_in(render_mode)
         self.observation_space, self.action_space = spaces.observation_space(self.worlds.layout), spaces.action_space()
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
         self._reset_worlds(seed, options)
-        self.metadata["render_fps"] = self._drawing.frames_per_second
+        self._follow_frame_rate()
         super().reset(seed=None if seed is None else int(seed))
         return self._report()
 
@@ -114,14 +112,11 @@ class KSwarmEnv(WorldsView, gymnasium.Env):
         """Return the learner's weighted reward terms in the last step."""
         return {name: values.item() for name, values in self._team.reward_terms().items()}
 
-    def render(self) -> Any:
-        return self._drawing.render()
-
     def close(self) -> None:
         self._drawing.close()
 
 
-class KSwarmVectorEnv(WorldsView, VectorEnv):
+class KSwarmVectorEnv(DrawnView, VectorEnv):
     """`num_envs` of `KSwarmEnv` in one batch. One that has ended is reset by the next step, whose action it ignores."""
 
     _shows_every_uav = False
@@ -139,19 +134,14 @@ class KSwarmVectorEnv(WorldsView, VectorEnv):
         **overrides: Any,
     ) -> None:
         # Like Gymnasium's TimeLimit, it can only shorten an episode.
-        cap = (
-            MAX_STEPS
-            if max_episode_steps is None
-            else check_whole("max_episode_steps", max_episode_steps, 1, MAX_STEPS)
-        )
+        cap = MAX_STEPS if max_episode_steps is None else max_episode_steps
+        cap = check_whole("max_episode_steps", cap, 1, MAX_STEPS)
         self._look_at(Worlds(self._load(scenario, **overrides), num_envs, max_cycles, step_cap=cap))
-        self._team, self._drawing = _Team(self.worlds, teammates, end_on_arrival), Drawing(self.worlds, render_mode)
-        self.render_mode, self.num_envs = render_mode, self.worlds.num_worlds
-        self.metadata = self.metadata | {"render_fps": self._drawing.frames_per_second}
-        self.single_observation_space, self.single_action_space = (
-            spaces.observation_space(self.worlds.layout),
-            spaces.action_space(),
-        )
+        self._team = _Team(self.worlds, teammates, end_on_arrival)
+        self.num_envs = self.worlds.num_worlds
+        self._draw_in(render_mode)
+        self.single_observation_space = spaces.observation_space(self.worlds.layout)
+        self.single_action_space = spaces.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
@@ -176,7 +166,7 @@ class KSwarmVectorEnv(WorldsView, VectorEnv):
         return observations, rewards, clock["terminated"].copy(), clock["truncated"].copy(), infos
 
     def _report(self) -> tuple[Array, dict[str, Any]]:
-        self.metadata["render_fps"] = self._drawing.frames_per_second
+        self._follow_frame_rate()
         if self.render_mode == "human":
             self.render()
         infos = self._team.infos()

@@ -16,13 +16,13 @@ from kswarm_env.machinery.arrays import Array
 from kswarm_env.scenario import ScenarioLike
 from kswarm_env.views import spaces
 from kswarm_env.views.base import WorldsView
-from kswarm_env.views.drawing import RENDER_MODES, Drawing
+from kswarm_env.views.drawing import RENDER_MODES, DrawnView
 
 ENDED = "the episode has ended; call reset() before step()"
 _WHOLE = (int, np.int64)
 
 
-class KSwarmParallelEnv(WorldsView, ParallelEnv):
+class KSwarmParallelEnv(DrawnView, ParallelEnv):
     """Quadrotors, `uav_0`, `uav_1`, ..., fly to their goals among moving obstacles that they sense with noise.
 
     ## Actions
@@ -65,9 +65,7 @@ class KSwarmParallelEnv(WorldsView, ParallelEnv):
         **overrides: Any,
     ) -> None:
         self._look_at(Worlds(self._load(scenario, **overrides), 1, max_cycles))
-        self.render_mode = render_mode
-        self._drawing = Drawing(self.worlds, render_mode)
-        self.metadata = self.metadata | {"render_fps": self._drawing.frames_per_second}
+        self._draw_in(render_mode)
         self.possible_agents = [f"uav_{index}" for index in range(self.worlds.num_uavs)]
         self.agents: list[str] = []
         self.observation_spaces = dict.fromkeys(self.possible_agents, spaces.observation_space(self.worlds.layout))
@@ -85,7 +83,7 @@ class KSwarmParallelEnv(WorldsView, ParallelEnv):
         self._reset_worlds(seed, options)
         if self.worlds.briefing is not briefing:
             self.state_space = spaces.state_space(self.worlds)
-            self.metadata["render_fps"] = self._drawing.frames_per_second
+            self._follow_frame_rate()
         self.agents = self.possible_agents.copy()
         return self._report()
 
@@ -122,11 +120,9 @@ class KSwarmParallelEnv(WorldsView, ParallelEnv):
         if self.render_mode == "human":
             self.render()
         worlds = self.worlds
-        uavs, rows, masks = (
-            worlds.state.uavs[0],
-            worlds.observations_to_hand_out()[0],
-            worlds.open_actions().reshape(-1, NUM_ACTIONS).copy(),
-        )
+        uavs = worlds.state.uavs[0]
+        rows = worlds.observations_to_hand_out()[0]
+        masks = worlds.open_actions().reshape(-1, NUM_ACTIONS).copy()
         touching, success, clean = uavs["touching"].tolist(), uavs["success"].tolist(), uavs["clean_arrival"].tolist()
         observations, infos = {}, {}
         for index, agent in enumerate(self.possible_agents):
@@ -153,9 +149,6 @@ class KSwarmParallelEnv(WorldsView, ParallelEnv):
             agent: {name: float(values[0, index]) for name, values in terms.items()}
             for index, agent in enumerate(self.possible_agents)
         }
-
-    def render(self) -> Array | None:
-        return self._drawing.render()
 
     def close(self) -> None:
         self._drawing.close()

@@ -15,13 +15,13 @@ from kswarm_env.core.vehicles.actions import checked_actions
 from kswarm_env.errors import KSwarmError
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.scenario import Scenario
-from kswarm_env.views.base import SETTABLE, WorldsView, cannot_set
+from kswarm_env.views.base import SETTABLE, cannot_set
 from kswarm_env.views.batch import BatchEnv
-from kswarm_env.views.drawing import RENDER_MODES, Drawing
+from kswarm_env.views.drawing import DrawnView
 from kswarm_env.views.rows import CutInfo, checked_options, listed_rows, require_all
 
 
-class KSwarmVecEnv(WorldsView, VecEnv):
+class KSwarmVecEnv(DrawnView, VecEnv):
     """A `VecEnv` with a row per UAV: row w · N + i is UAV i of world w.
 
     Infos are empty, which is much faster, except for `cost` in a step with a collision, and at the end of an episode.
@@ -32,14 +32,14 @@ class KSwarmVecEnv(WorldsView, VecEnv):
 
     def __init__(self, batch: BatchEnv, stagger: bool = False, render_mode: str | None = None) -> None:
         self.batch, self.worlds = batch, batch.worlds
-        self.render_mode, self._drawing = render_mode, Drawing(batch.worlds, render_mode)
+        self._draw_in(render_mode)
         self._stagger, self._settable = stagger, set(SETTABLE)
         self._seed: list[int] | None = None
         self._actions: Array | None = None
         self._returns, self._costs = np.zeros(self.worlds.shape), np.zeros(self.worlds.shape)
         self._lengths = np.zeros(batch.num_worlds, int)
         super().__init__(self._returns.size, batch.single_observation_space, batch.single_action_space)
-        self.metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": self._drawing.frames_per_second}
+        self._follow_frame_rate()
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Make the next `reset` start episodes `seed`, `seed` + 1, ..., a world each."""
@@ -61,10 +61,9 @@ class KSwarmVecEnv(WorldsView, VecEnv):
 
     def _start_afresh(self, together: Array) -> None:
         """Follow the scenario, and stagger the worlds that begin `together`."""
-        self.metadata["render_fps"] = self._drawing.frames_per_second
+        self._follow_frame_rate()
         if self._stagger:
-            shares = np.arange(len(together), 0, -1) / len(together)
-            self.worlds.state.clock["limit"][together] = np.ceil(shares * self.worlds.max_steps)
+            self.worlds.stagger(together)
 
     def step_async(self, actions: Array) -> None:
         """Take an action for each row, or the (W, N) of a `Pilot`."""
@@ -114,7 +113,7 @@ class KSwarmVecEnv(WorldsView, VecEnv):
         """Return the bool mask (13,) that all rows share, or (rows, 13) if they differ."""
         if (masks := self.worlds.open_actions()).ndim == 3:
             return masks.reshape(self.num_envs, -1).astype(bool)
-        mask = self.worlds.compact_masks.astype(bool)
+        mask = self.worlds.briefing.shared_mask.astype(bool)
         return mask if mask.ndim == 1 else np.tile(mask, (self.batch.num_worlds, 1))
 
     def reward_terms(self) -> dict[str, Array]:

@@ -46,7 +46,7 @@ def global_state(worlds: Worlds) -> Array:
     center, unit = bounds.mean(axis=0), np.ptp(bounds, axis=0).max() / 2
     now, radii = worlds.obstacle_positions(), state.radii[..., None]
     present = ~np.isnan(now[..., :1])
-    velocities = (now - state.obstacles["previous"][..., :3]) / (scenario.dt * scenario.speed)
+    velocities = (now - state.obstacles["previous"]) / (scenario.dt * scenario.speed)
     uavs = (
         (state.poses[..., :3] - center) / unit,
         state.poses[..., 3:] / np.pi,

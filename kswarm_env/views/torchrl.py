@@ -18,12 +18,12 @@ from kswarm_env.machinery.arrays import Array
 from kswarm_env.scenario import Scenario, ScenarioLike
 from kswarm_env.views import spaces
 from kswarm_env.views.base import WorldsView
-from kswarm_env.views.drawing import Drawing
+from kswarm_env.views.drawing import DrawnView
 
 GROUP = "agents"
 
 
-class KSwarmTorchRLEnv(WorldsView, EnvBase):
+class KSwarmTorchRLEnv(DrawnView, EnvBase):
     """W worlds as one TorchRL environment of batch size (W,). The task is described in `KSwarmParallelEnv`.
 
     The group `agents`, (W, N), holds `observation`, `action_mask`, `action`, `reward`, and under `info`, `cost`,
@@ -36,7 +36,7 @@ class KSwarmTorchRLEnv(WorldsView, EnvBase):
     ) -> None:
         super().__init__(device=device, batch_size=(worlds.num_worlds,))
         self._look_at(worlds)
-        self.render_mode, self._drawing = render_mode, Drawing(worlds, render_mode)
+        self._draw_in(render_mode)
         self.group_map = {GROUP: [f"uav_{index}" for index in range(worlds.num_uavs)]}
         self._stagger = stagger
         self._seed: list[int] | None = None
@@ -118,8 +118,7 @@ class KSwarmTorchRLEnv(WorldsView, EnvBase):
             self._reset_worlds(seed, options)
             self._seed = None
             if self._stagger and (afresh or worlds.briefing is not briefing):
-                shares = np.arange(worlds.num_worlds, 0, -1) / worlds.num_worlds
-                worlds.state.clock["limit"] = np.ceil(shares * worlds.max_steps)
+                worlds.stagger(np.arange(worlds.num_worlds))
         elif seed is not None or options:
             raise KSwarmError("a seed or options need a reset of all worlds, but _reset marks only some")
         else:
@@ -156,10 +155,6 @@ class KSwarmTorchRLEnv(WorldsView, EnvBase):
     def reward_terms(self) -> dict[str, Array]:
         """Return the last step's weighted reward terms, each (W, N)."""
         return self.worlds.reward_terms()
-
-    def render(self) -> Array | None:
-        """Draw the first world."""
-        return self._drawing.render()
 
     def close(self, *, raise_if_closed: bool = True) -> None:
         self._drawing.close()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from enumeration import enumerate_sequences, random_problem, solver_for
 
-from kswarm_baselines.smpc.polytope import corner_ratio, facet_normals
+from kswarm_baselines.planning.polytope import corner_ratio, facet_normals
 
 
 @pytest.mark.parametrize("planar", [True, False])

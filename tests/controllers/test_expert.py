@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from support import metric, random_actions, staged, started
 
+from kswarm_baselines.planning.team import Turns
+from kswarm_baselines.planning.time_to_go import time_to_go
 from kswarm_baselines.smpc import distributed
-from kswarm_baselines.smpc.team import Turns
-from kswarm_baselines.time_to_go import time_to_go
 from kswarm_env import KSwarmError, Pilot, load_scenario
 from kswarm_env.core.blueprint import airframe_of
 from kswarm_env.evaluation.episode import record_episode

@@ -3,8 +3,10 @@ import pytest
 from scipy.spatial.transform import Rotation
 from support import random_actions, staged, started
 
-from kswarm_env.core.blueprint import airframe_of
-from kswarm_env.core.vehicles.kinematics import OUT_OF_PLANE, advance, body_at, body_to_world, euler_rates
+from kswarm_env.core.vehicles.airframes import airframe_of
+from kswarm_env.core.vehicles.body import body_at
+from kswarm_env.core.vehicles.frames import body_to_euler_rates, body_to_world
+from kswarm_env.core.vehicles.kinematics import OUT_OF_PLANE, advance
 from kswarm_env.machinery.trigonometry import sine_cosine
 
 ATTITUDES = np.random.default_rng(0).uniform([-1, -1, -np.pi], [1, 1, np.pi], (50, 3))
@@ -25,7 +27,7 @@ def test_euler_rates_are_those_of_a_small_body_rotation(axis):
     for attitude in ATTITUDES:
         turned = rotation(attitude) * Rotation.from_rotvec(1e-7 * np.eye(3)[axis - 3])
         rates = (turned.as_euler("ZYX")[::-1] - attitude) / 1e-7
-        np.testing.assert_allclose(euler_rates(tuple(attitude), axis), rates, atol=1e-5)
+        np.testing.assert_allclose(body_to_euler_rates(tuple(attitude))[axis - 3], rates, atol=1e-5)
 
 
 def test_sine_cosine_is_correct_to_rounding():

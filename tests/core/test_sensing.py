@@ -138,16 +138,6 @@ def test_a_world_that_has_ended_keeps_observing_the_same():
     np.testing.assert_array_equal(worlds.observations[::2], before[::2])
 
 
-def test_the_state_lists_first_the_slots_that_are_not_lost():
-    env = started("clutter", 4, sensing={"dropout": 0.7})
-    for actions in random_actions(30, 4, 8):
-        env.step(actions)
-    followed, live = env.worlds.state.followed, np.isfinite(view_of(env).obstacle_estimates[..., 0])
-    assert 0 < live.mean() < 1
-    for row in np.ndindex(4, 8):
-        assert followed[row].tolist() == [*np.flatnonzero(live[row]), *np.flatnonzero(~live[row])]
-
-
 def test_the_nearest_win_among_equally_near_obstacles_too():
     ring = [{"motion": "static", "center": center} for center in ([1, 0], [0, 1], [-1, 0], [0, -1], [0.6, 0])]
     env = started(staged([[0, 0]], obstacles=ring), sensing={"max_tracked": 3})

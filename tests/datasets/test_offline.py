@@ -11,7 +11,7 @@ import pytest
 from support import FIXTURES, ROOT, metric
 
 from kswarm_agents.datasets import collect, dataset_layout, read_team_episodes
-from kswarm_agents.mlp_files import save_mlp
+from kswarm_agents.files.mlp import save_mlp
 from kswarm_env import KSwarmError, parallel_env
 from kswarm_env.evaluation.flight import evaluate
 

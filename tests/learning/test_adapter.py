@@ -10,7 +10,7 @@ from support import started
 
 import kswarm_env
 from kswarm_agents.adapter import as_policy
-from kswarm_agents.checkpoints import load_policy
+from kswarm_agents.files.checkpoints import load_policy
 from kswarm_cli.main import main
 from kswarm_env import KSwarmError, Pilot
 from kswarm_env.benchmark import load_results

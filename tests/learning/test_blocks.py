@@ -8,9 +8,9 @@ import pytest
 from support import FIXTURES, metric, started
 
 import kswarm_env
-from kswarm_agents.checkpoints import load_policy, read_checkpoint
 from kswarm_agents.datasets import collect, dataset_layout, read_action_masks, read_demonstrations
-from kswarm_agents.forward import Network
+from kswarm_agents.files.checkpoints import load_policy, read_checkpoint
+from kswarm_agents.inference.forward import Network
 from kswarm_agents.training import train_bc, train_dagger, train_ppo
 from kswarm_cli.main import main
 from kswarm_env import KSwarmError, Pilot, load_scenario

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import FIXTURES, metric
 
-from kswarm_agents.checkpoints import load_policy, read_checkpoint, save_checkpoint
+from kswarm_agents.files.checkpoints import load_policy, read_checkpoint, save_checkpoint
 from kswarm_agents.pretrained import SHIPPED
 from kswarm_env import KSwarmError
 from kswarm_env.evaluation.flight import evaluate

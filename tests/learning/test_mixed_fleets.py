@@ -40,7 +40,7 @@ def test_a_dataset_keeps_each_flight_s_mask_and_draws_within_it(fleet, tmp_path,
 @pytest.mark.parametrize("train", [train_ppo, train_bc, train_dagger])
 def test_training_flies_no_masked_action(fleet, tmp_path, monkeypatch, train):
     flown, step = [], Worlds.step
-    monkeypatch.setattr(Worlds, "step", lambda worlds, actions: flown.append(actions) or step(worlds, actions))
+    monkeypatch.setattr(Worlds, "step", lambda worlds, *given: flown.append(given[0]) or step(worlds, *given))
     options = {} if train is train_ppo else {"expert": "dagger"}
     for steps in (384, 512):
         train(fleet, tmp_path, steps=steps, **TINY, **options)

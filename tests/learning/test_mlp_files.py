@@ -3,8 +3,8 @@ import shutil
 import numpy as np
 import pytest
 
-from kswarm_agents.archives import read_archive, write_archive
-from kswarm_agents.mlp_files import load_mlp, save_mlp
+from kswarm_agents.files.archives import read_archive, write_archive
+from kswarm_agents.files.mlp import load_mlp, save_mlp
 from kswarm_agents.pretrained import SHIPPED
 from kswarm_env import BatchEnv, KSwarmError, Layout
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from support import FIXTURES, staged, started
 
-from kswarm_agents import features
-from kswarm_agents.checkpoints import load_policy
-from kswarm_agents.forward import Network
+from kswarm_agents.files.checkpoints import load_policy
+from kswarm_agents.inference import features
+from kswarm_agents.inference.forward import Network
 from kswarm_env import ACTION_NAMES, OBSERVATION_LAYOUT, KSwarmError
 from kswarm_env.core.vehicles.kinematics import OUT_OF_PLANE
 

@@ -6,9 +6,9 @@ from support import FIXTURES, started
 
 import kswarm_env
 from kswarm_agents.adapter import as_policy
-from kswarm_agents.checkpoints import load_policy, read_checkpoint
 from kswarm_agents.datasets import collect, dataset_layout, read_demonstrations
-from kswarm_agents.mlp_files import load_mlp, save_mlp
+from kswarm_agents.files.checkpoints import load_policy, read_checkpoint
+from kswarm_agents.files.mlp import load_mlp, save_mlp
 from kswarm_agents.training import train_bc, train_ppo
 from kswarm_env import KSwarmError, Layout, Pilot
 
@@ -71,7 +71,7 @@ def test_our_trainer_takes_another_observation_and_flies_without_torch(central, 
 
 
 def test_a_network_that_is_given_a_new_block_starts_out_flying_as_it_did(torch, tmp_path):
-    from kswarm_agents.forward import Network
+    from kswarm_agents.inference.forward import Network
     from kswarm_agents.training.network import widened
 
     best = train_ppo(SMALL, tmp_path, observation="compact", observe="boxes", **BRIEFLY)

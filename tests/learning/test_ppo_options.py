@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from support import staged, started
 
-from kswarm_agents.checkpoints import read_checkpoint
+from kswarm_agents.files.checkpoints import read_checkpoint
 from kswarm_agents.training import train_ppo
 from kswarm_agents.training.curriculum import Curriculum
 from kswarm_agents.training.limit import CostLimit
+from kswarm_agents.training.privileged import privileged_state
 from kswarm_agents.training.settings import PPOSettings
-from kswarm_agents.training.truth import truth_of
 from kswarm_baselines.shield import shielded
 from kswarm_cli.main import main
 from kswarm_env import KSwarmError, load_scenario, sb3_vec_env
@@ -51,7 +51,7 @@ def test_a_limit_teaches_what_the_reward_does_not(tmp_path):
 def test_the_critic_is_told_the_truth_that_noise_hides():
     posts = [{"center": [0.5625, 0.0]}, {"center": [0.0, 4.0]}]
     scenario = staged([[0.0, 0.0], [-1.125, 0.0]], obstacles=posts, noise_scale=30.0)
-    bodies = truth_of(started(scenario).worlds)[0, :30].reshape(5, 6)
+    bodies = privileged_state(started(scenario).worlds)[0, :30].reshape(5, 6)
     np.testing.assert_allclose(bodies[:, 0], [1 / 4, 1 / 9, 0.1125 / 3.8875, 0, 0], rtol=1e-5)
     assert bodies[:, 4].tolist() == [0, 1, 0, 0, 0]
 
@@ -71,9 +71,9 @@ def test_a_run_resumes_with_its_critic_its_multiplier_and_its_stage(tmp_path, mo
 def test_a_curriculum_flies_its_stages_in_order_and_then_the_scenario(tmp_path, monkeypatch):
     counts, step = [], Worlds.step
 
-    def spy(worlds, actions):
+    def spy(worlds, *given):
         counts.extend([worlds.num_obstacles] * (worlds.num_worlds == 2))
-        step(worlds, actions)
+        step(worlds, *given)
 
     monkeypatch.setattr(Worlds, "step", spy)
     words = [word for key, value in TINY.items() for word in (f"--{key.replace('_', '-')}", str(value))]

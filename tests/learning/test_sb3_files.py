@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import kswarm_env
-from kswarm_agents.checkpoints import load_policy, read_checkpoint
+from kswarm_agents.files.checkpoints import load_policy, read_checkpoint
 from kswarm_env import KSwarmError
 
 sb3 = pytest.importorskip("stable_baselines3")

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from support import FIXTURES, metric
 
-from kswarm_agents.checkpoints import read_checkpoint
+from kswarm_agents.files.checkpoints import read_checkpoint
 from kswarm_agents.training import train_bc, train_dagger, train_ppo
 from kswarm_agents.training.history import Validation, best_steps
 from kswarm_cli.main import main

@@ -17,7 +17,7 @@ from kswarm_env.benchmark import make_plan, run_benchmark
 from kswarm_env.shards import cluster, runner
 from kswarm_env.shards.fingerprint import Fingerprint
 from kswarm_env.shards.jobs import Job
-from kswarm_env.shards.parcels import pack
+from kswarm_env.shards.serialisation import pack
 from kswarm_env.shards.sources import find_sources, installed_code
 
 pytestmark = pytest.mark.usefixtures("user_folder")
@@ -157,10 +157,10 @@ def moves(scenario, policy, seeds):
 def test_a_reused_ray_worker_imports_each_run_s_modules_afresh(mine, monkeypatch):
     monkeypatch.setattr(cluster, "_homes", {})
     monkeypatch.setitem(sys.modules, "mine", ModuleType("mine"))  # as if another task had imported it
-    parcel = pack(Job(None, moves, load_scenario(SHORT), "mine", range(1)))
+    packed = pack(Job(None, moves, load_scenario(SHORT), "mine", range(1)))
     for move in (1, 2):
         files = {"mine.py": f"MOVE = {move}".encode()}
-        assert cluster._perform_remotely(f"run {move}", parcel, files, [], installed_code([])) == move
+        assert cluster._perform_remotely(f"run {move}", packed, files, [], installed_code([])) == move
 
 
 def test_a_shard_that_ray_kills_for_memory_is_tried_three_times(monkeypatch):

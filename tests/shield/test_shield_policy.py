@@ -49,7 +49,7 @@ def test_it_makes_no_search_while_nothing_is_near():
     env = started(staged([[0.0, 0.0], [-4.0, -4.0]], obstacles=[{"center": [0.5, 0.0]}]))
     pilot = Pilot(partial(Shield, policy=always(0)), env)
     pilot.actions()
-    assert pilot.policy.judge.searched.tolist() == [[True, False]]
+    assert pilot.policy.filter.searched.tolist() == [[True, False]]
 
 
 def test_it_moves_a_uav_that_would_hover_in_the_way():

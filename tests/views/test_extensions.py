@@ -199,7 +199,7 @@ def reachable(root):
 
 
 def leads_to_truth(view, worlds):
-    truths = worlds.state.obstacles, worlds.state.trail, worlds.state.sightings
+    truths = worlds.state.obstacles, worlds.state.trail
     return any(
         isinstance(item, kswarm_env.Scenario)
         or (isinstance(item, np.ndarray) and any(np.may_share_memory(item, truth) for truth in truths))

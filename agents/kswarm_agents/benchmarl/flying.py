@@ -12,7 +12,7 @@ from tensordict import TensorDictBase
 from torchrl.envs import ExplorationType, set_exploration_type
 
 from kswarm_agents.benchmarl.task import KSwarmTask
-from kswarm_agents.mlp_files import save_mlp
+from kswarm_agents.files.mlp import save_mlp
 from kswarm_env import Briefing, KSwarmError, Layout, Policy, View
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.views.torchrl import GROUP

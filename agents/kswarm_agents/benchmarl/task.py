@@ -10,7 +10,7 @@ from torchrl.data import Composite
 from torchrl.envs import EnvBase
 
 from kswarm_env import Layout, ScenarioLike, load_scenario
-from kswarm_env.core.lineage import DERIVED_SEEDS, VALIDATION_SEEDS
+from kswarm_env.core.seeds import DERIVED_SEEDS, VALIDATION_SEEDS
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.inputs.limits import MAX_WORLDS, check_whole
 from kswarm_env.inputs.settings import plain

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 from kswarm_agents.datasets.recording import check_shard_size, record_shard
 from kswarm_agents.datasets.references import reference_scores
 from kswarm_agents.datasets.writing import FORMAT, FORMAT_KEY, PLAIN_FORMAT, RAW_FORMAT, write_dataset
-from kswarm_agents.masks import needs_masks
+from kswarm_agents.inference.masks import needs_masks
 from kswarm_env import KSwarmError, PolicyError, ScenarioLike, load_scenario
-from kswarm_env.core.worlds import DERIVED_SEEDS, Worlds
+from kswarm_env.core.seeds import DERIVED_SEEDS
+from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import import_extra
 from kswarm_env.inputs.files import check_writable
 from kswarm_env.inputs.limits import MAX_SEED, check_whole

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kswarm_agents.datasets.catalogue import Entry, find_datasets
-from kswarm_agents.masks import allowed_actions
+from kswarm_agents.inference.masks import allowed_actions
 from kswarm_env import NUM_ACTIONS, KSwarmError, Layout, Scenario, load_scenario
 from kswarm_env.errors import import_extra
 from kswarm_env.inputs.limits import check_memory

@@ -4,8 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from kswarm_agents.archives import STANDARD
-from kswarm_agents.masks import needs_masks
+from kswarm_agents.files.archives import STANDARD
+from kswarm_agents.inference.masks import needs_masks
 from kswarm_env import NUM_ACTIONS, Layout, PolicyError, Scenario
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.evaluation.flight import Flight

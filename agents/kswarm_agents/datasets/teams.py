@@ -47,8 +47,7 @@ def _world_of(dataset: Entry) -> Worlds:
         if dataset.runs[0].get(option):
             flag = option.replace("_", "-")
             raise KSwarmError(f"{dataset.folder} was collected with --{flag}, so it does not hold whole teams")
-    bare = {"observation": "raw", "observe": (), "extra_rewards": ()}
-    return Worlds(recorded_scenario(dataset.runs[0], dataset.folder).model_copy(update=bare), 1)
+    return Worlds(recorded_scenario(dataset.runs[0], dataset.folder).bare(), 1)
 
 
 def _episode(team: list[Any], worlds: Worlds, dataset: Entry) -> TeamEpisode:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kswarm_agents.archives import STANDARD
+from kswarm_agents.files.archives import STANDARD
 from kswarm_env import KSwarmError, Layout
 from kswarm_env.core.observing.standard import OBSERVATION_VERSION
 from kswarm_env.core.state import NEVER

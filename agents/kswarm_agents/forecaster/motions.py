@@ -86,10 +86,8 @@ def _lap(curve: curves.Curve, random: Generator, planar: bool) -> Array:
 
 def bouncing_line(random: Generator, planar: bool) -> Array:
     side = random.uniform(3.5, 6.0) if random.random() < 0.8 else _between(random, 1.5, 30.0)
-    box, direction = (
-        np.array([side, side, random.uniform(1, 3)]),
-        random.standard_normal(3) * [1, 1, 0.5 * (1 - planar)],
-    )
+    box = np.array([side, side, random.uniform(1, 3)])
+    direction = random.standard_normal(3) * [1, 1, 0.5 * (1 - planar)]
     free = box * random.random(3) + np.outer(_step(random) * _TICKS, direction / np.linalg.norm(direction))
     return abs(free % (2 * box) - box)
 

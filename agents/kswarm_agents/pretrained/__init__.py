@@ -7,7 +7,7 @@ import functools
 from pathlib import Path
 from typing import Any
 
-from kswarm_agents.checkpoints import load_policy
+from kswarm_agents.files.checkpoints import load_policy
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.machinery.arrays import Array
 

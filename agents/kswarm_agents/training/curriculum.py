@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.settings import parse_spec
 from kswarm_env.scenario import Scenario, load_scenario
+from kswarm_env.views.curriculum import SwitchingWorlds
 
 _PASS_MARK = 0.8  # the share of flights that must succeed
 _EXAM = 256  # flights
@@ -46,5 +46,5 @@ def _eased(scenario: Scenario, stage: str) -> Scenario:
     if name != "stage" or not changes:
         raise KSwarmError(f"a stage of a curriculum is key=value, such as obstacle_speed_scale=0.5, not {stage!r}")
     eased = load_scenario(scenario, **changes)
-    Worlds(scenario, 1).plan(eased)  # refuses one with other spaces now, and not when its turn comes
+    SwitchingWorlds(scenario, 1).plan(eased)  # refuses one with other spaces now, and not when its turn comes
     return eased

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from kswarm_env.core.lineage import VALIDATION_SEEDS
+from kswarm_env.core.seeds import VALIDATION_SEEDS
 from kswarm_env.evaluation.flight import evaluate
 from kswarm_env.inputs.files import FileHeldError, no_formula, replacing
 from kswarm_env.policies.registry import PolicyLike

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from stable_baselines3.common.utils import update_learning_rate
 
-from kswarm_agents.forward import Network
+from kswarm_agents.inference.forward import Network
 from kswarm_agents.training.labels import (
     MAX_REGRET,
     Labels,

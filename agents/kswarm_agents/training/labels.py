@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kswarm_agents.archives import STANDARD, read_archive, take_layout, write_archive
 from kswarm_agents.datasets import dataset_layout, read_action_masks, read_demonstrations
-from kswarm_agents.masks import allowed_actions, needs_masks
+from kswarm_agents.files.archives import STANDARD, read_archive, take_layout, write_archive
+from kswarm_agents.inference.masks import allowed_actions, needs_masks
 from kswarm_env import NUM_ACTIONS, BatchEnv, KSwarmError, Layout, Pilot, Scenario
 from kswarm_env.core.vehicles.kinematics import HOVER
 from kswarm_env.inputs.limits import check_memory

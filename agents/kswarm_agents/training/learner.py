@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from kswarm_agents.archives import STANDARD
-from kswarm_agents.checkpoints import Checkpoint
+from kswarm_agents.files.archives import STANDARD
+from kswarm_agents.files.checkpoints import Checkpoint
 from kswarm_agents.training.network import SwarmPolicy
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.machinery.arrays import Array

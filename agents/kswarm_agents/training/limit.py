@@ -19,7 +19,7 @@ class CostLimit:
         return self.state[0]
 
     def update(self, cost: float, flights: float) -> None:
-        """Take in a round: the sum of its steps' `info["cost"]`, and how many flights ended in it."""
+        """Take in a round: the summed cost of the whole flights that ended in it, and how many they are."""
         multiplier, cost, flights = self.multiplier, _KEPT * self.state[1] + cost, _KEPT * self.state[2] + flights
         if flights:
             excess = (cost - self.limit * flights) / (cost + self.limit * flights + 1e-9)  # from -1 to 1

@@ -1,4 +1,4 @@
-"""The one SB3 policy that cloning, DAgger and PPO all train. `kswarm_agents.forward` is its torch-free twin."""
+"""The one SB3 policy that cloning, DAgger and PPO all train. `inference.forward` is its torch-free twin."""
 
 import dataclasses
 from typing import Any
@@ -10,9 +10,9 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from kswarm_agents.archives import WITHOUT_BLOCKS, parse_layout
-from kswarm_agents.checkpoints import Checkpoint
-from kswarm_agents.features import (
+from kswarm_agents.files.archives import WITHOUT_BLOCKS, parse_layout
+from kswarm_agents.files.checkpoints import Checkpoint
+from kswarm_agents.inference.features import (
     BODY_FEATURES,
     FRAME_FEATURES,
     NUM_BODIES,
@@ -21,8 +21,8 @@ from kswarm_agents.features import (
     block_features,
     features_of,
 )
-from kswarm_agents.forward import weight_shapes, width_of
-from kswarm_agents.training.truth import TRUTH_FEATURES
+from kswarm_agents.inference.forward import weight_shapes, width_of
+from kswarm_agents.training.privileged import PRIVILEGED_FEATURES
 from kswarm_baselines.primitives.risks import block_named
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.observing.standard import PLANAR
@@ -102,16 +102,14 @@ class SwarmPolicy(ActorCriticPolicy):
             own, bodies, order, blocks, *_ = self._unpack(observations)
         else:
             features = features_of(observations.cpu().numpy(), self.layout)
-            own, bodies, order, blocks = (
-                torch.from_numpy(part).to(self.device) for part in (*features, features.blocks)
-            )
+            own, bodies, order, blocks = (torch.from_numpy(part).to(self.device) for part in features.with_blocks)
         if self.encoder:
             pooled = self.encoder(bodies.contiguous().view(-1, NUM_BODIES, BODY_FEATURES)).relu_().sum(dim=1)
             own = torch.cat([own, pooled, blocks], dim=1)
         return self.trunk(own).relu_(), order.long()
 
     def _unpack(self, rows: Tensor) -> tuple[Tensor, ...]:
-        """Return the four `Features`, the masks and the truth in prepared rows."""
+        """Return the four `Features`, the masks and the privileged state in prepared rows."""
         return rows.split([*self._widths, rows.shape[1] - sum(self._widths)], dim=1)
 
     def _log_probabilities(
@@ -150,7 +148,7 @@ class SwarmPolicy(ActorCriticPolicy):
 
 
 class CentralPolicy(SwarmPolicy):
-    """A `SwarmPolicy` on `Prepared` rows, whose critic is a network apart that is also told the truth.
+    """A `SwarmPolicy` on `Prepared` rows, whose critic is a network apart that is also told the privileged state.
 
     That critic is not among the `weights`, but among the `moments`: only resuming needs it.
     """
@@ -159,7 +157,7 @@ class CentralPolicy(SwarmPolicy):
         super()._build(lr_schedule)
         if not self._prepared:
             raise KSwarmError("a central critic is told the true state only in train_ppo")
-        inputs = self._widths[0] + block_features(self.layout) + TRUTH_FEATURES
+        inputs = self._widths[0] + block_features(self.layout) + PRIVILEGED_FEATURES
         layers = [nn.Linear(inputs, self.width), nn.Linear(self.width, self.width // 2), nn.Linear(self.width // 2, 1)]
         for layer, gain in zip(layers, (2**0.5, 2**0.5, 0.1), strict=True):
             self.init_weights(layer, gain)
@@ -167,8 +165,8 @@ class CentralPolicy(SwarmPolicy):
         self.optimizer.add_param_group({"params": self.central.parameters()})
 
     def _values(self, observations: Tensor, trunk: Tensor) -> Tensor:
-        own, _, _, blocks, _, truth = self._unpack(observations)
-        return _VALUE_SCALE * self.central(torch.cat([own, blocks, truth], dim=1))
+        own, _, _, blocks, _, privileged = self._unpack(observations)
+        return _VALUE_SCALE * self.central(torch.cat([own, blocks, privileged], dim=1))
 
     def weights(self) -> dict[str, Array]:
         return {name: array for name, array in super().weights().items() if not name.startswith("central.")}

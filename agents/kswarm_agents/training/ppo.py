@@ -8,7 +8,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
-from kswarm_agents.checkpoints import Checkpoint
+from kswarm_agents.files.checkpoints import Checkpoint
 from kswarm_agents.training.curriculum import Curriculum
 from kswarm_agents.training.learner import Learner, Start
 from kswarm_agents.training.limit import CostLimit
@@ -87,10 +87,10 @@ class PPOLearner(Learner):
         self._set_stage()
 
     def learn_round(self, steps: int, learning_rate: float) -> tuple[int, dict[str, float]]:
-        model, before, warming = self._model, self._env.tally.copy(), steps < self._critic_steps
+        model, before, critic_only = self._model, self._env.tally.copy(), steps < self._critic_steps
         for name, parameter in self.policy.named_parameters():
-            parameter.requires_grad_(not warming or name.startswith(("critic.", "value_net.", "central.")))
-        apart = warming and self._settings.central_critic  # the actor's rate is far too low for a new network
+            parameter.requires_grad_(not critic_only or name.startswith(("critic.", "value_net.", "central.")))
+        apart = critic_only and self._settings.central_critic  # the actor's rate is far too low for a new network
         model.lr_schedule = ConstantSchedule(_CRITIC_RATE if apart else learning_rate)
         self._env.penalty = self._limit.multiplier if self._limit else 0.0
         model.learn(self._round_steps, reset_num_timesteps=False)

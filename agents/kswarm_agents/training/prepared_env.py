@@ -6,20 +6,21 @@ import numpy as np
 from gymnasium.spaces import Box
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
-from kswarm_agents.features import features_of
+from kswarm_agents.inference.features import features_of
 from kswarm_agents.training.mix import MixedVecEnv
-from kswarm_agents.training.truth import TRUTH_FEATURES, truth_of
+from kswarm_agents.training.privileged import PRIVILEGED_FEATURES, privileged_state
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.views.sb3 import KSwarmVecEnv
 
-# Steps with a collision, and that a shield overrode; whole flights, and those of them that succeeded, and collided.
+# Steps of whole flights with a collision; steps that a shield overrode; whole flights,
+# and those of them that succeeded, and collided.
 TALLIES = ("cost", "overridden", "flights", "successes", "collided")
 _USUAL_PENALTY = 30.0
 
 
 class Prepared(VecEnvWrapper):
-    """In place of each observation: its `Features`, so that they are made only once; its mask; and perhaps the truth.
+    """In place of each observation: its `Features`, made only once; its mask; and perhaps the privileged state.
 
     Attributes:
         penalty: What a step with a collision takes from the reward, beside the scenario's own terms.
@@ -28,22 +29,21 @@ class Prepared(VecEnvWrapper):
 
     def __init__(self, parts: list[KSwarmVecEnv], with_truth: bool) -> None:
         env: VecEnv = parts[0] if len(parts) == 1 else MixedVecEnv(parts)
-        self.parts, self._layout, self._with_truth = parts, parts[0].worlds.layout, with_truth
+        self.parts, self._layout, self._privileged = parts, parts[0].worlds.layout, with_truth
         self.penalty, self.tally = 0.0, dict.fromkeys(TALLIES, 0.0)
         size = sum(each.size for each in self._features(np.zeros((1, self._layout.size))))
-        self._rows = np.zeros((env.num_envs, size + NUM_ACTIONS + TRUTH_FEATURES * with_truth), np.float32)
+        self._rows = np.zeros((env.num_envs, size + NUM_ACTIONS + PRIVILEGED_FEATURES * with_truth), np.float32)
         space = Box(-np.inf, np.inf, self._rows.shape[1:], np.float32)
         vars(space).update(kswarm_blocks=vars(env.observation_space)["kswarm_blocks"], kswarm_prepared=True)
         super().__init__(env, space)
 
     def _features(self, observations: Any) -> list[Array]:
-        features = features_of(observations, self._layout)
-        return [each.reshape(len(each), -1) for each in (*features, features.blocks)]
+        return [each.reshape(len(each), -1) for each in features_of(observations, self._layout).with_blocks]
 
     def _prepare(self, observations: Any) -> Array:
         masks = [np.broadcast_to(part.action_masks(), (part.num_envs, NUM_ACTIONS)) for part in self.parts]
-        truths = [np.concatenate([truth_of(part.worlds) for part in self.parts])] if self._with_truth else []
-        self._rows = np.hstack([*self._features(observations), np.concatenate(masks), *truths], dtype=np.float32)
+        extra = [np.concatenate([privileged_state(part.worlds) for part in self.parts])] if self._privileged else []
+        self._rows = np.hstack([*self._features(observations), np.concatenate(masks), *extra], dtype=np.float32)
         return self._rows
 
     def reset(self) -> Array:
@@ -52,7 +52,6 @@ class Prepared(VecEnvWrapper):
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         observations, rewards, dones, infos = self.venv.step_wait()
         costs = np.array([info.get("cost", 0.0) for info in infos], np.float32)  # the worlds may be a new stage's
-        self.tally["cost"] += costs.sum()
         self.tally["overridden"] += sum(info.get("overridden", 0) for info in infos)
         if len(ended := np.flatnonzero(dones)):
             self._close(ended, infos)
@@ -63,9 +62,10 @@ class Prepared(VecEnvWrapper):
     def _close(self, ended: Array, infos: list[dict[str, Any]]) -> None:
         last = np.hstack(self._features([infos[row]["terminal_observation"] for row in ended]), dtype=np.float32)
         for row, features in zip(ended, last, strict=True):
-            # The world has been reset, so the mask and the truth are those of the step before.
+            # The world has been reset, so the mask and the privileged state are those of the step before.
             infos[row]["terminal_observation"] = np.append(features, self._rows[row, len(features) :])
             if not infos[row]["cut"]:
                 self.tally["flights"] += 1
+                self.tally["cost"] += infos[row]["episode"]["cost"]
                 self.tally["successes"] += infos[row]["is_success"]
                 self.tally["collided"] += infos[row]["collided"]

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from kswarm_agents.checkpoints import Checkpoint, read_checkpoint, save_checkpoint
-from kswarm_agents.forward import Network, width_of
+from kswarm_agents.files.checkpoints import Checkpoint, read_checkpoint, save_checkpoint
+from kswarm_agents.inference.forward import Network, width_of
 from kswarm_agents.pretrained import SHIPPED
 from kswarm_agents.training.events import EventLog
 from kswarm_agents.training.history import (
@@ -30,8 +30,8 @@ from kswarm_agents.training.inputs import input_digests
 from kswarm_agents.training.learner import Learner, Start
 from kswarm_agents.training.network import DEFAULT_WIDTH, widened
 from kswarm_agents.training.settings import TrainingSettings
-from kswarm_env.core.lineage import training_seed
 from kswarm_env.core.observing.layout import Layout
+from kswarm_env.core.seeds import training_seed
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import KSwarmError, unknown
 from kswarm_env.machinery.threads import limit_threads

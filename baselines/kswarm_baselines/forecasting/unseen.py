@@ -125,11 +125,9 @@ def unseen_rush(seed: int, families: Sequence[str] = tuple(UNSEEN)) -> Scenario:
     random, obstacles = np.random.default_rng(seed), []
     rush = load_scenario("rush")
     for _ in range(rush.obstacles[0].count):
-        family, size, speed = (
-            str(random.choice(families)),
-            random.uniform(*_SIZES),
-            random.uniform(*_SPEEDS),
-        )
+        family = str(random.choice(families))
+        size = random.uniform(*_SIZES)
+        speed = random.uniform(*_SPEEDS)
         centre = complex(*random.uniform(-1, 1, 2) * (np.array(rush.area[:2]) / 2 - size))
         obstacles.append({"function": UnseenPath(family, random, size, speed, centre)})
     return load_scenario(rush, obstacles=obstacles)

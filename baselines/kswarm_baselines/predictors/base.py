@@ -11,11 +11,9 @@ from kswarm_baselines.predictors.history import (
     MAX_COORDINATE,
     History,
     append,
-    coming,
     empty_history,
     find_measured,
     sample,
-    warm_newest,
 )
 from kswarm_baselines.predictors.scorecard import (
     COLD_SPEED,
@@ -206,7 +204,6 @@ def _append_and_score(
 ) -> None:
     for place in range(start, stop):
         track = which[place]
-        warm_newest(history, coming(which, place))
         append(history, track, positions[track], clock.tick, clock.longest_gap)
         if history.length[track] == 1:
             clear_record(card, track)

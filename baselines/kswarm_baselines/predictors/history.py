@@ -7,7 +7,6 @@ import numpy as np
 
 from kswarm_env.machinery.arrays import Array, Vector
 from kswarm_env.machinery.jit import inline, kernel
-from kswarm_env.machinery.processor import prefetch
 from kswarm_env.machinery.vectors import load
 
 MAX_COORDINATE = 1e12  # m
@@ -51,28 +50,6 @@ def sample(history: History, track: int, index: int, axis: int) -> float:
 @inline
 def newest_sample(history: History, track: int) -> Vector:
     return load(history.positions[track, (history.length[track] - 1) & (history.positions.shape[1] - 1)])
-
-
-@inline
-def warm_history(history: History, track: int) -> None:
-    """Ask for a track's samples before they are read. It changes no result."""
-    for column in range(0, min(history.length[track], history.positions.shape[1]), 8):
-        prefetch(history.positions[track, column], 8 * 24)
-    prefetch(history.measured[track], 128)
-
-
-@inline
-def warm_newest(history: History, track: int) -> None:
-    """Likewise, for the newest sample and the place of the next."""
-    column = (history.length[track] - 1) & (history.positions.shape[1] - 1)
-    prefetch(history.positions[track, column], 128)
-    prefetch(history.measured[track, column:], 1)
-
-
-@inline
-def coming(tracks: Array, place: int, turns: int = 6) -> int:
-    """Return the track whose turn comes that much later, or the last."""
-    return tracks[min(place + turns, len(tracks) - 1)]
 
 
 @kernel

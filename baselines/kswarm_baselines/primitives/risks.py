@@ -11,6 +11,7 @@ import numpy as np
 from kswarm_baselines.forecast_block import HEAD, POINT_SIZE, ForecastSettings, point_times
 from kswarm_baselines.primitives.rollout import (
     CLOSENESS,
+    COSTS,
     DEPTH,
     FIRSTS,
     MIDWAY,
@@ -42,10 +43,13 @@ f32 = np.float32
 _BY_FIRST, _BY_SECOND = 7, 2  # features for each direction of a leg
 RISK_WIDTHS = {"first_move": _BY_FIRST * FIRSTS, "second_move": _BY_SECOND * SECONDS, "best_plan": 2}
 _SECOND, _BEST, _OWN = np.cumsum([*RISK_WIDTHS.values()]).tolist()
-FORESIGHT_FEATURES = _OWN + 17
+RISK_FEATURES = _OWN + 17
 
-_SECONDS, _FADE = f32(3.75), f32(0.03)  # the look-ahead at the default scale, and the weight of a risk at its end
-_WARY, _BOLD = (f32(400), f32(7)), (f32(40), f32(1.5))  # seconds that a unit of depth, and of closeness, is worth
+_SECONDS, _FADE = f32(3.75), COSTS.risk_fade  # the look-ahead at the default scale, and the weight of a risk at its end
+_WARY, _BOLD = (
+    (COSTS.violation_cost, COSTS.comfort_cost),
+    (f32(40), f32(1.5)),
+)  # seconds that a unit of depth, and of closeness, is worth
 _STRAYING = f32(0.25)  # of a UAV's speed, at which a neighbour leaves its straight line
 _VELOCITY, _PER_SECOND, _RESPONSE, _RAMP, _GROUND = 0, 3, 7, 8, 9  # in the block `motion`
 _FAR = f32(1e9)
@@ -143,7 +147,9 @@ def _list_bodies(seen: Array, sight: Sight, frame: Frame, radius: f32) -> int:
     for start in range(NEIGHBOURS, NEIGHBOURS + OBSERVED_NEIGHBOURS * BODY_SIZE, BODY_SIZE):
         if seen[start] > 0:
             (x, y, z), far = _read(frame, seen[start + 6 :]), f32(2) * reach
-            late = (f32(1) / seen[start] - f32(1)) * _per_look_ahead(seen, sight)  # presence fades with the news's age
+            late = (f32(1) / seen[start] - f32(1)) * _per_look_ahead(
+                seen, sight
+            )  # presence fades with the message's age
             here, way = _read(frame, seen[start + 1 :]), (far * x, far * y, far * z)
             _add_line(sight, count, here, way, late, _STRAYING * reach, seen[start + 5])
             count += 1
@@ -171,7 +177,7 @@ def _note_distances(flights: Array, goal: Triple, weight: f32, count: int) -> No
 
 @inline
 def _fly_all(row: Array, sight: Sight, flyer: Flyer, fan: Fan, goal: Triple, bodies: int) -> None:
-    """Fly the manoeuvres, and write the risk of each first leg. MIDWAY ends as the seconds that are left to go."""
+    """Fly the primitives, and write the risk of each first leg. MIDWAY ends as the seconds that are left to go."""
     flights, times, count = sight.flights, sight.times, fan.stride
     reach, last_leg = max(flyer.reach[0], flyer.reach[1]), len(sight.times) // 2
     take_off(flights, flyer, count)
@@ -251,9 +257,9 @@ def _write_own(row: Array, seen: Array, sight: Sight, frame: Frame, flyer: Flyer
 
 
 @subroutine
-def write_foresight(row: Array, seen: Array, sight: Sight, frame: Frame, heading: Triple) -> None:
-    """Write the `FORESIGHT_FEATURES` of an observation. `heading` is the direction of the goal, in the goal frame."""
-    for entry in range(FORESIGHT_FEATURES):
+def write_risks(row: Array, seen: Array, sight: Sight, frame: Frame, heading: Triple) -> None:
+    """Write the `RISK_FEATURES` of an observation. `heading` is the direction of the goal, in the goal frame."""
+    for entry in range(RISK_FEATURES):
         row[entry] = 0.0
     flyer, distance = _flyer(seen, sight, frame), seen[GOAL_DISTANCE]
     fan, goal = fan_of(flyer.planar), (heading[0] * distance, heading[1] * distance, heading[2] * distance)

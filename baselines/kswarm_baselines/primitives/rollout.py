@@ -1,15 +1,19 @@
 """Flies a fixed set of motion primitives past forecast bodies, all at once, and charges each for its risk.
 
-A manoeuvre has three legs, each in one direction of some frame. Lengths are in sensing ranges, and times are shares
-of the look-ahead. The loops run over all manoeuvres, one quantity at a time, so that they compile to SIMD.
+A primitive has three legs, each in one direction of some frame. Lengths are in sensing ranges, and times are shares
+of the look-ahead. It is the planners' rollout for what an observation tells of a vehicle: the same first-order lag and
+the same margins, in float32, for all primitives side by side.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from kswarm_baselines.planning.cost import CostParameters, margins
+from kswarm_baselines.planning.settings import V2_DEFAULTS, ExpertSettings
 from kswarm_env.core.observing.compact import DIRECTIONS
 from kswarm_env.core.observing.probes import Triple
+from kswarm_env.core.vehicles.inertia import relax
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import inline, subroutine, unsigned
 
@@ -19,16 +23,16 @@ f32 = np.float32
 WITH_STAIRCASES = DIRECTIONS
 AXES = [*DIRECTIONS[:5], *DIRECTIONS[-2:]]
 FIRSTS, SECONDS = len(AXES), len(WITH_STAIRCASES)
-_ROOM = 560  # manoeuvres in a volume, with each set of 77 openings padded to 80
+_ROOM = 560  # primitives in a volume, with each set of 77 openings padded to 80
 POSITION, BEFORE, VELOCITY, DEPTH, CLOSENESS, MIDWAY, QUANTITIES = 0, 3, 6, 9, 10, 11, 12
 
-# The SMPC's margins and fading, in UAV radii; see `ExpertSettings`.
-_MARGIN, _ERROR_MARGIN, _MAX_ERROR_MARGIN = f32(0.05), f32(0.3), f32(0.4)
-_COMFORT, _ERROR_COMFORT, _MAX_ERROR_COMFORT = f32(0.2), f32(1.2), f32(2.0)
+# The expert's cost, in UAV radii. The shipped networks were trained on these values.
+_SETTINGS = dict(ExpertSettings(**V2_DEFAULTS))
+COSTS: Any = CostParameters._make(f32(_SETTINGS[name]) for name in CostParameters._fields)
 
 
 class Fan(NamedTuple):
-    """Manoeuvre (a, b, c) has the number c · stride + b · firsts + a."""
+    """Primitive (a, b, c) has the number c · stride + b · firsts + a."""
 
     firsts: int  # directions of the first leg, and of the last
     seconds: int
@@ -47,11 +51,11 @@ def _commands(fan: Fan) -> Array:
     return np.array([np.take(directions, leg, axis=0, mode="clip").T for directions, leg in legs], f32)
 
 
-_COMMANDS = np.array([_commands(fan_of(False)), _commands(fan_of(True))])  # by plane, leg, axis and manoeuvre
+_COMMANDS = np.array([_commands(fan_of(False)), _commands(fan_of(True))])  # by plane, leg, axis and primitive
 
 
 class Flyer(NamedTuple):
-    """The UAV that would fly the manoeuvres."""
+    """The UAV that would fly the primitives."""
 
     planar: bool
     reach: Triple  # how far it flies along each axis in the look-ahead
@@ -63,18 +67,18 @@ class Flyer(NamedTuple):
 
 
 def empty_flights() -> Array:
-    """Return room for each of the `QUANTITIES` of each manoeuvre. Being flat, it lets the compiler use SIMD."""
+    """Return room for each of the `QUANTITIES` of each primitive. Being flat, it lets the compiler use SIMD."""
     return np.zeros(QUANTITIES * _ROOM, f32)
 
 
 @inline
-def at(quantity: int, manoeuvre: int) -> np.uint64:
-    return np.uint64(quantity * _ROOM + manoeuvre)
+def at(quantity: int, primitive: int) -> np.uint64:
+    return np.uint64(quantity * _ROOM + primitive)
 
 
 @inline
-def point_of(flights: Array, quantity: int, manoeuvre: int) -> Triple:
-    return flights[at(quantity, manoeuvre)], flights[at(quantity + 1, manoeuvre)], flights[at(quantity + 2, manoeuvre)]
+def point_of(flights: Array, quantity: int, primitive: int) -> Triple:
+    return flights[at(quantity, primitive)], flights[at(quantity + 1, primitive)], flights[at(quantity + 2, primitive)]
 
 
 @inline
@@ -96,9 +100,8 @@ def branch(flights: Array, fan: Fan) -> None:
 
 @subroutine
 def fly(flights: Array, flyer: Flyer, leg: int, time: f32, count: int) -> None:
-    """Fly the first `count` manoeuvres on for some time."""
-    left = np.exp(-time / flyer.lag)
-    coasting = flyer.lag * (f32(1) - left)
+    """Fly the first `count` primitives on for some time."""
+    left, coasting = relax(f32(1), flyer.lag, time)
     for axis in range(3):
         commands, reach = _COMMANDS[unsigned(flyer.planar), leg, axis], flyer.reach[axis]
         low, high = flyer.low[axis], flyer.high[axis]
@@ -118,17 +121,24 @@ def nearest_squared(x: f32, y: f32, z: f32, way: Triple) -> f32:
     return x * x + y * y + z * z
 
 
+@inline
+def _in_ranges(radius: f32) -> Any:
+    """Return the `COSTS` for a UAV of some radius."""
+    margin, growth, most, comfort, widening, widest = COSTS[:6]
+    lengths = margin * radius, growth, most * radius, comfort * radius, widening, widest * radius
+    return CostParameters(*(lengths + COSTS[6:]))
+
+
 @subroutine
 def meet(flights: Array, count: int, own: f32, start: Array, end: Array, size: f32, within: f32, weight: f32) -> None:
     """Charge the last stretch, of a UAV of radius `own` that is `within` some distance, for a body of radius `size`.
 
-    The body goes from `start` to `end`, each x, y, z and an error. DEPTH sums how far, in radii, manoeuvres get inside
+    The body goes from `start` to `end`, each x, y, z and an error. DEPTH sums how far, in radii, primitives get inside
     its margin, and CLOSENESS the squared share that they take of the band around that.
     """
     error, x, y, z = f32(0.5) * (start[3] + end[3]), start[0], start[1], start[2]
     way = end[0] - x, end[1] - y, end[2] - z
-    margin = own + size + _MARGIN * own + min(_ERROR_MARGIN * error, _MAX_ERROR_MARGIN * own)
-    band = _COMFORT * own + min(_ERROR_COMFORT * error, _MAX_ERROR_COMFORT * own)
+    margin, band = margins(own + size, error, _in_ranges(own))
     if np.sqrt(nearest_squared(x, y, z, way)) > within + margin + band:
         return
     per_radius, per_band = weight / own, f32(1) / band

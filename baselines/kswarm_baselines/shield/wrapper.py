@@ -4,8 +4,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from kswarm_baselines.shield.judge import Judge, ShieldSettings
-from kswarm_baselines.smpc.tracker import TRUE_FUTURE
+from kswarm_baselines.planning.forecasts import TRUE_FUTURE
+from kswarm_baselines.shield.safety_filter import SafetyFilter, ShieldSettings
 from kswarm_env.core.guard import Guard, Ruling
 from kswarm_env.core.perception.view import View
 from kswarm_env.errors import KSwarmError, unknown
@@ -22,7 +22,7 @@ def shielded(env: Env, mode: str = "override", **settings: Any) -> Env:
     """Put the shield between a learner and its environment, and return that environment.
 
     Each step's info then says which action was flown (`action_flown`), whether that is another than was asked for
-    (`overridden`), and whether it had no safe continuation (`unsafe`).
+    (`overridden`), and whether it had no safe backup (`unsafe`).
 
     Args:
         env: Any kswarm view, or a wrapper whose `unwrapped` is one. In a Gymnasium view only the learner is shielded.
@@ -38,7 +38,7 @@ def shielded(env: Env, mode: str = "override", **settings: Any) -> Env:
     chosen = ShieldSettings.of({"tolerance": _TOLERANCE} | settings)
     if chosen.predictor == TRUE_FUTURE:
         raise KSwarmError("shield: masks and overrides must not tell a learner the true future")
-    Judge(view.worlds.briefing, chosen)  # refuses a bad predictor now
+    SafetyFilter(view.worlds.briefing, chosen)  # refuses a bad predictor now
     view.set_guard(_Shielding(chosen, mode, view.learners))
     return env
 
@@ -46,22 +46,24 @@ def shielded(env: Env, mode: str = "override", **settings: Any) -> Env:
 class _Shielding(Guard):
     def __init__(self, settings: ShieldSettings, mode: str, learners: slice) -> None:
         self._settings, self._mode, self._learners = settings, mode, learners
-        self._judge: Judge | None = None
+        self._filter: SafetyFilter | None = None
 
     def watch(self, view: View) -> None:
-        if self._judge is None or self._judge.briefing is not view.briefing:
-            self._judge = Judge(view.briefing, self._settings)
+        if self._filter is None or self._filter.briefing is not view.briefing:
+            self._filter = SafetyFilter(view.briefing, self._settings)
             if self._mode != "override":
                 self.masks = np.tile(view.briefing.action_masks, (view.briefing.num_worlds, 1, 1))
         view.active &= self._own(view.active.shape[1])
-        self._judge.look(view)
+        self._filter.look(view)
         if self.masks is not None:
-            self.masks[view.active] = self._judge.safe_actions(view.active)
+            self.masks[view.active] = self._filter.safe_actions(view.active)
 
     def screen(self, actions: Array, flying: Array) -> Ruling:
-        assert self._judge is not None
-        flown = self._judge.ruling(actions, flying[:, None] & self._own(actions.shape[1]), binding=self._mode == "mask")
-        return Ruling(flown, self._judge.overridden, self._judge.infeasible)
+        assert self._filter is not None
+        flown = self._filter.ruling(
+            actions, flying[:, None] & self._own(actions.shape[1]), binding=self._mode == "mask"
+        )
+        return Ruling(flown, self._filter.overridden, self._filter.infeasible)
 
     def _own(self, uavs: int) -> Array:
         own = np.zeros(uavs, bool)

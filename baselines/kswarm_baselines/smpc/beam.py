@@ -1,8 +1,8 @@
 """The expert's search: a beam over sequences of modes, each held for a stage.
 
-A layer of the beam has a lane for each first action, which keeps the best sequence that starts with it; a lane that
+A layer of the beam has a branch for each first action, which keeps the best sequence that starts with it; a branch that
 follows the last plan; and `width` open places for the best of all the rest, no two of them in the same spot.
-A narrow search has fewer open places, and after the first stage one lane for the best of all.
+A narrow search has fewer open places, and after the first stage one branch for the best of all.
 Costs are in seconds: a blend of the time to go at the horizon and its mean along the way, plus penalties.
 """
 
@@ -11,40 +11,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kswarm_baselines.modes import modes_of
-from kswarm_baselines.route import Route, waypoints_within
-from kswarm_baselines.smpc.risk import HAZARD, list_hazards, stage_risk, threat
-from kswarm_baselines.smpc.stage import Search, Stage, action_cost, best_way_to_stay, goal_offset
-from kswarm_baselines.smpc.surroundings import Surroundings, planning_reach
-from kswarm_baselines.smpc.team import Team, stage_airframe
-from kswarm_baselines.time_to_go import time_to_go
+from kswarm_baselines.planning.cost import HAZARD, discounted, list_hazards, stage_cost, terminal_cost
+from kswarm_baselines.planning.modes import modes_of
+from kswarm_baselines.planning.route import Route, waypoints_within
+from kswarm_baselines.planning.surroundings import Surroundings, planning_reach
+from kswarm_baselines.planning.team import Team, stage_airframe
+from kswarm_baselines.planning.time_to_go import time_to_go
+from kswarm_baselines.smpc.stage import Search, Stage, action_cost, best_way_to_stay, to_goal_from
+from kswarm_env.core.vehicles.body import BODY, Body, body_of, store_body
+from kswarm_env.core.vehicles.frames import in_world_frame
 from kswarm_env.core.vehicles.inertia import resting_point
-from kswarm_env.core.vehicles.kinematics import (
-    HOVER,
-    NUM_ACTIONS,
-    Airframe,
-    Body,
-    advance,
-    body_at,
-    in_body_frame,
-    in_world_frame,
-    load_axes,
-    mode_input,
-    store_axes,
-)
+from kswarm_env.core.vehicles.kinematics import HOVER, NUM_ACTIONS, Airframe, advance, mode_input
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, subroutine
 from kswarm_env.machinery.records import VECTOR, record
 from kswarm_env.machinery.vectors import add_scaled, distance_squared, load, store
 
-LAST_PLAN = NUM_ACTIONS  # the lane after those of the first actions
+LAST_PLAN = NUM_ACTIONS  # the branch after those of the first actions
 OPEN = LAST_PLAN + 1  # the first open place
 
 NODE = record(
-    position=VECTOR,
-    attitude=VECTOR,
-    axes=("f8", (3, 3)),
-    velocity=VECTOR,
+    **BODY,
     spot=VECTOR,  # see `_spot`
     cost="f8",  # of the stages so far
     violation="f8",
@@ -70,10 +57,7 @@ def empty_beam(stages: int, width: int, bodies: int, facets: int) -> Beam:
 
 @inline
 def _put(node: Record, body: Body, cost: float, violation: float, parent: int, action: int, first: int) -> None:
-    store(node.position, body.position)
-    store(node.attitude, body.attitude)
-    store_axes(node.axes, body.axes)
-    store(node.velocity, body.velocity)
+    store_body(node, body)
     node.cost, node.violation, node.parent, node.action, node.first = cost, violation, parent, action, first
 
 
@@ -106,35 +90,33 @@ def _open_place(nodes: Array, scores: Array, spot: Vector, worst: int, stage: St
 def _try(beam: Beam, search: Search, stage: Stage, parent: int, body: Body, action: int, worst: int) -> int:
     """Offer a child to the next layer. `worst` is that layer's worst open place; return the one after the offer."""
     node, nodes = beam.nodes[stage.number, parent], beam.nodes[stage.number + 1]
-    scores = beam.scores[stage.number + 1, : stage.places]
-    first = HOVER if stage.one_lane else action if stage.number == 0 else node.first
+    scores, objective = beam.scores[stage.number + 1, : stage.places], search.objective
+    first = HOVER if stage.one_branch else action if stage.number == 0 else node.first
     follows_plan = parent == LAST_PLAN and action == stage.planned
     child = advance(body, action, stage.airframe)
     resting = resting_point(child.position, child.velocity, stage.airframe)
-    seconds = time_to_go(in_body_frame(child.axes, goal_offset(stage, resting)), search.slack, stage.airframe)
-    cost, rest = (
-        node.cost + action_cost(node, action, search) + stage.running_weight * seconds,
-        stage.remaining_weight * seconds,
-    )
+    seconds = time_to_go(to_goal_from(child, resting, stage), objective.slack, stage.airframe)
+    cost = node.cost + action_cost(node, action, search) + stage.running_weight * seconds
+    rest = stage.remaining_weight * seconds
     if cost + rest >= max(scores[first], scores[worst]) and not follows_plan:
         return worst
-    violation, discomfort = stage_risk(stage.hazards, beam.normals, body.position, child.position)
-    cost += stage.risk_weight * (search.caution.violation_cost * violation + search.caution.comfort_cost * discomfort)
-    if search.caution.threat_cost and (cost + rest < max(scores[first], scores[worst]) or follows_plan):
-        rest += search.caution.threat_cost * threat(stage.hazards, resting)
+    risk, violation = stage_cost(stage.hazards, beam.normals, objective.costs, body.position, child.position)
+    cost += stage.risk_weight * risk
+    if objective.costs.threat_cost and (cost + rest < max(scores[first], scores[worst]) or follows_plan):
+        rest += terminal_cost(stage.hazards, objective.costs, resting)
     spot = _spot(child, resting, stage.airframe)
     place = _open_place(nodes, scores, spot, worst, stage) if cost + rest < scores[worst] else worst
-    for lane in (first, place, LAST_PLAN if follows_plan else first):
-        if cost + rest < scores[lane]:
-            scores[lane] = cost + rest
-            _put(nodes[lane], child, cost, node.violation + violation, parent, action, first)
-            store(nodes[lane].spot, spot)
+    for branch in (first, place, LAST_PLAN if follows_plan else first):
+        if cost + rest < scores[branch]:
+            scores[branch] = cost + rest
+            _put(nodes[branch], child, cost, node.violation + violation, parent, action, first)
+            store(nodes[branch].spot, spot)
     return _worst_open(scores) if place == worst and scores[place] == cost + rest else worst
 
 
 @inline
 def _is_copy(nodes: Array, scores: Array, place: int) -> bool:
-    """Say whether an open place holds the same node as a lane, which is then expanded in its stead."""
+    """Say whether an open place holds the same node as a branch, which is then expanded in its stead."""
     return place >= OPEN and scores[place] == scores[nodes[place].first]
 
 
@@ -146,7 +128,7 @@ def _expand(beam: Beam, search: Search, stage: Stage) -> None:
         if scores[parent] == math.inf or _is_copy(nodes, scores, parent):
             continue
         node = nodes[parent]
-        body = Body(load(node.position), load(node.attitude), load_axes(node.axes), load(node.velocity))
+        body = body_of(node)
         stay = best_way_to_stay(node, body, search, stage)
         for action in stage.modes:
             flies = stage.airframe.ground or (action != HOVER and mode_input(action)[0] < 3)
@@ -159,25 +141,25 @@ def _spread(nodes: Array, scores: Array, middle: Vector) -> float:
     furthest = 0.0
     for place in range(len(nodes)):
         if scores[place] < math.inf:
-            furthest = max(furthest, distance_squared(load(nodes[place].position), middle))
+            furthest = max(furthest, distance_squared(load(nodes[place].pose), middle))
     return math.sqrt(furthest)
 
 
 @inline
 def turn_polytopes(beam: Beam, search: Search, body: Body) -> None:
     """Turn the polytopes to a UAV's body frame."""
-    for facet in range(len(search.normals)):
-        store(beam.normals[facet], in_world_frame(body.axes, load(search.normals[facet])))
+    for facet in range(len(beam.normals)):
+        store(beam.normals[facet], in_world_frame(body.axes, load(search.objective.normals[facet])))
 
 
 @inline
 def _plant_root(beam: Beam, search: Search, team: Team, row: int) -> None:
     """Start the search at the UAV's pose."""
-    root = body_at(team.poses[row], load(team.velocities[row]))
+    root = body_of(team.states[row])
     turn_polytopes(beam, search, root)
     beam.scores[0] = math.inf
     beam.scores[0, LAST_PLAN] = 0.0
-    _put(beam.nodes[0, LAST_PLAN], root, 0.0, 0.0, 0, team.last_actions[row], HOVER)
+    _put(beam.nodes[0, LAST_PLAN], root, 0.0, 0.0, 0, team.states[row].action, HOVER)
 
 
 @inline
@@ -185,9 +167,7 @@ def _read_plan(beam: Beam, plan: Array, costs: Array) -> float:
     """Write the best sequence and the cost of each first action. Return the best one's violation."""
     scores, place = beam.scores[len(plan)], HOVER
     for action in range(NUM_ACTIONS):
-        costs[action] = (
-            scores[action] if scores[action] < math.inf else scores[HOVER]
-        )  # what acts as hover costs the same
+        costs[action] = scores[action] if scores[action] < math.inf else scores[HOVER]  # the others act as hover
         place = action if scores[action] < scores[place] else place
     violation = beam.nodes[len(plan), place].violation
     for layer in range(len(plan), 0, -1):
@@ -212,28 +192,27 @@ def search_beam(
     With `narrow` open places in place of 0, it is several times quicker, but the costs mean nothing.
     """
     _plant_root(beam, search, team, row)
-    plan, here, horizon = team.plans[row], load(team.poses[row]), around.times[-1]
+    plan, here, horizon = team.plans[row], load(team.states[row].pose), around.times[-1]
     own, modes = team.airframes[row % team.size], modes_of(team.modes, row % team.size)
     merge = search.spacing * own.speed * own.dt * team.stage_steps
     passable = waypoints_within(route, here, planning_reach(around, own))
     for index in range(len(plan)):
         airframe, elapsed = stage_airframe(team, row, index), around.times[index + 1]
         reach = _spread(beam.nodes[index], beam.scores[index], here) + airframe.speed * airframe.dt
-        listed = list_hazards(beam.hazards, around, count, index, search.caution, here, reach)
+        listed = list_hazards(beam.hazards, around, count, index, search.objective.costs, here, reach)
         angle = airframe.turn_rate * airframe.dt
         stage = Stage(
             index,
             airframe,
             modes,
             (math.sin(angle), math.cos(angle)),
-            load(route.waypoints[0]),
             route,
             passable,
             around.walls[: around.wall_count[0]],
             beam.hazards[:listed],
-            search.running_share * airframe.dt / horizon,
-            1.0 - search.running_share * elapsed / horizon,
-            airframe.dt * search.caution.risk_fade ** (elapsed / horizon),
+            search.objective.running_share * airframe.dt / horizon,
+            1.0 - search.objective.running_share * elapsed / horizon,
+            discounted(airframe.dt, search.objective.costs, around.times, index),
             merge * merge,
             plan[index] if team.on_plan[row] else -1,
             OPEN + narrow if narrow else beam.scores.shape[1],

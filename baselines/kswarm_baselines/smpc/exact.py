@@ -9,27 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kswarm_baselines.smpc.polytope import most_restrictive_plane
-from kswarm_baselines.smpc.surroundings import Surroundings, offset_from
-from kswarm_env.core.vehicles.kinematics import (
-    HOVER,
-    NUM_ACTIONS,
-    Airframe,
-    Body,
-    advance,
-    load_axes,
-    mode_input,
-    store_axes,
-)
-from kswarm_env.machinery.arrays import Array, Record, Vector
+from kswarm_baselines.planning.polytope import most_restrictive_plane
+from kswarm_baselines.planning.surroundings import Surroundings, offset_from
+from kswarm_env.core.vehicles.body import BODY, Body, body_of, store_body
+from kswarm_env.core.vehicles.kinematics import HOVER, NUM_ACTIONS, Airframe, advance, mode_input
+from kswarm_env.machinery.arrays import Array, Vector
 from kswarm_env.machinery.jit import inline, subroutine
 from kswarm_env.machinery.records import VECTOR, record
-from kswarm_env.machinery.vectors import ZERO, distance, dot, length, load, store, subtract
+from kswarm_env.machinery.vectors import distance, dot, length, load, store, subtract
 
 # Depths count in whole units of about 1 nm. Their sums are then exact, and rounding cannot outrank the cost.
 DEPTH_UNIT = 2.0**-30
 
-LEVEL = record(position=VECTOR, attitude=VECTOR, axes=("f8", (3, 3)), action="i8", branches="i8", bodies="i8")
+LEVEL = record(**BODY, action="i8", branches="i8", bodies="i8")
 NEAR_BODY = record(center=VECTOR, halves=VECTOR, plane="f8", facets="i8")  # `plane` is the distance d
 # The sums up to and including a branch's step, and lower bounds on those of any whole sequence through it.
 BRANCH = record(action="i8", violation="f8", cost="f8", violation_bound="f8", cost_bound="f8")
@@ -74,7 +66,7 @@ def _list_reachable(tree: Tree, problem: Problem, around: Surroundings, count: i
     for depth, level in enumerate(tree.levels):
         level.bodies, reach = 0, (depth + 1) * problem.airframe.speed * problem.airframe.dt
         for body in range(count):
-            center, plane = load(around.paths[body, depth + 1]), around.contact[body] + problem.margin
+            center, plane = load(around.paths[body, depth + 1]), around.touching[body] + problem.margin
             offset = offset_from(load(around.halves[body]), subtract(start, center))
             if length(offset) <= plane * problem.corner_ratio + reach:
                 near, kept = tree.bodies[depth, level.bodies], tree.normals[depth, level.bodies]
@@ -120,14 +112,9 @@ def _stays(action: int) -> bool:
 
 
 @inline
-def _body_of(level: Record) -> Body:
-    return Body(load(level.position), load(level.attitude), load_axes(level.axes), ZERO)
-
-
-@inline
 def _branch(tree: Tree, problem: Problem, depth: int, goal: Vector, sums: tuple, best: tuple) -> None:
     """List the node's branches that might beat `best`. `sums` and `best` are (violation, cost)."""
-    level, body, left = tree.levels[depth], _body_of(tree.levels[depth]), len(tree.levels) - 1 - depth
+    level, body, left = tree.levels[depth], body_of(tree.levels[depth]), len(tree.levels) - 1 - depth
     level.branches, if_staying = 0, _violation(tree, depth, body.position, 0.0)
     for action in problem.modes:
         stays = _stays(action)
@@ -154,20 +141,13 @@ def _most_promising(branches: Array, count: int, best: tuple) -> int:
     return found
 
 
-@inline
-def _enter(level: Record, body: Body) -> None:
-    store(level.position, body.position)
-    store(level.attitude, body.attitude)
-    store_axes(level.axes, body.axes)
-
-
 @subroutine
 def solve_exactly(
     tree: Tree, problem: Problem, around: Surroundings, count: int, start: Body, goal: Vector, plan: Array
 ) -> tuple[float, float]:
     """Write the optimal sequence into `plan` (N,), given `count` bodies. Return its (violation, cost)."""
     _list_reachable(tree, problem, around, count, start.position)
-    _enter(tree.levels[0], start)
+    store_body(tree.levels[0], start)
     best, sums, depth, entered = (math.inf, math.inf), (0.0, 0.0), 0, True
     while depth >= 0:
         level = tree.levels[depth]
@@ -180,7 +160,7 @@ def solve_exactly(
             level.action, sums = branch.action, (branch.violation, branch.cost)
             branch.violation_bound = math.inf  # taken
         if entered:
-            _enter(tree.levels[depth + 1], advance(_body_of(level), level.action, problem.airframe))
+            store_body(tree.levels[depth + 1], advance(body_of(level), level.action, problem.airframe))
         elif index >= 0:
             best = sums
             for step in range(len(plan)):

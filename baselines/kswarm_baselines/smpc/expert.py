@@ -4,30 +4,26 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from kswarm_baselines.route import Route, seeming_goal
+from kswarm_baselines.planning.distributed import StagedMPC
+from kswarm_baselines.planning.forecasts import Forecasts
+from kswarm_baselines.planning.route import Route, seeming_goal
+from kswarm_baselines.planning.settings import V2_DEFAULTS, ExpertSettings
+from kswarm_baselines.planning.surroundings import Surroundings, gather_surroundings
+from kswarm_baselines.planning.team import Team, route_of, send_plan
 from kswarm_baselines.smpc.beam import Beam, empty_beam, search_beam
-from kswarm_baselines.smpc.distributed import DistributedMPC
-from kswarm_baselines.smpc.horizon import check_horizon
-from kswarm_baselines.smpc.jams import Headway, way_round
-from kswarm_baselines.smpc.polytope import facet_normals
-from kswarm_baselines.smpc.risk import Caution
-from kswarm_baselines.smpc.settings import V2_DEFAULTS, ExpertSettings
+from kswarm_baselines.smpc.deadlock import DeadlockDetector, way_round
+from kswarm_baselines.smpc.replanning import FULL, KEPT, NARROW, NO_SEARCH, Trigger, effort_needed, plan_risk
 from kswarm_baselines.smpc.stage import Search
-from kswarm_baselines.smpc.surroundings import Surroundings, survey
-from kswarm_baselines.smpc.team import Outlook, Team, route_of, send_plan
-from kswarm_baselines.smpc.thrift import FULL, KEPT, NARROW, NO_SEARCH, Thrift, effort_needed, plan_risk
-from kswarm_baselines.smpc.tracker import Forecasts
-from kswarm_env.core.perception.view import Briefing, View
+from kswarm_env.core.briefing import Briefing
+from kswarm_env.core.perception.view import View
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.inputs.settings import validate
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import inline, kernel
 from kswarm_env.machinery.vectors import distance, load, store
 
-_SLACK = 0.7  # of the goal tolerance; aiming inside it leaves room for the coarse steps
 
-
-class SMPC(DistributedMPC):
+class SMPC(StagedMPC):
     """The Koopman-SMPC that looks seconds ahead: the reference policy, and the expert for imitation."""
 
     name: ClassVar[str] = "smpc"
@@ -35,26 +31,10 @@ class SMPC(DistributedMPC):
 
     def __init__(self, briefing: Briefing, **settings: Any) -> None:
         self.settings = chosen = validate(ExpertSettings, self.defaults | settings, self.name)
-        airframe = briefing.airframe
-        stage_time = min(chosen.stage_time, 1.5 * briefing.goal_tolerance / briefing.airframes["speed"].max())
-        # Solve twice a stage, or at every step if steps are longer than that.
-        stride = max(1, round(stage_time / 2 / airframe.dt))
-        stage_steps = stride * max(1, int(stage_time / airframe.dt / stride + 0.25))
-        outlook = Outlook(*(getattr(chosen, name) for name in Outlook._fields))
-        super().__init__(briefing, chosen.predictor, chosen.stages, stage_steps, stride, outlook)
-        asked = chosen.stages * chosen.stage_time
-        remedy = f"stage_time={self.stage_time:g},stages={self.stages_for(asked)}"
-        check_horizon(self.name, self.horizon, asked, chosen.stages * stage_time, remedy)
-        self._search = Search(
-            normals=facet_normals(chosen.facets, airframe.planar),
-            caution=Caution.of(dict(chosen), briefing),
-            slack=_SLACK * briefing.goal_tolerance,
-            switch_cost=chosen.switch_cost,
-            running_share=chosen.running_share,
-            spacing=chosen.spacing,
-        )
-        self._thrift = Thrift(chosen.keep_stages, min(chosen.narrow_beam, chosen.beam), chosen.narrow_risk)
-        self._headway = Headway(briefing, chosen.patience)
+        super().__init__(briefing, chosen, self.name)
+        self._search = Search(self.objective, chosen.switch_cost, chosen.spacing)
+        self._trigger = Trigger(chosen.keep_stages, min(chosen.narrow_beam, chosen.beam), chosen.narrow_risk)
+        self._deadlocks = DeadlockDetector(briefing, chosen.patience)
         self._costs = np.zeros((briefing.num_worlds, briefing.num_uavs, NUM_ACTIONS))
         self._kept = np.zeros(briefing.num_worlds * briefing.num_uavs, KEPT)
 
@@ -71,7 +51,7 @@ class SMPC(DistributedMPC):
         self._costs, self._kept["unpriced"] = costs, False
 
     def prepare(self, view: View, fresh: Array) -> None:
-        self._held_up = self._headway.held_up(view, fresh).ravel()
+        self._deadlocked = self._deadlocks.deadlocked(view, fresh).ravel()
         self._costs = self._costs.copy()  # the caller may have kept the last ones
         self._kept["unpriced"] &= (view.active | ~view.active.any(axis=1, keepdims=True)).ravel()  # others keep theirs
 
@@ -80,10 +60,10 @@ class SMPC(DistributedMPC):
 
     def _run(self, rows: Array, team: Team, pricing: bool) -> None:
         around, search = self.surroundings(team), self._search
-        beam = empty_beam(self.settings.stages, self.settings.beam, len(around.contact), len(search.normals))
-        minds = _Minds(self._held_up, self._kept, self._costs.reshape(-1, NUM_ACTIONS))
+        beam = empty_beam(self.settings.stages, self.settings.beam, len(around.touching), len(self.objective.normals))
+        state = _PlannerState(self._deadlocked, self._kept, self._costs.reshape(-1, NUM_ACTIONS))
         detour = Route(np.zeros((1, 3)), np.zeros(1), 0.0)
-        _solve_rows(rows, team, self.tracker.forecasts, search, around, beam, minds, detour, self._thrift, pricing)
+        _solve_rows(rows, team, self.forecaster.forecasts, search, around, beam, state, detour, self._trigger, pricing)
 
 
 class SMPCv2(SMPC):
@@ -92,18 +72,18 @@ class SMPCv2(SMPC):
     name, defaults = "smpc-v2", V2_DEFAULTS
 
 
-class _Minds(NamedTuple):
+class _PlannerState(NamedTuple):
     """What the expert holds for each of R rows."""
 
-    held_up: Array  # (R,) bool
+    deadlocked: Array  # (R,) bool
     kept: Array  # (R,) KEPT
     costs: Array  # (R, 13)
 
 
 @inline
 def _takes_detour(around: Surroundings, count: int, team: Team, row: int, detour: Route) -> bool:
-    """Say whether a UAV that is held up should leave its route, for the point that this writes into `detour`."""
-    route, here = route_of(team, row), load(team.poses[row])
+    """Say whether a UAV in a deadlock should leave its route, for the point that this writes into `detour`."""
+    route, here = route_of(team, row), load(team.states[row].pose)
     goal = seeming_goal(route, team.walls[row // team.size], here)
     store(detour.waypoints[0], way_round(around, count, here, goal, team.airframes[row % team.size]))
     return distance(load(detour.waypoints[0]), goal) > 1e-9 or route.beyond[0] == 0.0
@@ -117,23 +97,23 @@ def _solve_rows(
     search: Search,
     around: Surroundings,
     beam: Beam,
-    minds: _Minds,
+    state: _PlannerState,
     detour: Route,
-    thrift: Thrift,
+    trigger: Trigger,
     pricing: bool,
 ) -> None:
     """Plan for the rows in turn. When `pricing`, only write their costs."""
     for row in rows:
-        count, route, kept = survey(around, team, forecasts, row), route_of(team, row), minds.kept[row]
-        effort = FULL if pricing else effort_needed(kept, thrift, beam, search, team, row, around, count)
-        narrow = thrift.narrow_beam if effort == NARROW and not minds.held_up[row] else 0
+        count, route, kept = gather_surroundings(around, team, forecasts, row), route_of(team, row), state.kept[row]
+        effort = FULL if pricing else effort_needed(kept, trigger, beam, search, team, row, around, count)
+        narrow = trigger.narrow_beam if effort == NARROW and not state.deadlocked[row] else 0
         kept.unpriced = effort == NO_SEARCH or narrow > 0
         if effort != NO_SEARCH:
-            if minds.held_up[row] and _takes_detour(around, count, team, row, detour):
+            if state.deadlocked[row] and _takes_detour(around, count, team, row, detour):
                 route = detour
-            violation = search_beam(beam, search, team, row, around, count, route, narrow, minds.costs[row])
+            violation = search_beam(beam, search, team, row, around, count, route, narrow, state.costs[row])
             if pricing:
                 continue
             kept.step, kept.violation = team.steps[row // team.size], violation
-            kept.risk = plan_risk(beam, search, team, row, around, count) if thrift.keep_stages else 0.0
+            kept.risk = plan_risk(beam, search, team, row, around, count) if trigger.keep_stages else 0.0
         send_plan(team, row, kept.violation)

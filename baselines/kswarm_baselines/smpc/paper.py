@@ -4,16 +4,16 @@ from typing import Any
 
 from pydantic import Field
 
-from kswarm_baselines.modes import modes_of
-from kswarm_baselines.route import seeming_goal
-from kswarm_baselines.smpc.distributed import DistributedMPC
+from kswarm_baselines.planning.distributed import DistributedMPC
+from kswarm_baselines.planning.forecasts import Forecasts
+from kswarm_baselines.planning.modes import modes_of
+from kswarm_baselines.planning.polytope import corner_ratio, facet_normals
+from kswarm_baselines.planning.route import seeming_goal
+from kswarm_baselines.planning.surroundings import Surroundings, gather_surroundings
+from kswarm_baselines.planning.team import Team, route_of, send_plan, stage_airframe
 from kswarm_baselines.smpc.exact import Problem, Tree, empty_tree, solve_exactly
-from kswarm_baselines.smpc.polytope import corner_ratio, facet_normals
-from kswarm_baselines.smpc.surroundings import Surroundings, survey
-from kswarm_baselines.smpc.team import Team, route_of, send_plan, stage_airframe
-from kswarm_baselines.smpc.tracker import Forecasts
-from kswarm_env.core.perception.view import Briefing
-from kswarm_env.core.vehicles.kinematics import body_at
+from kswarm_env.core.briefing import Briefing
+from kswarm_env.core.vehicles.body import body_of
 from kswarm_env.inputs.settings import Settings, validate
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import kernel
@@ -29,7 +29,7 @@ class PaperSettings(Settings):
 
 
 class PaperSMPC(DistributedMPC):
-    """The Koopman-SMPC as published: exact over 4 steps. It looks only that far ahead, so it often jams."""
+    """The Koopman-SMPC as published: exact over 4 steps. It looks only that far ahead, so it often deadlocks."""
 
     groups_per_thread = 64
 
@@ -42,8 +42,8 @@ class PaperSMPC(DistributedMPC):
 
     def solve(self, rows: Array, team: Team) -> None:
         around = self.surroundings(team)
-        tree = empty_tree(self.settings.horizon, len(around.contact), len(self._problem.normals))
-        _solve_rows(rows, team, self.tracker.forecasts, self._problem, around, tree)
+        tree = empty_tree(self.settings.horizon, len(around.touching), len(self._problem.normals))
+        _solve_rows(rows, team, self.forecaster.forecasts, self._problem, around, tree)
 
 
 class TunedSettings(PaperSettings):
@@ -68,7 +68,7 @@ def _solve_rows(
     rows: Array, team: Team, forecasts: Forecasts, problem: Problem, around: Surroundings, tree: Tree
 ) -> None:
     for row in rows:
-        count, here = survey(around, team, forecasts, row), body_at(team.poses[row])
+        count, here = gather_surroundings(around, team, forecasts, row), body_of(team.states[row])
         goal = seeming_goal(route_of(team, row), team.walls[row // team.size], here.position)
         airframe, modes = stage_airframe(team, row, 0), modes_of(team.modes, row % team.size)
         own = Problem(airframe, modes, problem.normals, problem.corner_ratio, problem.margin)

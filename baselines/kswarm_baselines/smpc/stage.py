@@ -3,14 +3,15 @@
 import math
 from typing import NamedTuple
 
-from kswarm_baselines.route import Route, way_from
-from kswarm_baselines.smpc.risk import Caution
-from kswarm_baselines.time_to_go import after_turn, time_to_go
+from kswarm_baselines.planning.cost import Objective
+from kswarm_baselines.planning.route import Route, goal_offset
+from kswarm_baselines.planning.time_to_go import after_turn, time_to_go
+from kswarm_env.core.vehicles.body import Body
+from kswarm_env.core.vehicles.frames import in_body_frame
 from kswarm_env.core.vehicles.inertia import resting_point
-from kswarm_env.core.vehicles.kinematics import HOVER, Airframe, Body, in_body_frame, mode_input
+from kswarm_env.core.vehicles.kinematics import HOVER, Airframe, mode_input
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline
-from kswarm_env.machinery.vectors import subtract
 
 _TIE_BREAK = 1e-7  # s per action index: far above rounding, so ties fall the same way wherever the UAV faces
 
@@ -18,11 +19,8 @@ _TIE_BREAK = 1e-7  # s per action index: far above rounding, so ties fall the sa
 class Search(NamedTuple):
     """What is the same for every solve."""
 
-    normals: Array  # (γ, 3) η, in the body frame
-    caution: Caution
-    slack: float  # m from the goal that count as being there
+    objective: Objective  # with the polytopes in the body frame
     switch_cost: float
-    running_share: float
     spacing: float
 
 
@@ -33,7 +31,6 @@ class Stage(NamedTuple):
     airframe: Airframe  # whose dt is the stage's length
     modes: Array  # the actions to choose from
     turn: tuple[float, float]  # sine and cosine of a stage of turning
-    goal: Vector  # the first waypoint
     route: Route
     passable: int  # waypoints that a plan can get past
     walls: Array
@@ -44,27 +41,25 @@ class Stage(NamedTuple):
     merge_squared: float
     planned: int  # the last plan's action, or -1
     places: int  # of a layer that are in use
-    one_lane: bool
+    one_branch: bool
 
 
 @inline
-def goal_offset(stage: Stage, resting: Vector) -> Vector:
-    """Return the offset at which the goal is, or seems to be, from a point."""
-    if stage.route.beyond[0] == 0.0:
-        return subtract(stage.goal, resting)
-    return way_from(stage.route, stage.passable, stage.walls, resting)
+def to_goal_from(body: Body, resting: Vector, stage: Stage) -> Vector:
+    """Return where the goal seems to be from where a body would come to rest, in its own frame."""
+    return in_body_frame(body.axes, goal_offset(stage.route, stage.passable, stage.walls, resting))
 
 
 @inline
 def best_way_to_stay(node: Record, body: Body, search: Search, stage: Stage) -> int:
     """Return the best of hovering and turning. They all end in the same spot, so only one could keep a place."""
-    to_goal = in_body_frame(body.axes, goal_offset(stage, resting_point(body.position, body.velocity, stage.airframe)))
+    to_goal = to_goal_from(body, resting_point(body.position, body.velocity, stage.airframe), stage)
     best, least = HOVER, math.inf
     for action in stage.modes:
         axis, sign = mode_input(action)
         if action == HOVER or axis >= 3:
             seen = to_goal if action == HOVER else after_turn(to_goal, axis, sign * stage.turn[0], stage.turn[1])
-            cost = time_to_go(seen, search.slack, stage.airframe) + action_cost(node, action, search)
+            cost = time_to_go(seen, search.objective.slack, stage.airframe) + action_cost(node, action, search)
             if cost < least:
                 best, least = action, cost
     return best

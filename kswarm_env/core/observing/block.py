@@ -3,7 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 
-from kswarm_env.core.perception.view import Briefing, View
+from kswarm_env.core.briefing import Briefing
+from kswarm_env.core.perception.view import View
 from kswarm_env.machinery.arrays import Array
 
 

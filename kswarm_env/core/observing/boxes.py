@@ -5,9 +5,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from kswarm_env.core.briefing import Briefing
 from kswarm_env.core.observing.block import Block
-from kswarm_env.core.perception.view import Briefing, View
-from kswarm_env.core.vehicles.kinematics import body_at, in_body_frame
+from kswarm_env.core.perception.view import View
+from kswarm_env.core.vehicles.body import body_at
+from kswarm_env.core.vehicles.frames import in_body_frame
 from kswarm_env.core.walls.boxes import offset_from_box
 from kswarm_env.inputs.limits import check_whole
 from kswarm_env.machinery.arrays import Array, Vector

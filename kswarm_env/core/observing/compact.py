@@ -9,6 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from kswarm_env.core.briefing import Briefing
 from kswarm_env.core.observing.boxes import BEFORE_ALL, NEAREST_BOXES, next_box
 from kswarm_env.core.observing.encoder import Encoder
 from kswarm_env.core.observing.probes import Triple, dot, f32, probe_table, raise_dangers
@@ -22,15 +23,15 @@ from kswarm_env.core.observing.standard import (
     TILT,
     WALLS,
 )
-from kswarm_env.core.perception.view import Briefing, View
+from kswarm_env.core.perception.view import View
 from kswarm_env.core.state import State
-from kswarm_env.core.vehicles.flying import body_of
-from kswarm_env.core.vehicles.kinematics import Body, in_body_frame
-from kswarm_env.core.walls.atlas import Atlas, boxes_near, chart_of
+from kswarm_env.core.vehicles.body import Body, body_of
+from kswarm_env.core.vehicles.frames import in_body_frame
+from kswarm_env.core.walls.wall_map import WallMap, boxes_near, map_of
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, kernel
 from kswarm_env.machinery.threads import run_split
-from kswarm_env.machinery.vectors import length, scale
+from kswarm_env.machinery.vectors import length, load, scale, subtract
 
 # Hover, +u, +v, -u, -v, the staircases between those, +w and -w. A plane has only the first nine.
 _STAIRCASES = [(0.5, 0.5, 0), (0.5, -0.5, 0), (-0.5, 0.5, 0), (-0.5, -0.5, 0)]
@@ -68,9 +69,16 @@ class Compact(Encoder):
         "advantage": _COUNT,
     }
 
-    def __init__(self, briefing: Briefing, state: State, atlas: Atlas | None) -> None:
-        super().__init__(briefing, state, atlas)
-        self._known = state.uavs, state.airframes, atlas, briefing.sensing.range, briefing.goal_tolerance
+    def __init__(self, briefing: Briefing, state: State, wall_map: WallMap | None) -> None:
+        super().__init__(briefing, state, wall_map)
+        self._known = (
+            state.beliefs,
+            state.uavs,
+            state.airframes,
+            wall_map,
+            briefing.sensing.range,
+            briefing.goal_tolerance,
+        )
         self._grain = -(-_UAVS_PER_THREAD // briefing.num_uavs)
 
     def write(self, observations: Array, raw: Array, worlds: Array, look: Callable[[], View]) -> None:
@@ -131,20 +139,20 @@ def _probe_bodies(
     """Probe the neighbours and obstacles, from the time when the UAV has drifted and follows its command."""
     for start in range(NEIGHBOURS, OBSERVATION_SIZE, BODY_SIZE):
         if raw[start] > 0:
-            late = (f32(1) / raw[start] - f32(1)) * per_second  # presence fades with the news's age
+            late = (f32(1) / raw[start] - f32(1)) * per_second  # presence fades with the message's age
             offset, velocity = _moved(_triple(raw, start + 1, radii), drift, f32(-1)), _triple(raw, start + 6, f32(2))
-            contact, straying = f32(1) + raw[start + 5] * radii, _STRAYING * np.sqrt(dot(velocity, velocity))
-            raise_dangers(dangers, probes, _moved(offset, velocity, lag + late), velocity, contact, straying)
+            touching, straying = f32(1) + raw[start + 5] * radii, _STRAYING * np.sqrt(dot(velocity, velocity))
+            raise_dangers(dangers, probes, _moved(offset, velocity, lag + late), velocity, touching, straying)
 
 
 @inline
 def _probe_walls(
-    dangers: Array, probes: Array, chart: Atlas, body: Body, unit: float, radii: f32, drift: Triple
+    dangers: Array, probes: Array, walls: WallMap, body: Body, unit: float, radii: f32, drift: Triple
 ) -> None:
     """Probe the nearest walls, each as a ball of the UAV's size behind its nearest point."""
     rank, still = BEFORE_ALL, (f32(0), f32(0), f32(0))
     for _ in range(NEAREST_BOXES):
-        rank, way = next_box(chart.boxes, boxes_near(chart, body.position), body.position, unit, rank)
+        rank, way = next_box(walls.boxes, boxes_near(walls, body.position), body.position, unit, rank)
         if rank[0] > 1.0:
             break
         centre = _rounded(scale(in_body_frame(body.axes, way), float(radii) + 1.0 / (length(way) + 1e-9)))
@@ -170,29 +178,30 @@ def _write_worlds(
     stop: int,
     worlds: Array,
     raws: Array,
+    beliefs: Array,
     uavs: Array,
     airframes: Array,
-    atlas: Atlas | None,
+    wall_map: WallMap | None,
     unit: float,
     tolerance: float,
     observations: Array,
 ) -> None:
     for world in worlds[first:stop]:
         for index, airframe in enumerate(airframes):
-            row, raw, body = observations[world, index], raws[world, index], body_of(uavs[world, index])
+            row, raw, body = observations[world, index], raws[world, index], body_of(beliefs[world, index])
             probes, dangers = _PROBES[int(airframe.planar) + int(airframe.ground)], row[_CLEARANCE:]
             radii, per_second = f32(unit * airframe.per_radius), f32(airframe.speed * airframe.per_radius)
             seconds = max(airframe.response_time, RAMP_LAG * airframe.speed / airframe.max_acceleration)
             drift = _rounded(scale(in_body_frame(body.axes, body.velocity), seconds * airframe.per_radius))
             lag, distance = f32(seconds) * per_second, f32(4) * raw[GOAL_DISTANCE + 1] * radii
             _write_own(row, raw, airframe, radii, distance, lag, drift)
-            row[_AT_GOAL] = uavs[world, index].goal_distance <= tolerance
+            row[_AT_GOAL] = length(subtract(load(uavs[world, index].goal), body.position)) <= tolerance
             goal = _moved(_triple(raw, GOAL_DIRECTION, distance), drift, f32(-1))
             for each in range(_ADVANTAGE - _CLEARANCE):
                 dangers[each] = f32(1) - _CLEAR
             _probe_bodies(dangers, probes, raw, radii, per_second, lag, drift)
-            if atlas is not None:
-                _probe_walls(dangers, probes, chart_of(atlas, world), body, unit, radii, drift)
+            if wall_map is not None:
+                _probe_walls(dangers, probes, map_of(wall_map, world), body, unit, radii, drift)
             _write_directions(row, probes, goal)
             for each in range(_CLEARANCE):
                 row[each] = min(max(row[each], f32(-1)), f32(1))

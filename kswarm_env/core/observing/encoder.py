@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import ClassVar
 
+from kswarm_env.core.briefing import Briefing
 from kswarm_env.core.observing.standard import OBSERVATION_LAYOUT, OBSERVATION_SIZE
-from kswarm_env.core.perception.view import Briefing, View
+from kswarm_env.core.perception.view import View
 from kswarm_env.core.state import State
-from kswarm_env.core.walls.atlas import Atlas
+from kswarm_env.core.walls.wall_map import WallMap
 from kswarm_env.machinery.arrays import Array
 
 
@@ -22,7 +23,7 @@ class Encoder(ABC):
     name: ClassVar[str]
     widths: ClassVar[dict[str, int]]
 
-    def __init__(self, briefing: Briefing, state: State, atlas: Atlas | None) -> None:
+    def __init__(self, briefing: Briefing, state: State, wall_map: WallMap | None) -> None:
         self.briefing = briefing
 
     @abstractmethod

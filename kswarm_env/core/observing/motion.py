@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from kswarm_env.core.briefing import Briefing
 from kswarm_env.core.observing.block import Block
-from kswarm_env.core.perception.view import Briefing, View
+from kswarm_env.core.perception.view import View
 from kswarm_env.machinery.arrays import Array
 
 

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from kswarm_env.core.briefing import Briefing
 from kswarm_env.core.observing.block import Block
 from kswarm_env.core.observing.encoder import Encoder
 from kswarm_env.core.observing.layout import Layout, Part
 from kswarm_env.core.observing.registry import make_block
-from kswarm_env.core.perception.view import Briefing, View
+from kswarm_env.core.perception.view import View
 from kswarm_env.errors import ExtensionError
 from kswarm_env.inputs.plugins import checked_call
 from kswarm_env.machinery.arrays import Array

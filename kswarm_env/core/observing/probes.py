@@ -30,16 +30,18 @@ def dot(a: Triple, b: Triple) -> f32:
 
 
 @inline
-def raise_dangers(dangers: Array, probes: Array, offset: Triple, velocity: Triple, contact: f32, straying: f32) -> None:
+def raise_dangers(
+    dangers: Array, probes: Array, offset: Triple, velocity: Triple, touching: f32, straying: f32
+) -> None:
     """Raise each probe's danger to this body's: 1 for touching, and 0 for a gap of one band.
 
-    They touch at the distance `contact`, which grows at the speed `straying`, since the body may leave its line.
+    They touch at the distance `touching`, which grows at the speed `straying`, since the body may leave its line.
     """
     for each in range(probes.shape[1]):
         relative = velocity[0] - probes[_VX, each], velocity[1] - probes[_VY, each], velocity[2] - probes[_VZ, each]
         time = -dot(offset, relative) / (dot(relative, relative) + f32(1e-6))
         time = min(max(time, probes[_FROM, each]), probes[_UNTIL, each])
         miss = offset[0] + time * relative[0], offset[1] + time * relative[1], offset[2] + time * relative[2]
-        gap = np.sqrt(dot(miss, miss)) - (contact + straying * time)
+        gap = np.sqrt(dot(miss, miss)) - (touching + straying * time)
         # Adding 0 keeps the compiler from making a masked store of this, which is slow.
         dangers[each] = max(dangers[each], f32(1) - gap * probes[_PER_BAND, each]) + f32(0)

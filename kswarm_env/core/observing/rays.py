@@ -1,8 +1,9 @@
 """The block `rays`."""
 
+from kswarm_env.core.briefing import Briefing
 from kswarm_env.core.observing.block import Block
 from kswarm_env.core.perception.lidar import ray_directions
-from kswarm_env.core.perception.view import Briefing, View
+from kswarm_env.core.perception.view import View
 from kswarm_env.machinery.arrays import Array
 
 

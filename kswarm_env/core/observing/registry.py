@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
+from kswarm_env.core.briefing import Briefing
 from kswarm_env.core.observing.block import Block
 from kswarm_env.core.observing.boxes import Boxes
 from kswarm_env.core.observing.compact import Compact
 from kswarm_env.core.observing.encoder import Encoder, Raw
 from kswarm_env.core.observing.motion import Motion
 from kswarm_env.core.observing.rays import Rays
-from kswarm_env.core.perception.view import Briefing, View
+from kswarm_env.core.perception.view import View
 from kswarm_env.errors import KSwarmError, unknown
 from kswarm_env.inputs.plugins import construct, import_attribute, name_of_code, registered
 from kswarm_env.inputs.settings import parse_spec

@@ -7,29 +7,30 @@ everywhere.
 import math
 from typing import NamedTuple
 
-from kswarm_env.core.perception.nearest import rank_contacts
-from kswarm_env.core.state import SHORTLISTED, State
-from kswarm_env.core.vehicles.kinematics import mode_input
-from kswarm_env.core.warming import warm_next_squad
+from kswarm_env.core.search.nearby import batches, uavs_of
+from kswarm_env.core.search.ranking import enter, gap_in, live_tracks, sort_entered, track_in
+from kswarm_env.core.state import BATCH, RANKED_TRACKS, State
+from kswarm_env.core.vehicles.body import body_of
+from kswarm_env.core.vehicles.frames import Axes, in_body_frame, load_axes
+from kswarm_env.core.walls.boxes import HAIR, passage, reciprocals
+from kswarm_env.core.walls.wall_map import WallMap, box_of, boxes_near, map_of
 from kswarm_env.machinery.arrays import Array, Record, Vector
-from kswarm_env.machinery.jit import inline, unsigned
-from kswarm_env.machinery.lanes import (
-    Lanes,
-    as_vector,
-    lanes,
+from kswarm_env.machinery.jit import inline, subroutine, unsigned
+from kswarm_env.machinery.vectors import (
+    add_scaled,
+    divide,
+    greatest,
     least,
-    load_lanes,
-    magnitudes,
-    norm_squared,
-    store_rounded,
-    store_within_one,
-    where_less,
+    length,
+    load,
+    scale,
+    store_clipped,
+    subtract,
 )
-from kswarm_env.machinery.vectors import load
 
 OBSERVATION_VERSION = 1
 OBSERVED_NEIGHBOURS = 4
-OBSERVED_OBSTACLES = SHORTLISTED
+OBSERVED_OBSTACLES = RANKED_TRACKS
 BODY_FEATURES = ("present", "x", "y", "z", "nearness", "radius", "vx", "vy", "vz")
 BODY_SIZE = len(BODY_FEATURES)
 
@@ -50,121 +51,127 @@ OBSERVATION_LAYOUT = {
 }
 
 
-class _Body(NamedTuple):
-    """A neighbour or an obstacle as a UAV knows it, in the world frame."""
-
-    offset: Vector
-    velocity: Vector
-    radius: float
-    distance: float  # from the UAV's centre to its surface
-    presence: float  # 1, or less for old news of a neighbour
+@inline
+def _write_goal(row: Array, belief: Record, offset: Vector, distance: float, rules: Record) -> None:
+    """Write where the goal is, or where it seems to be along a way round walls."""
+    direction = scale(in_body_frame(load_axes(belief.rotation), offset), 1.0 / max(distance, 1e-9))
+    ranges = distance * rules.per_range
+    store_clipped(row, GOAL_DIRECTION, (*direction, ranges, ranges / FAR_RANGES))
 
 
-class _Observer(NamedTuple):
-    """What a UAV needs to put bodies into its own frame and units."""
+@inline
+def _write_room(row: Array, own: Record, planar: bool, rules: Record) -> None:
+    """Write the share of the sensing range that can be flown along each body axis, each way, inside the arena."""
+    ahead = behind = 1.0, 1.0, 0.0 if planar else 1.0  # there is no room up or down in a plane
+    for across in range(2 if planar else 3):
+        above, below = rules.high[across] - own.pose[across], own.pose[across] - rules.low[across]
+        if min(above, below) < rules.range:
+            up, down = max(above, 1e-9) * rules.per_range, max(below, 1e-9) * rules.per_range
+            closing = load(own.rotation[across])
+            ahead = least(ahead, greatest(divide((up, up, up), closing), divide((-down, -down, -down), closing)))
+            behind = least(behind, greatest(divide((down, down, down), closing), divide((-up, -up, -up), closing)))
+    store_clipped(row, WALLS, (*ahead, *behind))
 
-    rotation: tuple[Lanes, Lanes, Lanes]  # R_v, by rows
+
+@subroutine
+def _write_walls(row: Array, belief: Record, wall_map: WallMap, world: int, index: int, rules: Record) -> None:
+    """Point the goal along the shortest path, and let the room along each axis end at walls."""
+    walls, own = map_of(wall_map, world), body_of(belief)
+    path = walls.paths[index]
+    leg = subtract(load(path.waypoints[0]), own.position)
+    _write_goal(row, belief, scale(leg, path.length / max(length(leg), 1e-12)), path.length, rules)
+    for axis in range(3):
+        inverse = reciprocals(scale(own.axes[axis], rules.range))
+        for box in boxes_near(walls, own.position):
+            low, high = box_of(walls, box)
+            enters, leaves = passage(own.position, inverse, low, high, HAIR)
+            if enters < leaves and leaves > 0.0:
+                row[WALLS + axis] = min(row[WALLS + axis], max(enters, 0.0))
+            if enters < leaves and enters < 0.0:
+                row[WALLS + 3 + axis] = min(row[WALLS + 3 + axis], max(-leaves, 0.0))
+
+
+@inline
+def _write_own(row: Array, uav: Record, belief: Record, planar: bool, rules: Record) -> None:
+    to_goal = subtract(load(uav.goal), load(belief.pose))
+    _write_goal(row, belief, to_goal, length(to_goal), rules)
+    row[TILT], row[TILT + 1] = belief.pose[3] * rules.per_max_tilt, belief.pose[4] * rules.per_max_tilt
+    _write_room(row, belief, planar, rules)
+    for axis in range(6):
+        row[LAST_INPUT + axis] = uav.command[axis]
+    row[PLANAR] = planar
+
+
+class _Own(NamedTuple):
+    """What a UAV needs to put other bodies into its own frame and units."""
+
+    axes: Axes
     radius: float
     per_range: float
     per_velocity: float
 
 
 @inline
-def _rotation(uav: Record) -> tuple[Lanes, Lanes, Lanes]:
-    return load_lanes(uav.rotation[0]), load_lanes(uav.rotation[1]), load_lanes(uav.rotation[2])
+def _write_body(row: Array, start: int, own: _Own, offset: Vector, velocity: Vector, gap: float, radius: float) -> None:
+    """Write the `BODY_FEATURES` after the first, of a body whose surface is `gap` from the UAV's centre."""
+    nearness = 2.0 * own.radius / (2.0 * own.radius + max(gap - own.radius, 0.0))
+    place = scale(in_body_frame(own.axes, offset), own.per_range)
+    motion = scale(in_body_frame(own.axes, velocity), own.per_velocity)
+    store_clipped(row, start + 1, (*place, nearness, radius * own.per_range, *motion))
 
 
 @inline
-def _as_seen(rotation: tuple[Lanes, Lanes, Lanes], vector: Vector) -> Lanes:
-    """Return R_vᵀ · vector."""
-    return rotation[0] * vector[0] + rotation[1] * vector[1] + rotation[2] * vector[2]
+def _write_neighbours(row: Array, world: State, index: int, own: _Own) -> None:
+    """Write the nearest of the cluster. The presence of one fades with the age of its last message."""
+    for place in range(min(OBSERVED_NEIGHBOURS, world.uavs[index].cluster_size)):
+        other, start = unsigned(world.neighbours[index, place]), NEIGHBOURS + place * BODY_SIZE
+        known = world.received[index, place] if world.rules.poor_link else world.beliefs[other]
+        offset = subtract(load(known.pose), load(world.beliefs[index].pose))
+        row[start] = 1.0 / (1.0 + known.age * world.rules.dt)
+        radius = world.airframes[other].radius
+        _write_body(row, start, own, offset, load(known.velocity), length(offset) - radius, radius)
 
 
 @inline
-def _write_walls(row: Array, uav: Record, airframe: Record, rules: Record) -> None:
-    """Write the share of the sensing range that can be flown along each body axis, each way."""
-    here = load_lanes(uav.pose)
-    above, below = load_lanes(rules.high) - here, here - load_lanes(rules.low)
-    ahead = behind = lanes(1.0, 1.0, 0.0 if airframe.planar else 1.0)  # there is no room up or down in a plane
-    for across in range(3):
-        if (across < 2 or not airframe.planar) and min(above[across], below[across]) < rules.range:
-            closing = load_lanes(uav.rotation[across])
-            up, down = max(above[across], 1e-9) * rules.per_range, max(below[across], 1e-9) * rules.per_range
-            ahead = least(ahead, where_less(closing, 0.0, down, up) / magnitudes(closing))
-            behind = least(behind, where_less(closing, 0.0, up, down) / magnitudes(closing))
-    store_rounded(row, WALLS, ahead)
-    store_rounded(row, WALLS + 3, behind)
-
-
-@inline
-def write_goal(row: Array, uav: Record, offset: Lanes, distance: float, rules: Record) -> None:
-    """Write where the goal is, or where it seems to be along a way round walls."""
-    direction = _as_seen(_rotation(uav), as_vector(offset)) * (1.0 / max(distance, 1e-9))
-    ranges = distance * rules.per_range
-    store_within_one(row, GOAL_DIRECTION, (direction, ranges, ranges / FAR_RANGES))
-
-
-@inline
-def _write_own(row: Array, uav: Record, airframe: Record, rules: Record) -> None:
-    pose = uav.pose
-    write_goal(row, uav, load_lanes(uav.goal) - load_lanes(pose), uav.goal_distance, rules)
-    row[TILT], row[TILT + 1] = pose[3] * rules.per_max_tilt, pose[4] * rules.per_max_tilt
-    _write_walls(row, uav, airframe, rules)
-    axis, sign = mode_input(uav.action)
-    row[unsigned(LAST_INPUT + axis)] = sign
-    row[PLANAR] = airframe.planar
-
-
-@inline
-def _write_body(row: Array, start: int, own: _Observer, body: _Body) -> None:
-    """Write the `BODY_FEATURES` of a neighbour or an obstacle."""
-    offset = _as_seen(own.rotation, body.offset) * own.per_range
-    nearness = 2.0 * own.radius / (2.0 * own.radius + max(body.distance - own.radius, 0.0))
-    velocity = _as_seen(own.rotation, body.velocity) * own.per_velocity
-    row[start] = body.presence
-    store_within_one(row, start + 1, (offset, nearness, body.radius * own.per_range, velocity))
-
-
-@inline
-def _neighbour(uav: Record, known: Record, radius: float, presence: float) -> _Body:
-    offset = load_lanes(known.pose) - load_lanes(uav.pose)
-    return _Body(as_vector(offset), load(known.velocity), radius, math.sqrt(norm_squared(offset)) - radius, presence)
-
-
-@inline
-def _write_neighbours(row: Array, world: State, index: int, own: _Observer) -> None:
-    uav, rules = world.uavs[index], world.rules
-    for place in range(min(OBSERVED_NEIGHBOURS, uav.cluster_size)):
-        other = unsigned(world.neighbours[index, place])
-        if rules.poor_link:
-            news = world.news[index, place]
-            body = _neighbour(uav, news, world.airframes[other].radius, 1.0 / (1.0 + news.age * rules.dt))
-        else:
-            body = _neighbour(uav, world.uavs[other], world.airframes[other].radius, 1.0)
-        _write_body(row, NEIGHBOURS + place * BODY_SIZE, own, body)
-
-
-@inline
-def _write_obstacles(row: Array, world: State, index: int, lane: int, own: _Observer) -> None:
+def _write_obstacles(row: Array, world: State, index: int, own: _Own) -> None:
+    tracks, member = world.tracks[index - index % BATCH :], index % BATCH
     for place in range(OBSERVED_OBSTACLES):
-        distance, slot = world.shortlist[place].distances[lane], world.shortlist[place].slots[lane]
-        if distance == math.inf:
+        if gap_in(world, member, place) == math.inf:
             break
-        offset, contact = world.estimates[slot].offsets[lane], world.contacts[index, slot]
-        body = _Body(load(offset), load(contact.velocity), contact.radius, distance, 1.0)
-        _write_body(row, OBSTACLES + place * BODY_SIZE, own, body)
+        (entry, offset), start = track_in(world, member, place), OBSTACLES + place * BODY_SIZE
+        track, row[start] = tracks.flat[entry], 1.0
+        _write_body(row, start, own, offset, load(track.velocity), gap_in(world, member, place), track.radius)
 
 
 @inline
-def observe(world: State, first: int, stop: int, sensed: bool, rows: Array) -> None:
-    """Write the observations of a squad of UAVs into their `rows` (N, size), whether or not it has just `sensed`."""
-    rank_contacts(world, first, stop, sensed)
-    for index in range(first, stop):
-        row, uav, airframe = rows[index], world.uavs[index], world.airframes[index]
-        for entry in range(OBSERVATION_SIZE):
-            row[entry] = 0.0
-        warm_next_squad(world, index)
-        _write_own(row, uav, airframe, world.rules)
-        own = _Observer(_rotation(uav), airframe.radius, world.rules.per_range, 0.5 * airframe.per_speed)
-        _write_neighbours(row, world, index, own)
-        _write_obstacles(row, world, index, unsigned(index - first), own)
+def _rank_tracks(world: State, first: int) -> None:
+    """Rank the tracks in range of each UAV of a batch, by the distance to where their surfaces should be now."""
+    tracks, steps, beliefs = world.tracks[first:], world.track_steps[first : first + BATCH], world.beliefs[first:]
+    shown_at, dt = world.clock.step + world.rules.delay, world.rules.dt
+    for entry in live_tracks(world, steps):
+        member, track = entry // unsigned(steps.shape[1]), tracks.flat[entry]
+        position = add_scaled(load(track.position), load(track.velocity), (shown_at - steps.flat[entry]) * dt)
+        enter(world, member, entry, subtract(position, load(beliefs[member].pose)), track.radius)
+    sort_entered(world, world.rules.range)
+
+
+@inline
+def _observe(row: Array, world: State, wall_map: WallMap | None, index: int) -> None:
+    belief, airframe, rules = world.beliefs[index], world.airframes[index], world.rules
+    for entry in range(OBSERVATION_SIZE):
+        row[entry] = 0.0
+    _write_own(row, world.uavs[index], belief, airframe.planar, rules)
+    if wall_map is not None:
+        _write_walls(row, belief, wall_map, world.clock.number, index, rules)
+    units = _Own(load_axes(belief.rotation), airframe.radius, rules.per_range, 0.5 * airframe.per_speed)
+    _write_neighbours(row, world, index, units)
+    _write_obstacles(row, world, index, units)
+
+
+@inline
+def observe(world: State, wall_map: WallMap | None, rows: Array) -> None:
+    """Write each UAV's raw observation, from its belief, its tracks and its cluster's messages."""
+    for batch in batches(world):
+        _rank_tracks(world, batch * BATCH)
+        for index in uavs_of(world, batch):
+            _observe(rows[unsigned(index)], world, wall_map, int(unsigned(index)))

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kswarm_env.core.scene.obstacles import delayed_positions
+from kswarm_env.core.scene.obstacles import delayed_obstacles
 from kswarm_env.core.search.grid import grid_of, within
 from kswarm_env.core.state import State, world_of
-from kswarm_env.core.vehicles.flying import body_of
-from kswarm_env.core.vehicles.kinematics import Body, body_at, in_world_frame
-from kswarm_env.core.walls.atlas import Atlas, box_of, boxes_near, chart_of
+from kswarm_env.core.vehicles.body import Body, body_at, body_of
+from kswarm_env.core.vehicles.frames import in_world_frame
 from kswarm_env.core.walls.boxes import HAIR, clearance, passage, reciprocal
+from kswarm_env.core.walls.wall_map import WallMap, box_of, boxes_near, map_of
 from kswarm_env.inputs.limits import MAX_RAYS, check_whole
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, kernel, subroutine
-from kswarm_env.machinery.streams import LIDAR, derive, normal, scramble, uniform
+from kswarm_env.machinery.streams import LIDAR, derive, label_of, normal, scramble, uniform
 from kswarm_env.machinery.threads import run_split
 from kswarm_env.machinery.vectors import clamp, dot, load, subtract
 
@@ -48,10 +48,10 @@ def ray_directions(count: int, rings: int) -> Array:
     return np.column_stack([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
 
 
-def scan(state: State, atlas: Atlas | None, directions: Array) -> Array:
+def scan(state: State, wall_map: WallMap | None, directions: Array) -> Array:
     """Return what each UAV measures along each of the `directions`, (W, N, R) in m; the sensing range for nothing."""
     ranges = np.empty((*state.uavs.shape, len(directions)), np.float32)
-    run_split(_scan_part, len(ranges), -(-_RAYS_PER_THREAD // ranges[0].size), state, atlas, directions, ranges)
+    run_split(_scan_part, len(ranges), -(-_RAYS_PER_THREAD // ranges[0].size), state, wall_map, directions, ranges)
     ranges[..., out_of_view(state, directions)] = state.rules["range"][0]
     return ranges
 
@@ -63,15 +63,15 @@ def out_of_view(state: State, directions: Array) -> Array:
 
 def ranges_to_sides(state: State, uav: int, directions: Array) -> Array:
     """Return the exact ranges (R,) of a UAV of the first world, were the arena empty. Outside it, it is on the edge."""
-    fan, pose, rules = _empty_fan(len(directions)), state.poses[0, uav].copy(), state.rules[0]
-    pose[:3] = pose[:3].clip(rules["low"][:3], rules["high"][:3])
+    fan, pose, rules = _empty_fan(len(directions)), state.beliefs["pose"][0, uav].copy(), state.rules[0]
+    pose[:3] = pose[:3].clip(rules["low"], rules["high"])
     _aim_from(fan, pose, directions, state.rules)
     return fan.ranges
 
 
-def _scan_part(start: int, stop: int, state: State, atlas: Atlas | None, directions: Array, ranges: Array) -> None:
+def _scan_part(start: int, stop: int, state: State, wall_map: WallMap | None, directions: Array, ranges: Array) -> None:
     fan = _empty_fan(len(directions))
-    _scan_worlds(start, stop, state, atlas, directions, fan, np.empty_like(state.cells[0]), ranges)
+    _scan_worlds(start, stop, state, wall_map, directions, fan, np.empty_like(state.cells[0]), ranges)
 
 
 @inline
@@ -89,10 +89,8 @@ def _aim(fan: _Fan, body: Body, directions: Array, rules: Record) -> None:
         for ray in range(len(directions)):
             fan.inverse[axis, ray] = reciprocal(fan.directions[axis, ray])
     open_air = rules.range if rules.planar else 0.0  # a plane has no floor or ceiling
-    low, high = (
-        (rules.low[0], rules.low[1], rules.low[2] - open_air),
-        (rules.high[0], rules.high[1], rules.high[2] + open_air),
-    )
+    low = (rules.low[0], rules.low[1], rules.low[2] - open_air)
+    high = (rules.high[0], rules.high[1], rules.high[2] + open_air)
     limit = rules.range
     for ray in range(len(directions)):
         fan.ranges[ray] = min(passage(body.position, _inverse(fan, ray), low, high, HAIR)[1], limit)
@@ -115,9 +113,9 @@ def _meet_sphere(fan: _Fan, offset: Vector, radius: float) -> None:
 
 
 @subroutine
-def _meet_walls(fan: _Fan, chart: Atlas, here: Vector, reach: float) -> None:
-    for box in boxes_near(chart, here):
-        low, high = box_of(chart, box)
+def _meet_walls(fan: _Fan, walls: WallMap, here: Vector, reach: float) -> None:
+    for box in boxes_near(walls, here):
+        low, high = box_of(walls, box)
         for ray in range(len(fan.ranges) if clearance(here, low, high) < reach else 0):
             enters, leaves = passage(here, _inverse(fan, ray), low, high, HAIR)
             enters = max(enters, 0.0)
@@ -127,7 +125,7 @@ def _meet_walls(fan: _Fan, chart: Atlas, here: Vector, reach: float) -> None:
 @inline
 def _measure(fan: _Fan, clock: Record, rules: Record, uav: int, ranges: Array) -> None:
     """Add the sensor's noise to each echo. One that drops out reads as nothing."""
-    clock.stream = scramble(derive(clock.noise_key, LIDAR) ^ np.uint64((clock.step << 40) | uav))
+    clock.stream = scramble(derive(clock.noise_key, LIDAR) ^ label_of(clock.step, 0, uav))
     for ray, true in enumerate(fan.ranges):
         ranges[ray] = rules.range
         if true < rules.range and not (rules.dropout > 0.0 and uniform(clock, 0.0, 1.0) < rules.dropout):
@@ -144,14 +142,12 @@ def _largest(bodies: Array) -> float:
 
 @inline
 def _scan_world(
-    world: State, atlas: Atlas | None, directions: Array, fan: _Fan, cells: Array, centers: Array, ranges: Array
+    world: State, wall_map: WallMap | None, directions: Array, fan: _Fan, cells: Array, centers: Array, ranges: Array
 ) -> None:
     """`centers` are the obstacles' as the sensor's delay shows them."""
-    rules, uavs, obstacles = (
-        world.rules,
-        grid_of(world.rules, cells, world.uavs["pose"]),
-        grid_of(world.rules, world.cells, centers),
-    )
+    rules = world.rules
+    uavs = grid_of(world.rules, cells, world.uavs["pose"])
+    obstacles = grid_of(world.rules, world.cells, centers)
     uav_reach, obstacle_reach = rules.range + _largest(world.airframes), rules.range + _largest(world.obstacles)
     for index in range(len(world.uavs)):
         body = body_of(world.uavs[index])
@@ -161,15 +157,22 @@ def _scan_world(
         for other in within(uavs, body.position, uav_reach):
             if other != index:
                 _meet_sphere(fan, subtract(load(world.uavs[other].pose), body.position), world.airframes[other].radius)
-        if atlas is not None:
-            _meet_walls(fan, chart_of(atlas, world.clock.number), body.position, rules.range)
+        if wall_map is not None:
+            _meet_walls(fan, map_of(wall_map, world.clock.number), body.position, rules.range)
         _measure(fan, world.clock, rules, index, ranges[index])
 
 
 @kernel
 def _scan_worlds(
-    start: int, stop: int, state: State, atlas: Atlas | None, directions: Array, fan: _Fan, cells: Array, ranges: Array
+    start: int,
+    stop: int,
+    state: State,
+    wall_map: WallMap | None,
+    directions: Array,
+    fan: _Fan,
+    cells: Array,
+    ranges: Array,
 ) -> None:
     for index in range(start, stop):
         world = world_of(state, index, start)
-        _scan_world(world, atlas, directions, fan, cells, delayed_positions(world), ranges[index])
+        _scan_world(world, wall_map, directions, fan, cells, delayed_obstacles(world)["position"], ranges[index])

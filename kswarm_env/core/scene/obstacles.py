@@ -1,16 +1,13 @@
-"""Where the obstacles truly are."""
+"""The obstacles' stage of the step: where they truly are."""
 
 import numpy as np
 
 from kswarm_env.core.state import RECORDED, State, world_of
-from kswarm_env.core.warming import warm_next_obstacle
 from kswarm_env.machinery.arrays import Array, Record, Vector
-from kswarm_env.machinery.jit import inline, kernel, macro, subroutine, unsigned
-from kswarm_env.machinery.lanes import Lanes, as_vector, lanes, load_lanes, load_row, store_lanes
+from kswarm_env.machinery.jit import inline, kernel, macro, subroutine
 from kswarm_env.machinery.vectors import NOWHERE, add_scaled, distance, load, store, subtract
-from kswarm_env.motions.registry import MOTIONS, position_after
+from kswarm_env.motions.registry import position_after
 
-_NUM_MOTIONS = len(MOTIONS)
 _TIME_SLACK = 1e-9  # s; rounding must not hide a recording's first or last sample
 
 
@@ -32,10 +29,10 @@ def _replayed(obstacle: Record, time: float, samples: Array) -> Vector:
 
 
 @inline
-def position_at(obstacle: Record, time: float, home: Record, samples: Array) -> Lanes:
+def position_at(obstacle: Record, time: float, home: Record, samples: Array) -> Vector:
     """Return the position at a time in the episode; NaN if a recorded obstacle is not there."""
     if obstacle.motion == RECORDED:
-        return lanes(*_replayed(obstacle, obstacle.phase + obstacle.speed * time, samples))
+        return _replayed(obstacle, obstacle.phase + obstacle.speed * time, samples)
     return position_after(obstacle, obstacle.speed * time, home)
 
 
@@ -47,46 +44,25 @@ def _on_a_uav(position: Vector, radius: float, gap: float, uavs: Array, airframe
     return False
 
 
-@subroutine
-def line_up(obstacles: Array) -> None:
-    """Let an episode's obstacles take their turns motion by motion, which the processor can foresee."""
-    turn = 0
-    for motion in range(RECORDED, _NUM_MOTIONS):
-        for index in range(len(obstacles)):
-            if obstacles[index].motion == motion:
-                obstacles[turn].in_turn = index
-                turn += 1
-
-
 @inline
 def move_obstacles(world: State) -> None:
     """Fill in this step's positions. A recorded obstacle does not appear while that would be on top of a UAV."""
     rules, time = world.rules, world.clock.step * world.rules.dt
-    for turn in range(len(world.obstacles)):
-        warm_next_obstacle(world.obstacles, turn)
-        index = unsigned(world.obstacles[turn].in_turn)
-        obstacle = world.obstacles[index]
+    for index, obstacle in enumerate(world.obstacles):
         position = position_at(obstacle, time, world.homes[index], world.samples)
         appearing = obstacle.motion == RECORDED and np.isnan(obstacle.position[0]) and not np.isnan(position[0])
-        if appearing and _on_a_uav(as_vector(position), obstacle.radius, rules.spawn_gap, world.uavs, world.airframes):
-            position = lanes(*NOWHERE)
-        store_lanes(obstacle.previous, load_lanes(obstacle.position))
-        store_lanes(obstacle.position, position)
-    if rules.delay:
-        for row, obstacle in enumerate(world.obstacles):
-            store_lanes(world.trail[world.clock.step % len(world.trail), row], load_lanes(obstacle.position))
+        if appearing and _on_a_uav(position, obstacle.radius, rules.spawn_gap, world.uavs, world.airframes):
+            position = NOWHERE
+        store(obstacle.previous, load(obstacle.position))
+        store(obstacle.position, position)
+    for index in range(len(world.obstacles) if rules.delay else 0):
+        world.trail[world.clock.step % len(world.trail), index] = world.obstacles[index]
 
 
 @macro
-def delayed_positions(world: State) -> Array:
-    """Return where the obstacles were `delay` steps ago, as lanes: the trail's row that is overwritten next."""
-    return world.trail[(world.clock.step + 1) % len(world.trail)] if world.rules.delay else world.obstacles["position"]
-
-
-@inline
-def delayed_position(world: State, obstacle: int) -> Lanes:
-    """Return the same of one obstacle."""
-    return load_row(delayed_positions(world), obstacle)
+def delayed_obstacles(world: State) -> Array:
+    """Return the obstacles as they were `delay` steps ago: the trail's row that is overwritten next."""
+    return world.trail[(world.clock.step + 1) % len(world.trail)] if world.rules.delay else world.obstacles
 
 
 @kernel
@@ -97,4 +73,4 @@ def true_future(state: State, worlds: Array, obstacles: Array, ahead: Array, pos
         for column in range(len(ahead)):
             time = world.clock.step * world.rules.dt + ahead[column]
             position = position_at(world.obstacles[obstacles[row]], time, world.homes[obstacles[row]], world.samples)
-            store(positions[row, column], as_vector(position))
+            store(positions[row, column], position)

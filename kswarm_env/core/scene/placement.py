@@ -8,11 +8,10 @@ import numpy as np
 from kswarm_env.core.scene.obstacles import position_at
 from kswarm_env.core.search.grid import Grid, empty_grid, insert, within
 from kswarm_env.core.state import RECORDED
-from kswarm_env.core.vehicles.kinematics import body_to_world, wrap_angle
+from kswarm_env.core.vehicles.frames import body_to_world, wrap_angle
 from kswarm_env.core.walls.boxes import offset_from_box
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, kernel, subroutine
-from kswarm_env.machinery.lanes import as_vector
 from kswarm_env.machinery.records import VECTOR, record
 from kswarm_env.machinery.streams import uniform
 from kswarm_env.machinery.vectors import clamp, distance, length, load, store
@@ -155,7 +154,7 @@ def _place_obstacle(obstacle: Record, index: int, recipe: Recipe, source: Record
     rules, own, home = recipe.rules[0], recipe.obstacles[index], recipe.homes[index]
     crowd.radii[index] = uniform(source, own.radius[0], own.radius[1])
     if own.odds[-1] == 0.0:
-        _join(crowd, index, as_vector(position_at(obstacle, 0.0, home, recipe.samples)))
+        _join(crowd, index, position_at(obstacle, 0.0, home, recipe.samples))
         return True
     choice, obstacle.motion = uniform(source, 0.0, 1.0), 0
     while choice >= own.odds[obstacle.motion]:
@@ -164,7 +163,7 @@ def _place_obstacle(obstacle: Record, index: int, recipe: Recipe, source: Record
     count, pinned = len(recipe.obstacles), not np.isnan(own.center[0])
     for _ in range(MAX_TRIES):
         _draw_path(obstacle, own, source, home)
-        point = as_vector(position_at(obstacle, 0.0, home, recipe.samples))
+        point = position_at(obstacle, 0.0, home, recipe.samples)
         if (
             _clear_of_uavs(crowd, count, point, crowd.radii[index])
             if pinned

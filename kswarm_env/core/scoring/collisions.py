@@ -2,12 +2,12 @@
 
 import math
 
-from kswarm_env.core.search.nearby import OBSTACLE_LIST, UAV_LIST
-from kswarm_env.core.search.pairs import Squad, find_pairs, pair_at
+from kswarm_env.core.search.nearby import OBSTACLE_LIST, UAV_LIST, batches, obstacles_near, split, uavs_near
 from kswarm_env.core.state import NOBODY, State
+from kswarm_env.core.walls.boxes import approach_to_box, clearance
+from kswarm_env.core.walls.wall_map import WallMap, box_of, boxes_near, map_of
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, subroutine
-from kswarm_env.machinery.processor import keep_rolled
 from kswarm_env.machinery.vectors import closest_approach, distance, distance_squared, length, load, subtract
 
 
@@ -28,53 +28,71 @@ def _sweep(uav: Record, before: Vector, after: Vector, radii: float) -> bool:
 
 
 @inline
-def detect_collisions(world: State, squad: Squad) -> None:
+def detect_collisions(world: State) -> None:
     """Set each UAV's `gap`, which is negative in a collision, and its tallies of hits."""
-    rules, uavs, airframes = world.rules, world.uavs, world.airframes
-    for index in range(squad.first, squad.stop):
-        keep_rolled()
-        uavs[index].gap = airframes[index].radius
-    limit = (rules.near_miss[OBSTACLE_LIST] + rules.closing[OBSTACLE_LIST]) ** 2
-    for row in range(find_pairs(world, squad, OBSTACLE_LIST, world.obstacles["position"], limit)):
-        own, other = pair_at(world.pairs, row, squad.first)
-        obstacle = world.obstacles[other]
-        radii = airframes[own].radius + obstacle.radius
-        uavs[own].hit_obstacle |= _sweep(uavs[own], load(obstacle.previous), load(obstacle.position), radii)
-    limit = (rules.near_miss[UAV_LIST] + rules.closing[UAV_LIST]) ** 2
-    for row in range(find_pairs(world, squad, UAV_LIST, uavs["pose"], limit)):
-        own, other = pair_at(world.pairs, row, squad.first)
-        radii = airframes[own].radius + airframes[other].radius
-        uavs[own].hit_uav |= _sweep(uavs[own], load(uavs[other].previous), load(uavs[other].pose), radii)
+    uavs, airframes, near, closing = world.uavs, world.airframes, world.rules.near_miss, world.rules.closing
+    for index, uav in enumerate(uavs):
+        uav.gap = airframes[index].radius
+    for batch in batches(world):
+        for pair in obstacles_near(world, batch, near[OBSTACLE_LIST] + closing[OBSTACLE_LIST]):
+            own, other = split(batch, pair)
+            obstacle = world.obstacles[other]
+            radii = airframes[own].radius + obstacle.radius
+            uavs[own].hit_obstacle |= _sweep(uavs[own], load(obstacle.previous), load(obstacle.position), radii)
+        for pair in uavs_near(world, batch, near[UAV_LIST] + closing[UAV_LIST]):
+            own, other = split(batch, pair)
+            radii = airframes[own].radius + airframes[other].radius
+            uavs[own].hit_uav |= _sweep(uavs[own], load(uavs[other].previous), load(uavs[other].pose), radii)
+
+
+@inline
+def _approach_to_wall(walls: WallMap, uav: Record, box: int, reach: float) -> float:
+    """Return how near a UAV's centre came to a box in this step, or infinity if that is surely beyond `reach`."""
+    (low, high), before, after = box_of(walls, box), load(uav.previous), load(uav.pose)
+    if clearance(after, low, high) > reach + distance(before, after):
+        return math.inf
+    return length(approach_to_box(before, after, low, high))
 
 
 @subroutine
-def _least_distance(
-    uav: Record, kind: int, itself: int, ways: tuple[Array, Array], least: float, lists: Array, rules: Record
-) -> float:
-    """Take this step into a UAV's `least` distance to the bodies of a kind, whose `ways` are where from and to.
+def detect_wall_collisions(world: State, wall_map: WallMap, index: int) -> float:
+    """Do the same for the walls. Return how near its centre came to one, or anything over two radii if none did."""
+    walls, uav, radius = map_of(wall_map, world.clock.number), world.uavs[index], world.airframes[index].radius
+    least = math.inf
+    for box in boxes_near(walls, load(uav.pose)):
+        least = min(least, _approach_to_wall(walls, uav, box, 2.0 * radius))
+    for box in range(len(walls.boxes) if world.rules.tally_distances else 0):
+        uav.min_wall_distance = min(uav.min_wall_distance, _approach_to_wall(walls, uav, box, uav.min_wall_distance))
+    uav.gap = min(uav.gap, least - radius)
+    uav.hit_wall |= least < radius
+    return least
+
+
+@subroutine
+def _least_distance(world: State, index: int, kind: int, before: Array, after: Array, least: float) -> float:
+    """Take this step into a UAV's `least` distance to the bodies of a kind, which went from `before` to `after`.
 
     If nothing on its list has come near, it looks at everything.
     """
-    (before, after), start, stop = ways, int(uav.lists[kind, 0]), int(uav.lists[kind, 1])
+    uav, itself = world.uavs[index], index if kind == UAV_LIST else NOBODY
+    start, stop = int(world.list_spans[index, kind, 0]), int(world.list_spans[index, kind, 1])
     for _ in range(2):
-        limit = (least + rules.closing[kind]) ** 2
-        for other in lists[start:stop]:
+        limit = (least + world.rules.closing[kind]) ** 2
+        for other in world.lists[start:stop]:
             if distance_squared(load(after[other]), load(uav.pose)) <= limit and other != itself:
                 least = min(least, _approach(uav, load(before[other]), load(after[other])))
-        if least <= rules.reach[kind] or stop - start == len(after):
+        if least <= world.rules.reach[kind] or stop - start == len(after):
             break
         start, stop = 0, len(after)
     return least
 
 
-@inline
-def tally_distances(world: State) -> None:
-    """Add to the episode's path lengths and least distances."""
-    rules, lists = world.rules, world.lists
-    obstacles = world.obstacles["previous"], world.obstacles["position"]
-    uavs = world.uavs["previous"], world.uavs["pose"]
-    for index, uav in enumerate(world.uavs):
-        uav.path_length += distance(load(uav.pose), load(uav.previous))
-        to_obstacles, to_uavs = uav.min_obstacle_distance, uav.min_uav_distance
-        uav.min_obstacle_distance = _least_distance(uav, OBSTACLE_LIST, NOBODY, obstacles, to_obstacles, lists, rules)
-        uav.min_uav_distance = _least_distance(uav, UAV_LIST, index, uavs, to_uavs, lists, rules)
+@subroutine
+def tally_distances(world: State, index: int) -> None:
+    """Add to a UAV's path length and least distances."""
+    uav, uavs, obstacles = world.uavs[index], world.uavs, world.obstacles
+    uav.path_length += distance(load(uav.pose), load(uav.previous))
+    uav.min_obstacle_distance = _least_distance(
+        world, index, OBSTACLE_LIST, obstacles["previous"], obstacles["position"], uav.min_obstacle_distance
+    )
+    uav.min_uav_distance = _least_distance(world, index, UAV_LIST, uavs["previous"], uavs["pose"], uav.min_uav_distance)

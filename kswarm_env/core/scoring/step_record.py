@@ -30,7 +30,7 @@ class Step:
     @cached_property
     def previous_positions(self) -> Array:
         """(W, N, 3) before the step."""
-        return self._state.uavs["previous"][..., :3].copy()
+        return self._state.uavs["previous"].copy()
 
     @cached_property
     def velocities(self) -> Array:
@@ -56,7 +56,7 @@ class Step:
     @cached_property
     def obstacles(self) -> Array:
         """(W, M, 3) true positions; NaN while absent."""
-        return self._state.obstacles["position"][..., :3].copy()
+        return self._state.obstacles["position"].copy()
 
     @cached_property
     def obstacle_radii(self) -> Array:
@@ -75,7 +75,7 @@ class Step:
 
     @cached_property
     def unsafe(self) -> Array:
-        """(W, N) bool, where that shield knew of no safe continuation for the action flown."""
+        """(W, N) bool, where that shield knew of no safe backup for the action flown."""
         return self._ruling.unsafe.copy()
 
     @cached_property

@@ -91,16 +91,3 @@ def _search(grid: Grid, around: Vector, radius: float) -> int:
                 count += np.uint32(distance_squared(load(grid.points[index]), around) <= limit)
                 index = grid.links[index]
     return np.int64(count)  # type: ignore[return-value]
-
-
-@inline
-def rank(indices: Array, keys: Array, count: int, index: int, key: float) -> int:
-    """Put `index` among the first `count` of `indices`, which stay sorted by key, then index. Return the new count."""
-    place = count
-    while place > 0 and (key < keys[place - 1] or (key == keys[place - 1] and index < indices[place - 1])):
-        if place < len(indices):
-            indices[place], keys[place] = indices[place - 1], keys[place - 1]
-        place -= 1
-    if place < len(indices):
-        indices[place], keys[place] = index, key
-    return min(count + 1, len(indices))

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from kswarm_env.core.step import all_valid
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.errors import KSwarmError
 from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import kernel
 
 _RULE = f"an action is a whole number from 0 to {NUM_ACTIONS - 1}"
 
@@ -53,3 +53,12 @@ def _as_array(actions: Any) -> Array:
 def _is_action(action: Any) -> bool:
     is_number = isinstance(action, int | float | np.integer | np.floating) and not isinstance(action, bool)
     return is_number and action in range(NUM_ACTIONS)
+
+
+@kernel
+def all_valid(actions: Array) -> bool:
+    """Say whether all of the int64 `actions` (n,) are in range; ten times quicker than NumPy for one world."""
+    valid = True
+    for action in actions:
+        valid &= 0 <= action < NUM_ACTIONS
+    return valid

@@ -7,8 +7,7 @@ import numpy as np
 from kswarm_env.core.vehicles.kinematics import Airframe, action_mask
 from kswarm_env.machinery.arrays import Array, Record
 from kswarm_env.machinery.jit import inline
-from kswarm_env.machinery.lanes import LANES
-from kswarm_env.machinery.records import filled, record
+from kswarm_env.machinery.records import VECTOR, filled, record
 from kswarm_env.machinery.vectors import load
 from kswarm_env.scenario import Scenario
 
@@ -17,8 +16,8 @@ AIRFRAME = record(  # the fields of `Airframe`, and two reciprocals
     speed="f8",
     turn_rate="f8",
     max_tilt="f8",
-    low=LANES,
-    high=LANES,
+    low=VECTOR,
+    high=VECTOR,
     radius="f8",
     response_time="f8",
     max_acceleration="f8",
@@ -39,9 +38,8 @@ def airframe_of(scenario: Scenario) -> Airframe:
 
 def alike(airframe: Airframe, count: int) -> Array:
     """Return `count` records of one airframe."""
-    corners = {"low": [*airframe.low, 0.0], "high": [*airframe.high, 0.0]}
     reciprocals = {"per_speed": 1 / airframe.speed, "per_radius": 1 / airframe.radius}
-    return filled(AIRFRAME, count, airframe._asdict() | corners | reciprocals)
+    return filled(AIRFRAME, count, airframe._asdict() | reciprocals)
 
 
 def airframes_of(scenario: Scenario) -> Array:

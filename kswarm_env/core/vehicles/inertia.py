@@ -4,6 +4,7 @@ The error c − v never changes direction. Its length falls at the cap until tha
 """
 
 import math
+from typing import Any
 
 from kswarm_env.machinery.arrays import Record, Vector
 from kswarm_env.machinery.jit import inline, subroutine
@@ -21,6 +22,13 @@ def _capped_phase(error: float, airframe: Record) -> float:
     return max(error / airframe.max_acceleration - airframe.response_time, 0.0)
 
 
+@inline
+def relax(error: Any, lag: Any, time: Any) -> tuple[Any, Any]:
+    """Return what is left of an error that decays freely for some time, and its integral. Float32 numbers stay so."""
+    decay = math.exp(-time / lag)
+    return error * decay, error * lag * (type(decay)(1) - decay)
+
+
 @subroutine
 def respond(velocity: Vector, command: Vector, airframe: Record) -> tuple[Vector, Vector]:
     """Return the way flown in one step, and the velocity at its end."""
@@ -31,8 +39,8 @@ def respond(velocity: Vector, command: Vector, airframe: Record) -> tuple[Vector
     left = 1.0 - airframe.max_acceleration * capped / size if capped > 0.0 else 1.0
     summed = 0.5 * (1.0 + left) * capped
     if capped < airframe.dt:
-        decay = math.exp((capped - airframe.dt) / lag) if lag > 0.0 else 0.0
-        left, summed = left * decay, summed + left * lag * (1.0 - decay)
+        left, more = relax(left, lag, airframe.dt - capped) if lag > 0.0 else (0.0, 0.0)
+        summed += more
     return add_scaled(scale(command, airframe.dt), error, -summed), add_scaled(command, error, -left)
 
 

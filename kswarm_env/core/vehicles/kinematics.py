@@ -1,28 +1,26 @@
-"""The switched quadrotor: 13 modes, one Euler step each. The world and the planners all move it by `advance`."""
+"""How a command moves a vehicle, and the 13 modes. The world and the planners all move it by `apply_command`."""
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
+from kswarm_env.core.vehicles.body import Body
+from kswarm_env.core.vehicles.frames import body_to_euler_rates, body_to_world, in_world_frame, wrap_angle
 from kswarm_env.core.vehicles.inertia import has_inertia, respond
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline
-from kswarm_env.machinery.trigonometry import sine_cosine
-from kswarm_env.machinery.vectors import ZERO, add, add_scaled, clamp, dot, load, scale, store, subtract
+from kswarm_env.machinery.vectors import ZERO, add, add_scaled, clamp, dot, load, scale, subtract
 
 NUM_ACTIONS = 13
 HOVER = 0
 ACTION_NAMES = ("hover", "+u", "+v", "+w", "+p", "+q", "+r", "-u", "-v", "-w", "-p", "-q", "-r")
+MODES = np.vstack([np.zeros(6), np.eye(6), 0.0 - np.eye(6)])  # u(σ): the command of each action
 OUT_OF_PLANE = (3, 4, 5, 9, 10, 11)
 ON_WHEELS = (HOVER, 1, 7, 6, 12)  # all that a ground robot can do
 _IN_PLANE = np.array([HOVER if action in OUT_OF_PLANE else action for action in range(NUM_ACTIONS)])
 _ON_GROUND = np.array([action if action in ON_WHEELS else HOVER for action in range(NUM_ACTIONS)])
-_AXIS = np.array([0, *range(6), *range(6)])
-_SIGN = np.array([0.0] + 6 * [1.0] + 6 * [-1.0])
-_THRUST = (_SIGN[:, None] * (_AXIS[:, None] == np.arange(3))).copy()  # (u, v, w) of each mode
-
-Axes: TypeAlias = tuple[Vector, Vector, Vector]  # the body's x, y and z axis in the world: the columns of R_v
+_AXIS, _SIGN = np.abs(MODES).argmax(axis=1), MODES.sum(axis=1)
 
 
 class Airframe(NamedTuple):
@@ -41,6 +39,19 @@ class Airframe(NamedTuple):
     max_acceleration: float = math.inf  # m/s²
 
 
+class Command(NamedTuple):
+    """The input u of a vehicle, in its body frame."""
+
+    velocity: Vector  # (u, v, w), as shares of v̄
+    rates: Vector  # (p, q, r), as shares of w̄
+
+
+@inline
+def command_in(row: Array) -> Command:
+    """Return the command in six numbers, such as a row of `MODES`."""
+    return Command(load(row), (row[3], row[4], row[5]))
+
+
 def action_mask(planar: bool, ground: bool = False) -> Array:
     """Return 1 for each action that does something of its own, shape (13,)."""
     return np.array([effective_action(each, planar, ground) == each for each in range(NUM_ACTIONS)], np.int8)
@@ -54,73 +65,8 @@ def effective_action(action: int, planar: bool, ground: bool = False) -> int:
 
 @inline
 def mode_input(action: int) -> tuple[int, float]:
-    """Return u(σ) for σ = action + 1, as an axis (0 to 5 for u, v, w, p, q, r) and a sign, which is 0 for hover."""
+    """Return a mode's axis (0 to 5 for u, v, w, p, q, r) and its sign, which is 0 for hover."""
     return _AXIS[action], _SIGN[action]
-
-
-@inline
-def _tilt_sine_cosine(angle: float) -> tuple[float, float]:
-    return (0.0, 1.0) if angle == 0.0 else sine_cosine(angle)  # level flight is the common case
-
-
-@inline
-def body_to_world(attitude: Vector) -> Axes:
-    """Return the columns of R_v, the Z-Y-X rotation by (roll φ, pitch θ, yaw ψ)."""
-    s_roll, c_roll = _tilt_sine_cosine(attitude[0])
-    s_pitch, c_pitch = _tilt_sine_cosine(attitude[1])
-    s_yaw, c_yaw = sine_cosine(attitude[2])
-    return (
-        (c_pitch * c_yaw, c_pitch * s_yaw, -s_pitch),
-        (s_roll * s_pitch * c_yaw - c_roll * s_yaw, s_roll * s_pitch * s_yaw + c_roll * c_yaw, s_roll * c_pitch),
-        (c_roll * s_pitch * c_yaw + s_roll * s_yaw, c_roll * s_pitch * s_yaw - s_roll * c_yaw, c_roll * c_pitch),
-    )
-
-
-@inline
-def in_body_frame(axes: Axes, vector: Vector) -> Vector:
-    """Return R_vᵀ · vector."""
-    return dot(axes[0], vector), dot(axes[1], vector), dot(axes[2], vector)
-
-
-@inline
-def in_world_frame(axes: Axes, vector: Vector) -> Vector:
-    """Return R_v · vector."""
-    return add_scaled(add_scaled(scale(axes[0], vector[0]), axes[1], vector[1]), axes[2], vector[2])
-
-
-@inline
-def load_axes(rows: Array) -> Axes:
-    return load(rows[0]), load(rows[1]), load(rows[2])
-
-
-@inline
-def store_axes(rows: Array, axes: Axes) -> None:
-    store(rows[0], axes[0])
-    store(rows[1], axes[1])
-    store(rows[2], axes[2])
-
-
-@inline
-def euler_rates(attitude: Vector, axis: int) -> Vector:
-    """Return the column of R_w for a unit body rate about axis 3 (p), 4 (q) or 5 (r)."""
-    if axis == 3:
-        return 1.0, 0.0, 0.0
-    s_roll, c_roll = _tilt_sine_cosine(attitude[0])
-    s_pitch, c_pitch = _tilt_sine_cosine(attitude[1])
-    about_vertical, about_lateral = (s_roll, c_roll) if axis == 4 else (c_roll, -s_roll)
-    return about_vertical * s_pitch / c_pitch, about_lateral, about_vertical / c_pitch
-
-
-@inline
-def wrap_angle(angle: float) -> float:
-    return angle if abs(angle) <= math.pi else (angle + math.pi) % math.tau - math.pi
-
-
-@inline
-def turned(attitude: Vector, axis: int, angle: float, max_tilt: float) -> Vector:
-    """Return the attitude after one Euler step of `angle` about a body axis."""
-    roll, pitch, yaw = add_scaled(attitude, euler_rates(attitude, axis), angle)
-    return clamp(roll, -max_tilt, max_tilt), clamp(pitch, -max_tilt, max_tilt), wrap_angle(yaw)
 
 
 @inline
@@ -131,24 +77,9 @@ def moved(position: Vector, direction: Vector, metres: float, airframe: Record) 
     return clamp(x, low[0], high[0]), clamp(y, low[1], high[1]), clamp(z, low[2], high[2])
 
 
-class Body(NamedTuple):
-    """A pose, with its rotation kept so that flying straight needs no trigonometry."""
-
-    position: Vector
-    attitude: Vector
-    axes: Axes
-    velocity: Vector = ZERO  # in the world frame; compiled code must give it, as Numba fills in no defaults
-
-
-@inline
-def body_at(pose: Array, velocity: Vector = ZERO) -> Body:
-    attitude = pose[3], pose[4], pose[5]
-    return Body(load(pose), attitude, body_to_world(attitude), velocity)
-
-
 @inline
 def _translated(body: Body, direction: Vector, airframe: Record, wind: Vector) -> tuple[Vector, Vector]:
-    """Return the position and the velocity after a step in which the mode commands v̄ · direction."""
+    """Return the position and the velocity after a step in which v̄ · direction is commanded."""
     if not has_inertia(airframe):
         blown = add_scaled(body.position, wind, airframe.dt) if dot(wind, wind) > 0.0 else body.position
         position = moved(blown, direction, airframe.speed * airframe.dt, airframe)
@@ -159,11 +90,25 @@ def _translated(body: Body, direction: Vector, airframe: Record, wind: Vector) -
 
 
 @inline
+def _rotated(attitude: Vector, rates: Vector, airframe: Record) -> Vector:
+    """Return the attitude after one Euler step."""
+    angles, limit = scale(scale(rates, airframe.turn_rate), airframe.dt), airframe.max_tilt
+    roll, pitch, yaw = add(attitude, in_world_frame(body_to_euler_rates(attitude), angles))
+    return clamp(roll, -limit, limit), clamp(pitch, -limit, limit), wrap_angle(yaw)
+
+
+@inline
+def apply_command(body: Body, command: Command, airframe: Record, wind: Vector = ZERO) -> Body:
+    """Return x + T · f(x, u): the body one step later. The rates take effect at once."""
+    position, velocity = _translated(body, in_world_frame(body.axes, command.velocity), airframe, wind)
+    attitude, axes = body.attitude, body.axes
+    if dot(command.rates, command.rates) > 0.0:
+        attitude = _rotated(attitude, command.rates, airframe)
+        axes = body_to_world(attitude)
+    return Body(position, attitude, axes, velocity)
+
+
+@inline
 def advance(body: Body, action: int, airframe: Record, wind: Vector = ZERO) -> Body:
-    """Return x + T · f_σ(x): the body one step later. Turning is instant, and commands no velocity."""
-    position, velocity = _translated(body, in_world_frame(body.axes, load(_THRUST[action])), airframe, wind)
-    axis, sign = mode_input(action)
-    if axis < 3:
-        return Body(position, body.attitude, body.axes, velocity)
-    attitude = turned(body.attitude, axis, sign * airframe.turn_rate * airframe.dt, airframe.max_tilt)
-    return Body(position, attitude, body_to_world(attitude), velocity)
+    """Return x + T · f_σ(x): the body after a step in one of the 13 modes."""
+    return apply_command(body, command_in(MODES[action]), airframe, wind)

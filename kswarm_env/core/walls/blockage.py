@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from kswarm_env.core.walls.atlas import GOAL
 from kswarm_env.core.walls.floorplan import distances_to
 from kswarm_env.core.walls.mapping import Mapper
+from kswarm_env.core.walls.wall_map import GOAL
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.scenario import Scenario
 
@@ -16,15 +16,15 @@ def explain_blockage(scenario: Scenario, airframes: Array, boxes: Array, uav: in
     probe, radius = airframes[uav : uav + 1].copy(), airframes["radius"][uav]
     probe["radius"] = _THIN
     mapper = Mapper(scenario, probe)
-    atlas = mapper.allocate(1)
-    atlas.boxes[0] = boxes
-    if not mapper.route(atlas, 0, start[None], goal[None])[0]:
+    wall_map = mapper.allocate(1)
+    wall_map.boxes[0] = boxes
+    if not mapper.route(wall_map, 0, start[None], goal[None])[0]:
         places = f"at {goal.round(3).tolist()}, is walled off from its start, at {start.round(3).tolist()}"
         return f"the goal of UAV {uav}, {places}"
-    path, corner = [start], atlas.guides["corner"][0, 0]
+    path, corner = [start], wall_map.paths["corner"][0, 0]
     while corner != GOAL:
-        path.append(atlas.corners[0, 0, corner])
-        corner = atlas.onward[0, 0, corner]
+        path.append(wall_map.corners[0, 0, corner])
+        corner = wall_map.onward[0, 0, corner]
     points = np.linspace(path, [*path[1:], goal], 100).reshape(-1, 3)
     doorway = _narrow_doorway(boxes, points, radius, mapper.floorplan.entries)
     return f"UAV {uav}, which is {2 * radius:g} m wide, does not fit through {doorway}"

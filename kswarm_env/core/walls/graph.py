@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kswarm_env.core.walls.atlas import GOAL, Atlas, box_of, boxes_near, chart_of, is_free
 from kswarm_env.core.walls.boxes import clearance
 from kswarm_env.core.walls.floorplan import Floorplan
+from kswarm_env.core.walls.wall_map import GOAL, WallMap, box_of, boxes_near, is_free, map_of
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, kernel
 from kswarm_env.machinery.vectors import distance, load, subtract
@@ -54,20 +54,18 @@ def edges_of(plan: Floorplan, airframe: Record) -> Edges:
     return Edges(boxes[possible], shares[possible], outward[possible])
 
 
-def build_graph(atlas: Atlas, world: int, edges: Edges, airframe: Record) -> Graph:
+def build_graph(wall_map: WallMap, world: int, edges: Edges, airframe: Record) -> Graph:
     """Return a vehicle's graph in a world whose boxes are listed by tile."""
-    radius, floor, top = float(airframe["radius"]), airframe["low"][:3], airframe["high"][:3]
-    low, high = (
-        atlas.boxes[world, edges.boxes, 0] - radius - _CLEAR,
-        atlas.boxes[world, edges.boxes, 1] + radius + _CLEAR,
-    )
+    radius, floor, top = float(airframe["radius"]), airframe["low"], airframe["high"]
+    low = wall_map.boxes[world, edges.boxes, 0] - radius - _CLEAR
+    high = wall_map.boxes[world, edges.boxes, 1] + radius + _CLEAR
     along = edges.outward == 0
     low, high = np.where(along, low.clip(floor, top), low), np.where(along, high.clip(floor, top), high)
     points = low + edges.shares * (high - low)
     usable = ((points >= floor) & (points <= top)).all(axis=1)
-    _drop_buried(atlas, world, points, radius, usable)
+    _drop_buried(wall_map, world, points, radius, usable)
     corners, outward = points[usable], edges.outward[usable]
-    starts, targets, lengths = _flights(atlas, world, corners, outward, radius, corners[:0], 32 * len(corners))
+    starts, targets, lengths = _flights(wall_map, world, corners, outward, radius, corners[:0], 32 * len(corners))
     # Each flight was found from its later end alone, and is wanted from both.
     origins = np.repeat(np.arange(len(corners), dtype=np.int32), np.diff(starts))
     origins, targets = np.concatenate([origins, targets]), np.concatenate([targets, origins])
@@ -76,13 +74,13 @@ def build_graph(atlas: Atlas, world: int, edges: Edges, airframe: Record) -> Gra
     return Graph(corners, outward, starts, targets[order], np.tile(lengths, 2)[order])
 
 
-def shortest_paths(atlas: Atlas, world: int, graph: Graph, radius: float, goals: Array) -> tuple[Array, Array]:
+def shortest_paths(wall_map: WallMap, world: int, graph: Graph, radius: float, goals: Array) -> tuple[Array, Array]:
     """Return, for each of the goals (n, 3), each corner's distance from it and next corner towards it: (n, V) each."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
     count, size = len(graph.corners), len(graph.corners) + len(goals)
-    starts, targets, lengths = _flights(atlas, world, graph.corners, graph.outward, radius, goals, 64 * len(goals))
+    starts, targets, lengths = _flights(wall_map, world, graph.corners, graph.outward, radius, goals, 64 * len(goals))
     # Goals are more nodes, which paths leave but never enter.
     rows = (
         np.append(graph.lengths, lengths),
@@ -94,17 +92,17 @@ def shortest_paths(atlas: Atlas, world: int, graph: Graph, radius: float, goals:
 
 
 def _flights(
-    atlas: Atlas, world: int, corners: Array, outward: Array, radius: float, goals: Array, room: int
+    wall_map: WallMap, world: int, corners: Array, outward: Array, radius: float, goals: Array, room: int
 ) -> tuple[Array, Array, Array]:
     """Return the sparse rows of the flights to corners from the goals, or if there are none from later corners."""
-    starts, targets, lengths = (
-        np.zeros(len(goals if len(goals) else corners) + 1, np.int32),
-        np.empty(room, np.int32),
-        np.empty(room),
+    starts = np.zeros(len(goals if len(goals) else corners) + 1, np.int32)
+    targets = np.empty(room, np.int32)
+    lengths = np.empty(room)
+    _find_flights(
+        wall_map, world, Graph(corners, outward, starts, targets, lengths), radius, np.ascontiguousarray(goals)
     )
-    _find_flights(atlas, world, Graph(corners, outward, starts, targets, lengths), radius, np.ascontiguousarray(goals))
     if starts[-1] > room:
-        return _flights(atlas, world, corners, outward, radius, goals, int(starts[-1]))
+        return _flights(wall_map, world, corners, outward, radius, goals, int(starts[-1]))
     return starts, targets[: starts[-1]], lengths[: starts[-1]]
 
 
@@ -116,9 +114,9 @@ def _is_tangent(direction: Vector, outward: Vector) -> bool:
 
 
 @kernel
-def _find_flights(atlas: Atlas, world: int, found: Graph, radius: float, goals: Array) -> None:
+def _find_flights(wall_map: WallMap, world: int, found: Graph, radius: float, goals: Array) -> None:
     """Fill in the rows of `found`. Flights beyond its room are only counted."""
-    chart, count, from_goals = chart_of(atlas, world), 0, len(goals) > 0
+    walls, count, from_goals = map_of(wall_map, world), 0, len(goals) > 0
     for row in range(len(found.starts) - 1):
         start = load(goals[row]) if from_goals else load(found.corners[row])
         for target in range(len(found.corners) if from_goals else row):
@@ -127,7 +125,7 @@ def _find_flights(atlas: Atlas, world: int, found: Graph, radius: float, goals: 
             useful = from_goals or (
                 _is_tangent(move, load(found.outward[target])) and _is_tangent(move, load(found.outward[row]))
             )
-            if useful and is_free(chart, start, end, radius):
+            if useful and is_free(walls, start, end, radius):
                 if count < len(found.targets):
                     found.targets[count], found.lengths[count] = target, distance(start, end)
                 count += 1
@@ -135,9 +133,9 @@ def _find_flights(atlas: Atlas, world: int, found: Graph, radius: float, goals: 
 
 
 @kernel
-def _drop_buried(atlas: Atlas, world: int, points: Array, radius: float, usable: Array) -> None:
-    chart = chart_of(atlas, world)
+def _drop_buried(wall_map: WallMap, world: int, points: Array, radius: float, usable: Array) -> None:
+    walls = map_of(wall_map, world)
     for row in range(len(points)):
-        for box in boxes_near(chart, load(points[row])):
-            low, high = box_of(chart, box)
+        for box in boxes_near(walls, load(points[row])):
+            low, high = box_of(walls, box)
             usable[row] &= clearance(load(points[row]), low, high) >= radius

@@ -1,4 +1,4 @@
-"""Makes a scenario's atlases: their room, each episode's boxes, and the routes to its goals."""
+"""Makes a scenario's wall maps: their room, each episode's boxes, and the routes to its goals."""
 
 import math
 from typing import Any
@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from kswarm_env.core.rules import longest_move
-from kswarm_env.core.walls.atlas import GOAL, GUIDE, TILING, Atlas, list_boxes_by_tile
 from kswarm_env.core.walls.floorplan import Floorplan
 from kswarm_env.core.walls.graph import Graph, build_graph, edges_of, shortest_paths
-from kswarm_env.core.walls.guide import find_ways
+from kswarm_env.core.walls.shortest_path import find_paths
+from kswarm_env.core.walls.wall_map import GOAL, PATH, TILING, WallMap, list_boxes_by_tile
 from kswarm_env.inputs.limits import check_memory
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.records import filled
@@ -31,8 +31,8 @@ class Mapper:
         self._tiling = _tiling(scenario)
         self._mapped: tuple[Array, list[Graph], Array] | None = None  # the last boxes, their graphs and tile corners
 
-    def allocate(self, worlds: int) -> Atlas:
-        """Return an atlas of worlds that have no walls yet."""
+    def allocate(self, worlds: int) -> WallMap:
+        """Return an wall_map of worlds that have no walls yet."""
         tiling, sides, uavs = self._tiling[0], self.floorplan.sides, len(self._radii)
         tiles, corners = int(tiling["columns"] * tiling["rows"]), max(1, *(len(each.boxes) for each in self._edges))
         spans = np.ceil((sides[:, :2] + 2 * tiling["reach"]) * tiling["per_size"]) + 2
@@ -45,29 +45,29 @@ class Mapper:
             "tile_corners": ((len(self._edges), tiles, min(corners + 1, _NEARBY_CORNERS)), np.int32),
             "remaining": ((uavs, corners), float),
             "onward": ((uavs, corners), np.int32),
-            "guides": ((uavs,), GUIDE),
+            "paths": ((uavs,), PATH),
         }
         each = sum(math.prod(shape) * np.dtype(dtype).itemsize for shape, dtype in shapes.values())
         check_memory(f"the routes of {worlds * uavs:,} UAVs round {len(sides):,} walls", worlds * each)
         arrays = {name: np.zeros((worlds, *shape), dtype) for name, (shape, dtype) in shapes.items()}
-        return Atlas(self._tiling, self._graph_of.ravel(), **arrays)
+        return WallMap(self._tiling, self._graph_of.ravel(), **arrays)
 
-    def route(self, atlas: Atlas, world: int, starts: Array, goals: Array) -> Array:
+    def route(self, wall_map: WallMap, world: int, starts: Array, goals: Array) -> Array:
         """Work out all else of a world whose `boxes` are set. Return which UAVs (N,) can reach their goals."""
-        list_boxes_by_tile(atlas, world)
-        if self._mapped is None or not np.array_equal(self._mapped[0], atlas.boxes[world]):
-            graphs = [build_graph(atlas, world, *pair) for pair in zip(self._edges, self._vehicles, strict=True)]
-            nearby = np.stack([self._nearby(graph, atlas.tile_corners.shape[2:]) for graph in graphs])
-            self._mapped = atlas.boxes[world].copy(), graphs, nearby
-        _, graphs, atlas.tile_corners[world] = self._mapped
-        atlas.corners[world], atlas.remaining[world], atlas.onward[world] = np.nan, np.inf, GOAL
+        list_boxes_by_tile(wall_map, world)
+        if self._mapped is None or not np.array_equal(self._mapped[0], wall_map.boxes[world]):
+            graphs = [build_graph(wall_map, world, *pair) for pair in zip(self._edges, self._vehicles, strict=True)]
+            nearby = np.stack([self._nearby(graph, wall_map.tile_corners.shape[2:]) for graph in graphs])
+            self._mapped = wall_map.boxes[world].copy(), graphs, nearby
+        _, graphs, wall_map.tile_corners[world] = self._mapped
+        wall_map.corners[world], wall_map.remaining[world], wall_map.onward[world] = np.nan, np.inf, GOAL
         for index, graph in enumerate(graphs):
-            uavs, used = np.flatnonzero(atlas.graphs == index), slice(len(graph.corners))
-            paths = shortest_paths(atlas, world, graph, self._radii[uavs[0]], goals[uavs])
-            atlas.corners[world, index, used] = graph.corners
-            atlas.remaining[world, uavs, used], atlas.onward[world, uavs, used] = paths
+            uavs, used = np.flatnonzero(wall_map.graphs == index), slice(len(graph.corners))
+            paths = shortest_paths(wall_map, world, graph, self._radii[uavs[0]], goals[uavs])
+            wall_map.corners[world, index, used] = graph.corners
+            wall_map.remaining[world, uavs, used], wall_map.onward[world, uavs, used] = paths
         found = np.zeros(len(starts), bool)
-        find_ways(atlas, world, np.ascontiguousarray(starts), np.ascontiguousarray(goals), self._radii, found)
+        find_paths(wall_map, world, np.ascontiguousarray(starts), np.ascontiguousarray(goals), self._radii, found)
         return found
 
     def _nearby(self, graph: Graph, shape: tuple[int, ...]) -> Array:

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kswarm_baselines.predictors.learned.products import NARROW, aligned, sum_rows
 from kswarm_baselines.predictors.learned.window import LENGTH
 from kswarm_env.machinery.arrays import Array, Vector
 from kswarm_env.machinery.jit import inline, unsigned
+from kswarm_env.machinery.products import NARROW, aligned, sum_rows
 
 LAP, TURNED, RETRACED = range(3)
 KINDS = 3

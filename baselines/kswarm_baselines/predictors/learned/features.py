@@ -13,10 +13,10 @@ from kswarm_baselines.predictors.learned.analogues import (
     find_analogue,
     make_matching,
 )
-from kswarm_baselines.predictors.learned.products import aligned, sum_rows
 from kswarm_baselines.predictors.learned.window import BLOCKS, EDGES, Window, make_window
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import inline, subroutine, unsigned
+from kswarm_env.machinery.products import aligned, sum_rows
 from kswarm_env.machinery.vectors import dot, load
 
 OBSERVABLES = 16  # for each axis

@@ -7,14 +7,12 @@ import numpy as np
 
 from kswarm_baselines.predictors.learned.analogues import KINDS, REACH
 from kswarm_baselines.predictors.learned.features import FEATURES, OBSERVABLES, Description, make_description
-from kswarm_baselines.predictors.learned.products import TILE, aligned, pack_rows, sum_packed_tile, sum_rows
 from kswarm_baselines.predictors.learned.weights import GATES, KNOTS, RADII, Weights, encoder_of, powers_of
 from kswarm_baselines.predictors.learned.window import is_flat
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import inline, subroutine, unsigned
+from kswarm_env.machinery.products import TILE, aligned, list_positive, pack_rows, sum_packed_tile, sum_rows
 from kswarm_env.machinery.vectors import add_scaled, clamp, load, scale, store
-from kswarm_env.machinery.wide import WIDTH
-from kswarm_env.machinery.wide_arrays import append_lanes, load_wide
 
 _LAST_STEPS = 4  # beyond its reach, a forecast goes on at the mean of so many steps
 _LOG_LIMIT = 10.0  # on the logarithm of a radius
@@ -52,7 +50,7 @@ def compile_model(weights: Weights) -> Model:
 
 def make_workspace(width: int) -> Workspace:
     """Return room for a model whose widest layer has so many units."""
-    lists = np.zeros(width + WIDTH, np.uint32), np.zeros(width + 1, np.int64), aligned(width + 1)
+    lists = np.zeros(width + TILE, np.uint32), np.zeros(width + 1, np.int64), aligned(width + 1)
     return Workspace(make_description(), *lists, aligned(width), aligned(3, TILE), np.zeros(len(KNOTS)))
 
 
@@ -66,22 +64,13 @@ def _list_features(room: Workspace) -> int:
     return count
 
 
-@inline
-def _list_firing(room: Workspace, size: int) -> int:
-    """List the outputs that are above 0, and count them. A float's bits, as a whole number, have its sign."""
-    bits, count = room.outputs.view(np.int32), 0
-    for first in range(0, size, WIDTH):
-        count = append_lanes(room.units, count, unsigned(first), 0 < load_wide(bits, first))  # noqa: SIM300
-    return count
-
-
 @subroutine
 def lift(model: Model, room: Workspace) -> None:
     """Run the network on the features. Most of a layer's inputs are 0, and their rows are never read."""
     starts, factors, first = room.starts, room.factors, 0
     for layer in range(len(model.widths) - 1):
         inputs, size = room.outputs if layer else room.about.features, model.widths[layer]
-        count = _list_firing(room, size) if layer else _list_features(room)
+        count = list_positive(room.outputs, size, room.units) if layer else _list_features(room)
         for place in range(count):
             starts[place], factors[place] = room.units[place] * TILE, inputs[room.units[place]]
         starts[count], factors[count] = size * TILE, 1.0  # the bias

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from kswarm_baselines.predictors.base import RADIUS_PER_RMS, Clock, Predictor, check_horizon
-from kswarm_baselines.predictors.history import History, coming, newest_sample, warm_history
+from kswarm_baselines.predictors.history import History, newest_sample
 from kswarm_baselines.predictors.koopman import DelayKoopman
 from kswarm_baselines.predictors.learned.analogues import LEAST_SAMPLES, REACH
 from kswarm_baselines.predictors.learned.blend import Blend, empty_blend, hold_back, join, judge, mix, note_radius
@@ -33,11 +33,10 @@ from kswarm_baselines.predictors.learned.lifting import (
 )
 from kswarm_baselines.predictors.learned.weights import NOISE, SHIPPED, read_weights
 from kswarm_baselines.predictors.learned.window import LENGTH, load_window
-from kswarm_baselines.predictors.scorecard import COLD_ERROR, COLD_SPEED, KEPT, Scorecard, next_slot
+from kswarm_baselines.predictors.scorecard import COLD_ERROR, COLD_SPEED, Scorecard, next_slot
 from kswarm_env.inputs.files import stamp
 from kswarm_env.machinery.arrays import Array, Vector
 from kswarm_env.machinery.jit import inline, kernel
-from kswarm_env.machinery.processor import prefetch
 from kswarm_env.machinery.threads import run_split
 from kswarm_env.machinery.vectors import store
 
@@ -112,18 +111,6 @@ def _stand_still(position: Vector, count: int, dt: float, path: Array, radii: Ar
         radii[ahead] = RADIUS_PER_RMS * (COLD_ERROR + COLD_SPEED * dt * ahead) / count
 
 
-@inline
-def _warm_record(card: Scorecard, calibration: Calibration, paths: Array, track: int, length: int) -> None:
-    """Ask for what is read and written once the network has run. It changes no result."""
-    for ahead in range(0, paths.shape[1], 8):
-        prefetch(paths[track, ahead], 8 * 24)
-    prefetch(calibration.radii[track], 128)
-    for slot in range(min(card.filed[track], KEPT)):
-        ahead = min(paths.shape[1] - 1, length - card.made_at[track, slot])
-        prefetch(card.paths[track, slot, ahead], 24)
-        prefetch(calibration.kept[track, slot], 128)
-
-
 @kernel
 def _predict(
     which: Array,
@@ -137,11 +124,9 @@ def _predict(
     longest_stride: int,
     paths: Array,
 ) -> None:
-    for place, track in enumerate(which):
+    for track in which:
         length, newest = history.length[track], newest_sample(history, track)
         radii, noise = calibration.radii[track], 0.0
-        warm_history(history, coming(which, place, 1))
-        _warm_record(card, calibration, paths, track, length)
         if not card.filed[track]:
             calibration.factors[track, 0], calibration.factors[track, 1] = FIRST_FACTORS
             blend.since[track] = 0

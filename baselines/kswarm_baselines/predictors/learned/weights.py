@@ -7,10 +7,10 @@ import numpy as np
 
 from kswarm_baselines.predictors.learned.analogues import KINDS, REACH
 from kswarm_baselines.predictors.learned.features import FEATURES, OBSERVABLES
-from kswarm_baselines.predictors.learned.products import TILE, to_bfloat16
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.zips import arrays_in, open_zip
 from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.products import TILE, to_bfloat16
 
 SHIPPED = Path(__file__).with_name("koopman-learned.npz")
 FORMAT = 1  # of the file, and of the features and outputs that its weights are for

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kswarm_baselines.predictors.history import History, sample
-from kswarm_baselines.predictors.learned.products import NARROW, aligned
 from kswarm_env.machinery.arrays import Array, Vector
 from kswarm_env.machinery.jit import inline, subroutine, unsigned
+from kswarm_env.machinery.products import NARROW, aligned
 from kswarm_env.machinery.vectors import add_scaled, dot, length, load, scale, store, subtract
 
 # Block b holds the samples of age EDGES[b] to EDGES[b + 1] − 1. Older blocks are wider.

@@ -21,7 +21,7 @@ _VEER, _HURRY = 0.12, 0.06  # their standard deviations: in rad, and as a share 
 _SWAY = 0.01  # m/s, added to each person's velocity at each tick
 _COHESION = 0.4  # 1/s, back to one's place in the party
 _ELBOW_ROOM = 0.15  # m between the surfaces of two who walk abreast, or pass
-_FORESIGHT = 4.0  # s; a meeting further ahead is ignored
+_HORIZON = 4.0  # s; a meeting further ahead is ignored
 _GIVE_WAY = 2.0  # 1/s, the push for each m/s of sidestep that would open the gap in time
 _JOSTLE = 10.0  # 1/s², for each metre of elbow room that is missing now
 
@@ -112,7 +112,7 @@ def _repulsion(a: Record, b: Record, space: float) -> complex:
     apart, closing, push = a.position - b.position, b.velocity - a.velocity, 0j
     if dot(apart, apart) < space * space:
         push += _unit(apart) * (_JOSTLE * (space - math.sqrt(dot(apart, apart))))
-    if a.party != b.party and 0.0 < dot(apart, closing) < _FORESIGHT * dot(closing, closing):
+    if a.party != b.party and 0.0 < dot(apart, closing) < _HORIZON * dot(closing, closing):
         soon = dot(apart, closing) / dot(closing, closing)
         miss = apart - closing * soon
         if dot(miss, miss) < space * space:

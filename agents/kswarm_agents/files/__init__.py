@@ -1,0 +1,1 @@
+"""The files that hold trained policies. None is unpickled, and none needs torch."""
