@@ -3,8 +3,9 @@
     python benchmarks/tuning.py --policy rvo --scenario clutter --scenario swap --log runs/rvo.jsonl \\
         --vary margin=0.1:1.5 --vary weight=1:20:log --vary horizon=8,16,32
 
-Each round keeps the best third of the settings, and flies them on three times as many episodes. Flights are logged as
-they end, so the same command resumes.
+Each round keeps the best third of the settings, and flies them on three times as many episodes. With `--generations`,
+the first round is repeated, each time within the ranges that its best quarter spans. Flights are logged as they end, so
+the same command resumes.
 """
 
 import json
@@ -19,7 +20,7 @@ import numpy as np
 from kswarm_cli.printing import print_table
 from kswarm_env import KSwarmError, load_scenario
 from kswarm_env.evaluation.flight import evaluate
-from kswarm_env.inputs.settings import split_commas
+from kswarm_env.inputs.settings import parse_spec, split_commas
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.shards.fingerprint import Fingerprint
 from kswarm_env.shards.sources import scenario_digest
@@ -46,6 +47,15 @@ def draw(spec: str, generator: np.random.Generator) -> str:
     except ValueError:
         raise KSwarmError(f"--vary is key=a,b,c, key=low:high or key=low:high:log, not {spec!r}") from None
     return f"{key}={float(f'{value:.2g}')}"
+
+
+def narrowed(spec: str, best: Sequence[str]) -> str:
+    """Return a range cut to the values that some policies have. A list of choices stays as it is."""
+    key, _, values = spec.partition("=")
+    if len(split_commas(values)) > 1:
+        return spec
+    found = [parse_spec(policy)[1][key] for policy in best]
+    return ":".join([f"{key}={min(found)}", str(max(found)), *values.split(":")[2:]])
 
 
 class Log:
@@ -95,6 +105,7 @@ def search(policies: Sequence[str], scenarios: Sequence[str], episodes: int, rou
 @click.option("--scenario", "scenarios", multiple=True, required=True, help="Each counts alike.")
 @click.option("--floor", default=0.0, help="The success, in %, that the winner must have in the first scenario.")
 @click.option("--settings", type=click.IntRange(1), default=90, help="How many different ones to draw.")
+@click.option("--generations", type=click.IntRange(1), default=1, help="How often to draw them.")
 @click.option("--keep-defaults", is_flag=True, help="Let the policy as it is compete too.")
 @click.option("--episodes", type=click.IntRange(1, TUNING_SEEDS), default=54, help="Of each scenario, from seed 0.")
 @click.option("--rounds", type=click.IntRange(1), default=4, help="With 1, every setting flies every episode.")
@@ -106,17 +117,23 @@ def main(
     scenarios: list[str],
     floor: float,
     settings: int,
+    generations: int,
     keep_defaults: bool,
     episodes: int,
     rounds: int,
     seed: int,
     log: Path,
 ) -> None:
-    generator = np.random.default_rng(seed)
+    generator, flights, best = np.random.default_rng(seed), Log(log), []
     try:
-        draws = (",".join([policy, *(draw(spec, generator) for spec in vary)]) for _ in range(10 * settings))
-        drawn = list(dict.fromkeys(draws))[:settings]
-        finalists = search([policy] * keep_defaults + drawn, scenarios, episodes, rounds, Log(log))
+        for left in reversed(range(generations)):
+            draws = (",".join([policy, *(draw(spec, generator) for spec in vary)]) for _ in range(10 * settings))
+            drawn = list(dict.fromkeys([*best, *draws]))[:settings]
+            if left:
+                ranked = search(drawn, scenarios, max(1, episodes // _CUT ** (rounds - 1)), 1, flights)
+                best = list(ranked)[: max(2, settings // 4)]
+                vary = [narrowed(spec, best) for spec in vary]
+        finalists = search([policy] * keep_defaults + drawn, scenarios, episodes, rounds, flights)
     except KSwarmError as error:
         raise click.ClickException(str(error)) from None
     if not (passed := [name for name, rates in finalists.items() if rates[0] >= floor]):

@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from support import ROOT, metric
+from support import ROOT, metric, staged
 
 from kswarm_agents.files.checkpoints import read_checkpoint
 from kswarm_env.benchmark import load_results
@@ -95,3 +95,10 @@ def test_read_dataset_asks_for_a_folder_and_makes_none(arguments, monkeypatch, t
     monkeypatch.chdir(tmp_path)
     assert "FOLDER" in refusal(monkeypatch, "read_dataset.py", *arguments)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_nmpc_keeps_clear_of_an_obstacle_in_its_way(monkeypatch):
+    pytest.importorskip("casadi")
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    scenario = staged([[0, 0]], [[1.5, 0]], [{"center": [0.75, 0.15]}], vehicle={"response_time": 0.3}, time_limit=15.0)
+    assert metric(evaluate(scenario, "nmpc:NMPC", [0]), "success").all()

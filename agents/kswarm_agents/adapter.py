@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box
 
 from kswarm_agents.files.archives import parse_layout
 from kswarm_agents.files.sb3_traces import may_be_normalised
 from kswarm_env import OBSERVATION_SIZE, Briefing, KSwarmError, Layout, Policy, PolicyError, View
+from kswarm_env.core.vehicles.actions import ACTION_SHAPES
 from kswarm_env.machinery.arrays import Array
 
 
@@ -24,6 +26,7 @@ def as_policy(
 
     Args:
         model: Has `predict(observations, state=, episode_start=, deterministic=)`, which returns actions and a state.
+            Those are velocities if its `action_space` is a `Box`.
         normalizer: The `VecNormalize` that it was trained under, inside or outside the frame stack; or a function of
             observations (rows, size), applied before stacking; or False for none. By default, that of the model's env.
         observe: The blocks that it was trained on. By default, those that its observation space records.
@@ -56,6 +59,7 @@ class ModelPolicy(Policy):
     ) -> None:
         super().__init__(briefing)
         self.observation = observation
+        self.control = "velocity" if isinstance(getattr(model, "action_space", None), Box) else "modes"
         self.observe, self._model, self._inputs = observe, model, _input_size(model)
         self._normalize = getattr(normalizer, "normalize_obs", normalizer)
         self._normalized_size = _input_size(normalizer)
@@ -78,7 +82,7 @@ class ModelPolicy(Policy):
             inputs, state=self._state, episode_start=starts, deterministic=True, **self._options
         )
         self._state = state if self._state is None or stepped.all() else _merged(state, self._state, stepped)
-        return np.reshape(actions, view.active.shape)
+        return np.reshape(actions, view.active.shape + ACTION_SHAPES[self.control])
 
     def _stacked(self, rows: Array, starts: Array, stepped: Array) -> Array:
         if self._frames is None:
@@ -116,7 +120,7 @@ def _own_normalizer(model: Any, layout: Layout, known: bool) -> Any:
         return attached
     if hasattr(model, "_last_original_obs") and (size := _input_size(model) or 0) >= layout.size:
         last = np.asarray(model._last_obs)[:, -layout.size :] if known and model._last_obs is not None else None
-        optimizer = model.policy.optimizer.state_dict()
+        optimizer = getattr(model.policy, "actor", model.policy).optimizer.state_dict()
         if may_be_normalised(last, model._last_original_obs is not None, optimizer, size, layout):
             raise KSwarmError(
                 "the model may have been trained on normalised observations; give as_policy its VecNormalize as "

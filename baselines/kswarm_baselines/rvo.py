@@ -13,20 +13,21 @@ from pydantic import Field
 from kswarm_baselines.planning.modes import Modes, modes_of
 from kswarm_baselines.planning.route import Route, seeming_goal
 from kswarm_baselines.planning.time_to_go import time_to_go
+from kswarm_baselines.reactive.avoidance import Known
 from kswarm_env.core.briefing import Briefing
 from kswarm_env.core.perception.view import View
 from kswarm_env.core.state import NOBODY
 from kswarm_env.core.vehicles.airframes import with_step
 from kswarm_env.core.vehicles.body import Body, body_of
 from kswarm_env.core.vehicles.frames import in_body_frame
-from kswarm_env.core.vehicles.inertia import has_inertia, resting_point
+from kswarm_env.core.vehicles.inertia import has_inertia, lag_of, resting_point
 from kswarm_env.core.vehicles.kinematics import HOVER, advance, mode_input
 from kswarm_env.core.walls.boxes import clearance, passage, reciprocals
 from kswarm_env.inputs.settings import Settings, validate
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, kernel
 from kswarm_env.machinery.threads import run_split
-from kswarm_env.machinery.vectors import ZERO, add_scaled, dot, length, load, scale, subtract
+from kswarm_env.machinery.vectors import add_scaled, dot, length, load, scale, subtract
 from kswarm_env.policies.base import Policy
 
 _UAVS_PER_THREAD = 256
@@ -73,21 +74,6 @@ class _Tuning(NamedTuple):
     stale_margin: float
 
 
-class _Known(NamedTuple):
-    """The `View`'s arrays of the same names."""
-
-    active: Array
-    states: Array
-    waypoints: Array
-    beyond_waypoints: Array
-    walls: Array
-    neighbours: Array
-    neighbour_states: Array
-    obstacle_estimates: Array
-    obstacle_velocities: Array
-    obstacle_radii: Array
-
-
 class ReciprocalVelocityObstacles(Policy):
     """Reciprocal velocity obstacles over the same modes and sensing: the classical reactive rival."""
 
@@ -101,7 +87,7 @@ class ReciprocalVelocityObstacles(Policy):
 
     def act(self, view: View) -> Array:
         actions = np.zeros(view.active.shape, np.int64)
-        known = _Known(*(getattr(view, name) for name in _Known._fields))
+        known = Known(*(getattr(view, name) for name in Known._fields))
         run_split(
             _choose, actions.size, _UAVS_PER_THREAD, known, self.briefing.airframes, self._modes, self._tuning, actions
         )
@@ -157,17 +143,11 @@ def _wall_urgency(here: Vector, velocity: Vector, low: Vector, high: Vector, rea
 
 
 @inline
-def _lag(airframe: Record) -> float:
-    """Return how many seconds a UAV's flight trails a command to start or to stop."""
-    return length(resting_point(ZERO, (airframe.speed, 0.0, 0.0), airframe)) / airframe.speed
-
-
-@inline
-def _worst_urgency(known: _Known, airframes: Array, tuning: _Tuning, world: int, uav: int, velocity: Vector) -> float:
+def _worst_urgency(known: Known, airframes: Array, tuning: _Tuning, world: int, uav: int, velocity: Vector) -> float:
     state, airframe, worst = known.states[world, uav], airframes[uav], 0.0
     here, own = load(state.pose), load(state.velocity)
     soon = max(airframe.dt, 0.35 * airframe.radius / airframe.speed)
-    sluggish = tuning.lag_margin * airframe.speed * _lag(airframe)
+    sluggish = tuning.lag_margin * airframe.speed * lag_of(airframe)
     for slot, radius in enumerate(known.obstacle_radii[world, uav]):
         offset = subtract(load(known.obstacle_estimates[world, uav, slot]), here)
         closing = subtract(velocity, load(known.obstacle_velocities[world, uav, slot]))
@@ -193,12 +173,12 @@ def _worst_urgency(known: _Known, airframes: Array, tuning: _Tuning, world: int,
 @inline
 def _velocity_of(body: Body, action: int, tuning: _Tuning, airframe: Record) -> Vector:
     """Return the mean velocity that a mode gives, over a step or over the time that inertia asks for."""
-    span = max(airframe.dt, tuning.reaction * _lag(airframe))
+    span = max(airframe.dt, tuning.reaction * lag_of(airframe))
     return scale(subtract(advance(body, action, with_step(airframe, span)).position, body.position), 1.0 / span)
 
 
 @inline
-def _best_mode(known: _Known, airframes: Array, modes: Array, tuning: _Tuning, world: int, uav: int) -> int:
+def _best_mode(known: Known, airframes: Array, modes: Array, tuning: _Tuning, world: int, uav: int) -> int:
     airframe, body = airframes[uav], body_of(known.states[world, uav])
     route = Route(known.waypoints[world, uav], known.beyond_waypoints[world, uav], airframe.radius)
     goal = seeming_goal(route, known.walls[world], body.position)
@@ -229,7 +209,7 @@ def _best_mode(known: _Known, airframes: Array, modes: Array, tuning: _Tuning, w
 
 @kernel
 def _choose(
-    start: int, stop: int, known: _Known, airframes: Array, modes: Modes, tuning: _Tuning, actions: Array
+    start: int, stop: int, known: Known, airframes: Array, modes: Modes, tuning: _Tuning, actions: Array
 ) -> None:
     for row in range(start, stop):
         world, uav = divmod(row, actions.shape[1])

@@ -4,11 +4,13 @@ from typing import Any
 
 from kswarm_env.benchmark.breaking import breaking_points
 from kswarm_env.benchmark.paired import LEVEL, episodes_needed, holm
+from kswarm_env.benchmark.results import COMPARED
 
 _TESTED = {  # the key of the difference, and what to call one above 0 and one below
     "success": ("success_rate", "better", "worse"),
     "collision": ("collision_rate", "worse", "better"),
     "time_to_goal": ("time_to_goal", "worse", "better"),
+    **{name: (name, *("better", "worse")[::sign]) for name, sign in COMPARED.items()},
 }
 
 
@@ -18,8 +20,8 @@ def with_findings(results: dict[str, Any]) -> dict[str, Any]:
     For Holm's correction, a family is one metric's comparisons with the reference, over all scenarios and policies.
     """
     rows = [row | {"paired": row["paired"] and dict(row["paired"])} for row in results["rows"]]
-    family = [row for row in rows if row["paired"]]
     for name, (key, above, below) in _TESTED.items():
+        family = [row for row in rows if row["paired"] and (name not in COMPARED or row["paired"].get(key) is not None)]
         for row, p in zip(family, holm([row["paired"][f"{name}_p"] for row in family]), strict=True):
             if p < LEVEL:
                 verdict = above if row["paired"][key] > 0 else below

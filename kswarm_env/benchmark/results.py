@@ -16,9 +16,12 @@ numeric"), `value` (null unless it falls), `interval` (an end is null where the 
 `rows`, one for each scenario and policy:
     scenario, policy       labels that work as they are in `kswarm run`
     base_scenario, sweep, episodes, first_seed, num_uavs, upper_bound, sources (a hash of the code and files)
+    control                what the policy returns: "modes" or "velocity"
     X_rate, X_interval     for X in `RATES`; an interval is [low, high]
     collision_bound        the one-sided bound on the rate if no collision was seen, else null
     time_to_goal           the mean over the UAVs that succeeded, with time_to_goal_interval
+    path_efficiency, mean_acceleration    likewise
+    makespan, flowtime     means over the `complete_episodes`, in which all succeeded, each with X_interval
     path_length, formation_error, mode_switches, infeasible_steps    means over all UAVs, each with X_interval
     min_obstacle_distance, min_uav_distance, min_wall_distance    the least in any episode
     override_rate          the share of UAV-steps at which a shield stepped in, or null without one; unsafe_rate, those
@@ -29,7 +32,7 @@ numeric"), `value` (null unless it falls), `interval` (an end is null where the 
                            episodes_better and episodes_worse, by success; unseen_bound, on the share of episodes
                            that differ in a way not seen; and for Y in success, collision and time_to_goal: Y_p
                            (two-sided), Y_p_holm, and Y_verdict ("better", "worse", "no clear difference" or "too few
-                           episodes")
+                           episodes"); and the metrics of `COMPARED` as time_to_goal is, where both have them
     groups                 by the label of each group of a mixed fleet: num_uavs; success, collision and clean_arrival
                            as X_rate and X_interval; time_to_goal and its interval
     per_episode            lists: seed, steps, successes, collisions, min_obstacle_distance, min_uav_distance
@@ -68,10 +71,14 @@ RATES = {  # and the metric that each counts
     **_LATER_RATES,
 }
 _MEANS = ("time_to_goal", "path_length", "formation_error", "mode_switches", "infeasible_steps")
+_LATER_MEANS = ("path_efficiency", "mean_acceleration", "makespan", "flowtime")
+COMPARED = {"path_efficiency": 1, "mean_acceleration": -1, "makespan": -1, "flowtime": -1}  # 1 if more is better
+_OF_SUCCESSES = ("time_to_goal", "path_efficiency", "mean_acceleration")
 _DISTANCES = ("min_obstacle_distance", "min_uav_distance")
 _BINS, _BINNED_RADII = 80, 8.0
 
-Scores: TypeAlias = dict[str, Array]  # `UavMetrics`, each (E, N); seed, steps, decision_time, upper_bound, each (E,)
+# `UavMetrics`, each (E, N); makespan and flowtime, (E, 1); seed, steps, decision_time, upper_bound and velocity, (E,)
+Scores: TypeAlias = dict[str, Array]
 
 
 def load_results(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -99,9 +106,10 @@ def make_row(course: Course, policy: str, sources: str, scores: Scores, referenc
     """Return an entry of `rows`."""
     row: dict[str, Any] = {"scenario": course.label, "policy": policy, **_heading(course)}
     row |= {"num_uavs": course.scenario.num_uavs, "upper_bound": bool(scores["upper_bound"].any()), "sources": sources}
+    row["control"] = "velocity" if np.any(scores.get("velocity", False)) else "modes"
     row |= _rates(scores, RATES)
     row["collision_bound"] = None if scores["collided"].any() else unseen_bound(len(course.seeds))
-    row |= _means(scores, _MEANS)
+    row |= _means(scores, _MEANS + _LATER_MEANS) | {"complete_episodes": int(scores["success"].all(axis=1).sum())}
     for name in (*_DISTANCES, "min_wall_distance"):
         (row[name],) = _listed(_least(scores[name].reshape(1, -1)))
     return row | {
@@ -147,7 +155,12 @@ def _shares(scores: Scores, metric: str) -> Array:
 
 def _counted(scores: Scores, name: str) -> Array:
     """Return a metric, NaN where it does not count: to arrive through an obstacle is no time to goal."""
-    return np.where(scores["success"] | (name != "time_to_goal"), scores[name], np.nan)
+    values = scores.get(name, np.full((len(scores["success"]), 1), np.nan))
+    return np.where(scores["success"], values, np.nan) if name in _OF_SUCCESSES else values
+
+
+def _episode_means(scores: Scores, name: str) -> Array:
+    return np.ma.masked_invalid(_counted(scores, name)).mean(axis=1).filled(np.nan)
 
 
 def _least(distances: Array) -> Array:
@@ -168,6 +181,10 @@ def _paired(scores: Scores, reference: Scores, dt: float) -> dict[str, Any]:
     delays = np.rint((_counted(scores, "time_to_goal") - _counted(reference, "time_to_goal")) / dt)  # steps
     both = (~np.isnan(delays)).sum(axis=1)
     delay = compare(np.nansum(delays, axis=1), both)
+    for name in COMPARED:
+        gaps = np.round(_counted(scores, name) - _counted(reference, name), 9)  # rounding is no difference
+        found = compare(np.nansum(gaps, axis=1), (~np.isnan(gaps)).sum(axis=1))
+        paired |= {name: found.mean, f"{name}_interval": found.interval, f"{name}_p": found.p}
     return paired | {
         "episodes_better": int((gains["success"] > 0).sum()),
         "episodes_worse": int((gains["success"] < 0).sum()),
@@ -198,15 +215,14 @@ def episodes_csv(all_scores: Mapping[tuple[str, str], Scores]) -> str:
     writer = csv.writer(text)
     first = {name: metric for name, metric in RATES.items() if name not in _LATER_RATES}
     titles = ["scenario", "policy", "upper_bound", "seed", "steps", *(f"{name}_rate" for name in first)]
-    writer.writerow(
-        [*titles, *_MEANS, *_DISTANCES, "decision_time", *(f"{name}_rate" for name in _LATER_RATES), "overridden_steps"]
-    )
+    titles += [*_MEANS, *_DISTANCES, "decision_time", *(f"{name}_rate" for name in _LATER_RATES), "overridden_steps"]
+    writer.writerow([*titles, *_LATER_MEANS])
     for labels, scores in all_scores.items():
         columns = [scores["upper_bound"], scores["seed"], scores["steps"]]
         columns += [_shares(scores, metric) for metric in first.values()]
-        columns += [np.ma.masked_invalid(_counted(scores, name)).mean(axis=1).filled(np.nan) for name in _MEANS]
+        columns += [_episode_means(scores, name) for name in _MEANS]
         columns += [*(_least(scores[name]) for name in _DISTANCES), scores["decision_time"]]
         columns += [_shares(scores, metric) for metric in _LATER_RATES.values()]
-        columns.append(scores["overridden_steps"].mean(axis=1))
+        columns += [scores["overridden_steps"].mean(axis=1), *(_episode_means(scores, name) for name in _LATER_MEANS)]
         writer.writerows([*map(no_formula, labels), *line] for line in zip(*map(_listed, columns), strict=True))
     return text.getvalue()

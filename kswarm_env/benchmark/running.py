@@ -68,7 +68,9 @@ def score_shard(scenario: Scenario, policy: str, seeds: range) -> Scores:
     scores |= {
         name: np.array([getattr(each, name) for each in outcomes]) for name in ("seed", "steps", "decision_time")
     }
-    return scores | {"upper_bound": np.full(len(seeds), flight.pilot.upper_bound)}
+    scores |= {name: np.array([[getattr(each, name)] for each in outcomes]) for name in ("makespan", "flowtime")}
+    flags = {"upper_bound": flight.pilot.upper_bound, "velocity": flight.pilot.policy.control == "velocity"}
+    return scores | {name: np.full(len(seeds), flag) for name, flag in flags.items()}
 
 
 def _jobs(plan: Plan, out: Path, sources: dict[Pair, Fingerprint]) -> Iterator[Job]:

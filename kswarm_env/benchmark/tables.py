@@ -23,10 +23,11 @@ HEADER = (
     "p (Holm)",
     "verdict on success",
     "pace",
+    "control",
 )
 LABELS = 2  # the columns that are text
 MARK = " *"  # ends a difference that is significant
-_SCORES = ("success %", "clean arrival %", "collision %", "stuck %", "to goal (s)", "decision (µs)")
+_SCORES = ("control", "success %", "clean arrival %", "collision %", "stuck %", "to goal (s)", "decision (µs)")
 _COMPARISONS = ("Δ success", "better/worse", "p (Holm)", "Δ to goal (s)", "verdict on success", "pace")
 _PACES = {"better": "faster", "worse": "slower", "no clear difference": "unclear", "too few episodes": "unclear"}
 
@@ -53,8 +54,9 @@ def _columns(title: str, chosen: tuple[str, ...], lines: list[list[str]]) -> Tab
 
 
 def further_tables(results: dict[str, Any]) -> list[Table]:
-    """Return the tables of groups, of shields and of breaking points, where the benchmark has those."""
-    return [table for table in (_group_table(results), _shield_table(results), _breaking_table(results)) if table.lines]
+    """Return the tables of paths, groups, shields and breaking points, where the benchmark has those."""
+    tables = _path_table(results), _group_table(results), _shield_table(results), _breaking_table(results)
+    return [table for table in tables if table.lines]
 
 
 def notes(results: dict[str, Any]) -> list[str]:
@@ -111,6 +113,7 @@ def _line(row: dict[str, Any], reference: str) -> list[str]:
     shown = {
         "scenario": row["scenario"],
         "policy": _policy(row),
+        "control": row.get("control", "modes"),
         "episodes": f"{row['episodes']:,}",
         "success %": _rate(row, "success"),
         "collision %": _rate(row, "collision"),
@@ -165,6 +168,30 @@ def _shield_table(results: dict[str, Any]) -> Table:
     ]
     legend = "A shield's figures are shares of UAV-steps. Where nothing is safe, it flies the least risky action."
     return Table("Shields", ("scenario", "policy", "overridden %", "nothing safe %"), lines, 2, legend)
+
+
+def _path_table(results: dict[str, Any]) -> Table:
+    header = ("scenario", "policy", "efficiency %", "acceleration (m/s²)", "all home", "makespan (s)", "flowtime (s)")
+    lines = [
+        [
+            *(row["scenario"], _policy(row), _marked(row, "path_efficiency", 100, 1)),
+            *(_marked(row, "mean_acceleration", 1, 3), f"{row['complete_episodes']:,}"),
+            *(_marked(row, name, 1, 1) for name in ("makespan", "flowtime")),
+        ]
+        for row in results["rows"]
+        if row.get("path_efficiency") is not None
+    ]
+    legend = (
+        "Efficiency is the shortest path over the path flown. It and the mean acceleration are until arrival, of the "
+        "UAVs that succeeded. Makespan and flowtime are over the episodes in which all did."
+    )
+    return Table("Paths", header, lines, 2, legend)
+
+
+def _marked(row: dict[str, Any], name: str, scale: int, digits: int) -> str:
+    """Return a row's own figure, marked if it clearly differs from the reference's."""
+    clear = (row["paired"] or {}).get(f"{name}_verdict") in ("better", "worse")
+    return "-" if row[name] is None else f"{scale * row[name]:.{digits}f}" + MARK * clear
 
 
 def _breaking_table(results: dict[str, Any]) -> Table:

@@ -9,6 +9,8 @@ from kswarm_env.core.scene.obstacles import true_future
 from kswarm_env.core.step import BEGIN, OBSERVE
 from kswarm_env.core.stepper import Stepper
 from kswarm_env.core.tasks.registry import task_of
+from kswarm_env.core.vehicles.actions import velocity_commands
+from kswarm_env.core.vehicles.kinematics import COMMANDED
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.limits import MAX_WORLDS, check_whole
 from kswarm_env.machinery.arrays import Array
@@ -46,8 +48,16 @@ class Simulation:
         self.task.begin(which)
         self._order(BEGIN, which, raw)
 
+    def orders(self, actions: Array, uavs: slice = slice(None)) -> Array:
+        """Return checked actions of some UAVs as the step takes them, (W, n). Velocities go into the UAVs' records."""
+        if actions.ndim == 2:
+            return actions
+        commands, flying = self.state.uavs["command"][:, uavs], ~self.state.clock["ended"]
+        commands[flying] = velocity_commands(actions[flying], self.state.airframes[uavs])
+        return np.full(actions.shape[:2], COMMANDED)
+
     def advance(self, actions: Array, raw: Array) -> None:
-        """Fly valid `actions` (W, N), and write the `raw` observations that follow."""
+        """Fly `orders` (W, N), and write the `raw` observations that follow."""
         self.signals, self.ends = np.empty(self.signals.shape, np.float32), np.empty(self.ends.shape, bool)
         self.task.before_step()
         self._stepper.step(actions, raw, self.signals, self.ends)

@@ -108,6 +108,11 @@ UAV = record(  # the true state
     min_uav_distance="f8",
     min_wall_distance="f8",
     path_length="f8",
+    last_move=VECTOR,
+    # These stop at its arrival.
+    way_flown="f8",
+    way_gained="f8",  # of the shortest path
+    move_changes="f8",  # the summed lengths of the differences between one step's move and the next
 )
 
 BELIEF = record(  # what a UAV believes of itself, and sends to its cluster

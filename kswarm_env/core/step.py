@@ -64,6 +64,7 @@ def _begin(world: State, wall_map: WallMap | None) -> None:
     for index, uav in enumerate(world.uavs):
         store_body(uav, body_at(uav.pose, ZERO))
         uav.action, uav.command[:], uav.switches, uav.path_length = HOVER, 0.0, 0, 0.0
+        uav.last_move[:] = uav.way_flown = uav.way_gained = uav.move_changes = 0.0
         uav.min_obstacle_distance = uav.min_uav_distance = uav.min_wall_distance = math.inf
         uav.switched = uav.touching = uav.hit_obstacle = uav.hit_uav = uav.hit_wall = False
         start_task(world, wall_map, index)

@@ -178,8 +178,9 @@ class Worlds(Simulation):
             raise KSwarmError(f"call reset() before {doing}")
 
     def step(self, actions: Array, until_arrival_of: int | None = None) -> None:
-        """Fly `actions` (W, N) from `checked_actions`. One UAV may be named whose arrival terminates its episode."""
+        """Fly `checked_actions` or `orders`. One UAV may be named whose arrival terminates its episode."""
         self.require_started("step()")
+        actions = self.orders(actions)
         flying = _NOTHING if self._only_raw and not self.guard else ~self.state.clock["ended"]
         if self.guard:
             self.ruling = self.guard.screen(actions, flying)

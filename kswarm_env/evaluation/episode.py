@@ -41,7 +41,7 @@ class Episode(NamedTuple):
     goal_tolerance: float
     goals: Array  # (N, 3)
     poses: Array  # (T + 1, N, 6)
-    actions: Array  # (T, N), as chosen
+    actions: Array  # (T, N), as chosen; 0 under a velocity policy
     obstacles: Array  # (T + 1, M, 3); NaN while absent
     # These are stored only for an episode that has them.
     uav_radii: Array | None = None  # (N,), like the next three, for a mixed fleet
@@ -52,6 +52,7 @@ class Episode(NamedTuple):
     response_time: float | None = None
     max_acceleration: float | None = None  # infinite for a lag without a cap
     gusts: float | None = None
+    commands: Array | None = None  # (T, N, 4), a velocity policy's
 
     @property
     def radii(self) -> Array:
@@ -78,7 +79,7 @@ def record_episode(
     """Fly the episode that `evaluate` would for this seed, keeping every step. `on_progress` is told (step, limit)."""
     flight = Flight(scenario, policy, [seed])
     worlds, state, loaded = flight.worlds, flight.worlds.state, flight.worlds.scenario
-    check_memory("recording this episode", 8 * worlds.max_steps * (7 * worlds.num_uavs + 3 * worlds.num_obstacles))
+    check_memory("recording this episode", 8 * worlds.max_steps * (10 * worlds.num_uavs + 3 * worlds.num_obstacles))
     poses, obstacles, actions, plans = [state.poses[0].copy()], [worlds.obstacle_positions()[0]], [], []
     while not flight.over:
         chosen = flight.decide()
@@ -90,6 +91,7 @@ def record_episode(
         obstacles.append(worlds.obstacle_positions()[0])
         if on_progress:
             on_progress(len(actions), worlds.max_steps)
+    flown = np.array(actions)
     shared = ("dt", "speed", "turn_rate", "planar", "max_tilt", "bounds", "uav_radius", "goal_tolerance")
     episode = Episode(
         scenario=loaded.name,
@@ -98,7 +100,8 @@ def record_episode(
         obstacle_radii=state.radii[0].copy(),
         goals=state.goals[0].copy(),
         poses=np.array(poses),
-        actions=np.array(actions),
+        actions=flown if flown.ndim == 2 else np.zeros(flown.shape[:2], np.int64),
+        commands=None if flown.ndim == 2 else flown,
         obstacles=np.array(obstacles),
         **{name: getattr(loaded, name) for name in shared},
         **_optional_keys(worlds),
@@ -126,7 +129,8 @@ def save_recording(recording: Recording, folder: Path) -> None:
     with replacing(folder / "episode.npz") as draft:
         np.savez_compressed(draft, format=FORMAT, **{k: v for k, v in episode._asdict().items() if v is not None})
     head = {"format": FORMAT, "scenario": episode.scenario, "policy": episode.policy}
-    metrics = head | {"upper_bound": recording.upper_bound} | recording.outcome.as_json()
+    control = "modes" if episode.commands is None else "velocity"
+    metrics = head | {"control": control, "upper_bound": recording.upper_bound} | recording.outcome.as_json()
     lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in metrics.items())
     write_text(folder / "metrics.json", "{\n" + ",\n".join(lines) + "\n}\n")
 

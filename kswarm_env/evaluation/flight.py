@@ -40,12 +40,12 @@ class Flight:
         return not self.flying.any()
 
     def decide(self) -> Array:
-        """Return the policy's actions (W, N), timing it without the time that Numba takes to compile or load."""
+        """Return the policy's actions, timing it without the time that Numba takes to compile or load."""
         flying, compiling = self.flying, [0.0]
         try:
             with event.install_timer("numba:compiler_lock", compiling.append):
                 started = time.perf_counter()
-                actions = self.pilot.actions()
+                actions = np.asarray(self.pilot.actions())
                 self._seconds += time.perf_counter() - started
         except PolicyError as error:
             raise PolicyError(f"{self._where(flying)} {error}") from error.__cause__
@@ -70,7 +70,8 @@ class Flight:
         """Return how each episode went."""
         each = max(self._seconds, 0.0) / max(self._decisions, 1)
         counts = enumerate(zip(self._infeasible_steps, self._overridden_steps, strict=True))
-        return [read_outcome(self.worlds, world, unsafe, each, overridden) for world, (unsafe, overridden) in counts]
+        control = self.pilot.policy.control
+        return [read_outcome(self.worlds, world, unsafe, each, kept, control) for world, (unsafe, kept) in counts]
 
 
 def evaluate(

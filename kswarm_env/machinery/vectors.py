@@ -114,6 +114,18 @@ def distance(a: Vector, b: Vector) -> float:
 
 
 @inline
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inline
+def limited(a: Vector, longest: float) -> Vector:
+    """Return a vector, shortened if it is longer than that."""
+    size = length(a)
+    return scale(a, longest / size) if size > longest else a
+
+
+@inline
 def clamp(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
 

@@ -81,11 +81,17 @@ class Belief(Worlds):
             return f"the goal {'touches' if from_goal.min() else 'is inside'} walls.{from_goal.argmin()}"
         return "" if self._has_way else f"the goal is walled off: no way to it is {2 * radius:g} m wide"
 
-    def update(self, step: int, fleet: Array, heard: Array, detections: Detections) -> None:
-        """Take in a step. `fleet` (N,) has the `BELIEF` of the UAVs marked in `heard`, this one among them."""
+    def update(
+        self, step: int, fleet: Array, heard: Array, detections: Detections, command: Array | None = None
+    ) -> None:
+        """Take in a step. `fleet` (N,) has the `BELIEF` of the UAVs marked in `heard`, this one among them.
+
+        Its last `command` (6,) is by default that of its last mode.
+        """
         state, uav = self.state, self.uav
         state.clock["step"] = step
-        state.beliefs[0, heard], state.uavs["command"][0, uav] = fleet[heard], MODES[fleet["action"][uav]]
+        state.beliefs[0, heard] = fleet[heard]
+        state.uavs["command"][0, uav] = MODES[fleet["action"][uav]] if command is None else command
         self._note(*self._association.assign(detections, fleet, heard, step))
         self.observations = np.zeros_like(self.observations)
         self._has_way = _perceive(state, self.wall_map, uav, heard, self._raw_in(self.observations)[0])

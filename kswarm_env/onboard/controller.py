@@ -9,12 +9,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kswarm_env.core.state import BELIEF
+from kswarm_env.core.vehicles.actions import feasible_velocities
 from kswarm_env.core.vehicles.kinematics import HOVER
 from kswarm_env.errors import ExtensionError, KSwarmError, PolicyError
 from kswarm_env.inputs.limits import MAX_SEED, check_whole
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.onboard.belief import Belief
-from kswarm_env.onboard.radio import UNDECIDED, Inbox, carry, read_messages, write_message, yaw_in
+from kswarm_env.onboard.radio import (
+    UNDECIDED,
+    Inbox,
+    carry,
+    command_of,
+    read_messages,
+    velocity_in,
+    write_message,
+    yaw_in,
+)
 from kswarm_env.onboard.readings import (
     Detections,
     is_sound,
@@ -38,12 +48,17 @@ _NOTHING_SEEN = read_detections(None, None, None, 0.0, False)
 class Command(NamedTuple):
     """What to fly until the next tick, and what to tell the others."""
 
-    mode: int  # an index into `ACTION_NAMES`
+    mode: int | None  # an index into `ACTION_NAMES`; None from a velocity policy
     velocity: Array  # (3,) m/s forward, left and up, in the body frame with roll and pitch left out
     yaw_rate: float  # rad/s, to the left
     message: Array  # (m,) float64 for the neighbours; empty if there is nothing to say
     reason: str = ""  # why this is not the policy's new decision for the goal as given; empty if it is
     ignored: tuple[str, ...] = ()  # what was wrong with messages that could not be used
+
+    @property
+    def action(self) -> Any:
+        """The mode, or a velocity policy's action (4,), as the simulator takes it."""
+        return velocity_in(self.message) if self.mode is None else self.mode
 
     @property
     def world_velocity(self) -> Array:
@@ -118,9 +133,10 @@ class Onboard:
         self._belief.forget()
         self._pilot = Pilot(self._given, self._belief, [self.uav])
         self.policy = self._pilot.policy
-        self._own, self._mode = np.zeros(1, BELIEF), HOVER  # the state at `_step`, and the mode chosen then
-        self._pending = [HOVER] * self._lead  # chosen earlier, but not yet flown
-        self._step, self._located, self._last = -1, False, _hover("")
+        self._hovering: Any = HOVER if self.policy.control == "modes" else np.zeros(4)
+        self._own, self._action = np.zeros(1, BELIEF), self._hovering  # the state at `_step`, and what was chosen then
+        self._earlier = [self._hovering] * (self._lead + 1)  # the last action flown, and those that are yet to be
+        self._step, self._located, self._last = -1, False, self._hover("")
         self._set_clock(start)
 
     def _set_clock(self, start: float) -> None:
@@ -207,19 +223,19 @@ class Onboard:
     def _step_at(self, time: float) -> tuple[int, Command | None]:
         """Return the step that is nearest to a time, and what to answer if that is not a later one than the last."""
         if not math.isfinite(time):
-            return 0, _hover("the time is not finite")
+            return 0, self._hover("the time is not finite")
         if math.isnan(self._start):
             self._set_clock(time)
         steps = (time - self._start) / self.scenario.dt
         if self._step < 0 and steps < -0.5:
-            return 0, _hover("the flight has not started yet")
+            return 0, self._hover("the flight has not started yet")
         if not self._step - max(_LATEST / self.scenario.dt, 2.0) < steps < _MOST_STEPS:
             self._begin(math.nan)
-            return 0, _hover("the clock has jumped, so the flight begins again")
+            return 0, self._hover("the clock has jumped, so the flight begins again")
         step = round(steps)
         if step == self._step:
             return step, _copy(self._last)._replace(reason=self._last.reason or "this tick was answered already")
-        return step, _hover("the tick is older than the last one") if step < self._step else None
+        return step, self._hover("the tick is older than the last one") if step < self._step else None
 
     def _move_to(self, step: int) -> None:
         """Carry the own state on to a step. Policies expect every step, so they are shown those skipped."""
@@ -231,24 +247,27 @@ class Onboard:
         self._step = step
 
     def _carry(self) -> None:
-        self._pending.append(self._mode)
-        carry(self._own, np.array([self._pending.pop(0)]), self._airframe)
+        self._earlier = [*self._earlier[1:], self._action]
+        self._fly(self._own, self._earlier[0])
         self._step += 1
 
+    def _fly(self, own: Array, action: Any) -> None:
+        carry(own, np.array([HOVER if np.ndim(action) else action]), self._airframe, np.array([command_of(action)]))
+
     def _ahead(self) -> Array:
-        """Return the own state at the time when this step's mode takes effect."""
+        """Return the own state at the time when this step's action takes effect."""
         own = self._own.copy()
-        for mode in self._pending or [UNDECIDED]:
-            carry(own, np.array([mode]), self._airframe)
+        for action in self._earlier[1:] or [UNDECIDED]:
+            self._fly(own, action)
         return own
 
     def _coast(self) -> None:
         """Show the policy a step without measurements, and leave its answer unused."""
         if np.isfinite(self._belief.state.goals).all():
-            mode = self._mode
+            action = self._action
             with suppress(ExtensionError):  # the next tick will report it
                 self._decide(_NOTHING_SEEN)
-            self._mode = mode
+            self._action = action
 
     def _receive(self, messages: list[Array]) -> tuple[str, ...]:
         if math.isnan(self._start):
@@ -274,31 +293,34 @@ class Onboard:
         return ""
 
     def _decide(self, seen: Detections) -> Array:
-        """Set the mode, and return what the policy has to tell the others."""
+        """Set the action, and return what the policy has to tell the others."""
         fleet, heard = self._inbox.states(self._step)
         fleet[self.uav], heard[self.uav] = self._ahead()[0], True
-        self._belief.update(self._step, fleet, heard, seen)
-        mode = int(self._pilot.actions()[0, self.uav])
-        self._mode = mode if self._belief.action_masks[self.uav, mode] else HOVER
+        self._belief.update(self._step, fleet, heard, seen, command_of(self._earlier[-1]))
+        action = np.asarray(self._pilot.actions())[0, self.uav]
+        if action.ndim:
+            self._action = feasible_velocities(action, self._airframe[0])
+        else:
+            self._action = int(action) if self._belief.action_masks[self.uav, action] else HOVER
         try:
             plan = numbers("its message", self.policy.message(0, self.uav), None)
         except Exception as error:
             raise PolicyError(f"gave no message: {error}") from error
         return plan if is_sound(plan) else plan[:0]
 
+    def _hover(self, reason: str) -> Command:
+        return Command(None if np.ndim(self._hovering) else HOVER, np.zeros(3), 0.0, np.zeros(0), reason)
+
     def _command(self, plan: Any, reason: str = "") -> Command:
         own, velocity, yaw_rate = self._ahead(), np.zeros(3), 0.0
         if reason:
-            self._mode = HOVER
+            self._action = self._hovering
         else:
-            yaw_rate = write_setpoint(own, self._mode, self._airframe, velocity)
+            yaw_rate = write_setpoint(own, self._action, self._airframe, velocity)
         # Without a pose, it tells the others where it should be by now: they must go on avoiding it.
-        message = write_message(self.uav, self._start + self._step * self.scenario.dt, own[0], self._mode, plan)
-        return Command(self._mode, velocity, yaw_rate, message if self._located else message[:0], reason)
-
-
-def _hover(reason: str) -> Command:
-    return Command(HOVER, np.zeros(3), 0.0, np.zeros(0), reason)
+        message = write_message(self.uav, self._start + self._step * self.scenario.dt, own[0], self._action, plan)
+        mode = None if np.ndim(self._action) else self._action
+        return Command(mode, velocity, yaw_rate, message if self._located else message[:0], reason)
 
 
 def _copy(command: Command) -> Command:

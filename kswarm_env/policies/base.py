@@ -11,7 +11,7 @@ import numpy as np
 from kswarm_env.core.briefing import Briefing
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.perception.view import View
-from kswarm_env.core.vehicles.actions import checked_actions
+from kswarm_env.core.vehicles.actions import blank_actions, checked_actions
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.errors import PolicyError
 from kswarm_env.machinery.arrays import Array
@@ -31,6 +31,7 @@ class Policy(ABC):
     depend on the other worlds of the batch.
 
     Attributes:
+        control: What it returns, whatever the scenario's `control` is: `"modes"` or `"velocity"`.
         observation: The kind that it needs in `view.observations`, whatever the scenario asks for: `"raw"`,
             `"compact"` or `"predictive"`. None takes the scenario's.
         observe: Likewise its blocks: a list like the scenario's `observe`; or a `Layout`, which names the kind too, and
@@ -41,6 +42,7 @@ class Policy(ABC):
         overridden: Optional, likewise: where a shield stepped in.
     """
 
+    control: str = "modes"
     observation: str | None = None
     observe: Sequence[Any] | Layout | None = None
     upper_bound: bool = False
@@ -53,7 +55,7 @@ class Policy(ABC):
 
     @abstractmethod
     def act(self, view: View) -> Array:
-        """Return actions (W, N). Those of UAVs that are not `view.active` must be valid, but are not flown."""
+        """Return modes (W, N) or velocities (W, N, 4). Those of UAVs that are not `view.active` must be valid too."""
 
     def preferences(self, view: View) -> Array | None:
         """Return (W, N, 13) how well it likes each action, after `act`. A shield flies the best liked that is safe."""
@@ -75,24 +77,24 @@ class Policy(ABC):
 
 
 class ObservationPolicy(Policy):
-    """A function from observations (rows, size) to actions (rows,).
+    """A function from observations (rows, size) to modes (rows,) or velocities (rows, 4).
 
-    It may carry the attributes `observation` and `observe`. If it has a parameter `action_masks`, that gets (rows, 13)
-    bool. If it has a method `logits` of the same arguments, those are its preferences.
+    It may carry the attributes `control`, `observation` and `observe`. If it has a parameter `action_masks`, that gets
+    (rows, 13) bool. If it has a method `logits` of the same arguments, those are its preferences.
     """
 
     def __init__(self, briefing: Briefing, function: Callable[..., Any]) -> None:
         super().__init__(briefing)
         self.function, self.observe = function, getattr(function, "observe", None)
-        self.observation = getattr(function, "observation", None)
+        self.observation, self.control = getattr(function, "observation", None), getattr(function, "control", "modes")
         self._masks: Array | None = None
         with suppress(TypeError, ValueError):  # a compiled function may have no signature
             if "action_masks" in inspect.signature(function).parameters:
                 self._masks = briefing.action_masks.astype(bool)
 
     def act(self, view: View) -> Array:
-        actions = np.zeros(view.active.shape, np.int64)
-        actions[view.active] = checked_choice(self._call(self.function, view), (int(view.active.sum()),))
+        actions = blank_actions(view.active.shape, self.control)
+        actions[view.active] = checked_choice(self._call(self.function, view), (int(view.active.sum()),), self.control)
         return actions
 
     def preferences(self, view: View) -> Array | None:
@@ -118,9 +120,9 @@ def blaming_the_policy() -> Iterator[None]:
         raise PolicyError(f"raised {type(error).__name__}: {error}") from error
 
 
-def checked_choice(returned: Any, shape: tuple[int, ...]) -> Array:
+def checked_choice(returned: Any, shape: tuple[int, ...], control: str = "modes") -> Array:
     """Return what a policy returned as valid actions, or blame the policy."""
     try:
-        return checked_actions(returned, shape)
+        return checked_actions(returned, shape, control)
     except ValueError as error:
         raise PolicyError(f"returned bad actions: {error}") from None

@@ -8,8 +8,9 @@ import numpy as np
 
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.observing.observer import Observer
+from kswarm_env.core.vehicles.actions import ACTION_SHAPES, OtherControl, blank_actions
 from kswarm_env.core.worlds import Worlds
-from kswarm_env.errors import ExtensionError, KSwarmError, PolicyError
+from kswarm_env.errors import ExtensionError, KSwarmError, PolicyError, unknown
 from kswarm_env.inputs.limits import check_whole
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.policies.base import Policy, blaming_the_policy, checked_choice
@@ -62,6 +63,8 @@ class Pilot:
         self._flown = np.zeros(last + 1, bool)
         self._flown[rows] = True
         self.policy = make_policy(self._given, worlds.briefing, **self._settings)
+        if self.policy.control not in [*ACTION_SHAPES]:
+            raise unknown(f"control of {policy_name(self._given)}", self.policy.control, ACTION_SHAPES)
         with _as_the_policys():
             self._observer = _own_observer(self.policy, policy_name(self._given), worlds)
         self._briefing = worlds.briefing
@@ -72,7 +75,10 @@ class Pilot:
         return self._shown_truth or bool(self.policy.upper_bound)
 
     def actions(self) -> Array:
-        """Return the actions (W, N) for a batch; 0 for UAVs that are not this pilot's, or whose episode has ended."""
+        """Return modes (W, N) or velocities (W, N, 4); 0 for UAVs that are not its own, or whose episode has ended.
+
+        The environment takes them as they are, also if its own `control` is the other kind.
+        """
         self.worlds.require_started("asking a policy for actions")
         if self._briefing is not self.worlds.briefing:
             self._brief()
@@ -81,22 +87,25 @@ class Pilot:
         if last is None or last.observations is not worlds.observations:
             actions = self._ask(np.ones(worlds.num_worlds, bool))
         elif (restarted := last.episodes_begun != worlds.episodes_begun).any():
-            actions = np.where(restarted[:, None], self._ask(restarted), last.actions)
+            actions = last.actions.copy()
+            actions[restarted] = self._ask(restarted)[restarted]
         else:
             actions = last.actions
         self._last = _Answer(worlds.observations, worlds.episodes_begun.copy(), actions)
-        return actions.copy()
+        return actions.copy().view(np.ndarray if self.policy.control == worlds.scenario.control else OtherControl)
 
     def _ask(self, asked: Array) -> Array:
         active = (asked & ~self.worlds.state.clock["ended"])[:, None] & self._flown
         if not active.any():
-            return np.zeros(active.shape, np.int64)
+            return blank_actions(active.shape, self.policy.control)
         shown = bool(self.policy.upper_bound)
         self._shown_truth |= shown
         view = self.worlds.view(active.copy(), shown, self._observations(active.any(axis=1)))
         with blaming_the_policy():
             returned = self.policy.act(view)
-        return checked_choice(returned, active.shape) * active
+        actions = checked_choice(returned, active.shape, self.policy.control)
+        actions[~active] = 0
+        return actions
 
     def _observations(self, flying: Array) -> Array:
         worlds = self.worlds
@@ -107,12 +116,14 @@ class Pilot:
             self._observer.fill(observations, lambda: worlds.view_for_blocks(flying), raw=worlds.raw_observations)
         return observations
 
-    def act(self) -> dict[str, int]:
+    def act(self) -> dict[str, Any]:
         """Return the actions by agent, for a PettingZoo environment."""
         if self.worlds.num_worlds > 1:
             raise KSwarmError("act() is for one world; use actions() for a batch")
-        actions = self.actions()[0].tolist()
-        return {f"uav_{uav}": actions[uav] for uav in np.flatnonzero(self._flown)}
+        actions = self.actions()[0]
+        if type(actions) is np.ndarray and actions.ndim == 1:
+            return {f"uav_{uav}": int(actions[uav]) for uav in np.flatnonzero(self._flown)}
+        return {f"uav_{uav}": actions[uav, ...] for uav in np.flatnonzero(self._flown)}
 
 
 @contextmanager

@@ -43,6 +43,7 @@ class Scenario(Settings):
         "observation",
         "observe",
         "extra_rewards",
+        "control",
     )
 
     format: Literal[1] = 1
@@ -85,6 +86,7 @@ class Scenario(Settings):
     observation: Observation = "raw"
     observe: Extensions = ()  # blocks that follow it
     extra_rewards: Extensions = ()  # users' own terms
+    control: Literal["modes", "velocity"] = "modes"  # the views' action space
 
     @property
     def max_steps(self) -> int:

@@ -37,6 +37,11 @@ class WorldsView:
         return self.worlds.layout
 
     @property
+    def control(self) -> str:
+        """What an action is: `"modes"` or `"velocity"`."""
+        return self.worlds.scenario.control
+
+    @property
     def learners(self) -> slice:
         """The UAVs whose actions `step` takes."""
         return slice(None if self._shows_every_uav else 1)

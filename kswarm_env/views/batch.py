@@ -23,7 +23,7 @@ class BatchEnv(WorldsView):
         self.num_worlds, self.num_uavs = self.worlds.shape
         self._no_ends = self._describe_ends(np.empty(0, np.intp))
         self.single_observation_space = spaces.observation_space(self.worlds.layout)
-        self.single_action_space = spaces.action_space()
+        self.single_action_space = spaces.action_space(self.control)
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Array]]:
         """Return observations (W, N, size) and an info. World w flies the episode of `seed` + w."""
@@ -38,7 +38,7 @@ class BatchEnv(WorldsView):
         }
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Array]]:
-        """Fly `actions` (W, N). Return observations, rewards (W, N), terminated (W,), truncated (W,) and an info.
+        """Fly modes (W, N) or velocities (W, N, 4). Return observations, rewards (W, N), both ends (W,) and an info.
 
         The info holds `cost` (W, N), `action_masks` (N, 13), and `action_mask`, which is (13,) if all UAVs share one.
         Under a shield it has the fields of the `Ruling` too, and masks that the shield narrows are (W, N, 13).
@@ -46,7 +46,7 @@ class BatchEnv(WorldsView):
         `is_success`, `clean_arrival` and `collided` (E, N), and `cut` (E,): the episode did not have its full time.
         """
         worlds = self.worlds
-        worlds.step(checked_actions(actions, worlds.shape))
+        worlds.step(checked_actions(actions, worlds.shape, self.control))
         signals, terminated, truncated = worlds.signals, worlds.ends[0], worlds.ends[1]
         ruling = worlds.ruling
         if 1 in worlds.ends.tobytes():  # rarely; this is far quicker than any()

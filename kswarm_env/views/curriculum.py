@@ -37,6 +37,10 @@ class SwitchingWorlds(Worlds):
                 for each in (self, successor)
             )
             raise KSwarmError(f"a change of scenario must keep the spaces, but {now}, and {then}")
+        if scenario.control != self.scenario.control:
+            raise KSwarmError(
+                f'a change of scenario must keep the spaces, so it needs control = "{self.scenario.control}"'
+            )
         self.successor = None if successor.scenario == self.scenario else successor
 
     def _like(self, scenario: ScenarioLike, max_steps: int | None) -> Worlds:

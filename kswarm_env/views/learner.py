@@ -33,10 +33,10 @@ class _Team:
         self.worlds, self._end_on_arrival = worlds, end_on_arrival
         self._pilot = Pilot(teammates, worlds, uavs=slice(1, None))
 
-    def step(self, own_actions: Array | int) -> None:
-        actions = self._pilot.actions()
-        actions[:, 0] = own_actions
-        self.worlds.step(actions, 0 if self._end_on_arrival else None)
+    def step(self, own_actions: Array) -> None:
+        orders = self.worlds.orders(np.asarray(self._pilot.actions()))
+        orders[:, :1] = self.worlds.orders(own_actions[:, None], slice(1))
+        self.worlds.step(orders, 0 if self._end_on_arrival else None)
 
     def masks(self) -> Array:
         return np.broadcast_to(self.worlds.open_actions()[..., 0, :], (self.worlds.num_worlds, NUM_ACTIONS)).copy()
@@ -46,7 +46,7 @@ class _Team:
         return {
             **{name: values[:, 0].copy() for name, values in ruling.items()},
             "cost": learners["touching"].astype(float),
-            "action_mask": self.masks(),
+            **({"action_mask": self.masks()} if self.worlds.scenario.control == "modes" else {}),
             "is_success": learners["success"].copy(),
             "clean_arrival": learners["clean_arrival"].copy(),
         }
@@ -76,7 +76,10 @@ class KSwarmEnv(DrawnView, gymnasium.Env):
         self._look_at(Worlds(self._load(scenario, **overrides), 1, max_cycles))
         self._team = _Team(self.worlds, teammates, end_on_arrival)
         self._draw_in(render_mode)
-        self.observation_space, self.action_space = spaces.observation_space(self.worlds.layout), spaces.action_space()
+        self.observation_space, self.action_space = (
+            spaces.observation_space(self.worlds.layout),
+            spaces.action_space(self.control),
+        )
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
         self._reset_worlds(seed, options)
@@ -89,7 +92,7 @@ class KSwarmEnv(DrawnView, gymnasium.Env):
         clock = self.worlds.state.clock
         if clock["ended"].item():
             raise KSwarmError(ENDED)
-        self._team.step(checked_action(action, "uav_0"))
+        self._team.step(np.array([checked_action(action, "uav_0", self.control)]))
         observation, info = self._report()
         reward = self.worlds.state.uavs["reward"][0, 0].item()
         return observation, reward, clock["terminated"].item(), clock["truncated"].item(), info
@@ -141,7 +144,7 @@ class KSwarmVectorEnv(DrawnView, VectorEnv):
         self.num_envs = self.worlds.num_worlds
         self._draw_in(render_mode)
         self.single_observation_space = spaces.observation_space(self.worlds.layout)
-        self.single_action_space = spaces.action_space()
+        self.single_action_space = spaces.action_space(self.control)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
@@ -156,7 +159,7 @@ class KSwarmVectorEnv(DrawnView, VectorEnv):
         self.worlds.require_started("step()")
         worlds = self.worlds
         ended = worlds.state.clock["ended"].nonzero()[0]
-        self._team.step(checked_actions(actions, (self.num_envs,)))
+        self._team.step(checked_actions(actions, (self.num_envs,), self.control))
         worlds.restart(ended)
         worlds.make_way()
         observations, infos = self._report()

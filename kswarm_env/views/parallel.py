@@ -8,7 +8,7 @@ from gymnasium.spaces import Box, Discrete
 from pettingzoo import ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
-from kswarm_env.core.vehicles.actions import checked_action
+from kswarm_env.core.vehicles.actions import OtherControl, checked_action
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import KSwarmError, unknown
@@ -29,6 +29,9 @@ class KSwarmParallelEnv(DrawnView, ParallelEnv):
     `Discrete(13)`: 0 hover; 1-3 +u, +v, +w; 4-6 +p, +q, +r; 7-9 −u, −v, −w; 10-12 −p, −q, −r, held for one step.
     In a planar scenario 3, 4, 5, 9, 10 and 11 act as hover, and `info["action_mask"]` is 0 for them.
     A ground robot has only hover, ±u and ±r.
+
+    With `control="velocity"`, `Box(-1, 1, (4,))`: u, v and w as shares of `speed`, scaled down together to length 1 if
+    longer, and r as a share of `turn_rate`. What the vehicle cannot do is dropped.
 
     ## Observations
     float32 values in [-1, 1], in the body frame, of the kind that the scenario's `observation` names. `"compact"` gives
@@ -69,13 +72,13 @@ class KSwarmParallelEnv(DrawnView, ParallelEnv):
         self.possible_agents = [f"uav_{index}" for index in range(self.worlds.num_uavs)]
         self.agents: list[str] = []
         self.observation_spaces = dict.fromkeys(self.possible_agents, spaces.observation_space(self.worlds.layout))
-        self.action_spaces = {agent: spaces.action_space() for agent in self.possible_agents}
+        self.action_spaces = {agent: spaces.action_space(self.control) for agent in self.possible_agents}
         self.state_space = spaces.state_space(self.worlds)
 
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> Discrete:
+    def action_space(self, agent: str) -> Discrete | Box:
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict[str, Array], dict[str, dict]]:
@@ -108,13 +111,13 @@ class KSwarmParallelEnv(DrawnView, ParallelEnv):
             for agent in actions.keys() - self.action_spaces.keys():
                 raise unknown("agent", agent, self.possible_agents[:20])
             raise KSwarmError(f"no action for {next(agent for agent in self.agents if agent not in actions)}")
-        row = []
-        for agent in self.possible_agents:
-            action = actions[agent]
-            row.append(
-                action if type(action) in _WHOLE and 0 <= action < NUM_ACTIONS else checked_action(action, agent)
-            )
-        return np.array([row], np.int64)
+        control, row = self.control, [actions[agent] for agent in self.possible_agents]
+        if control == "modes" and all(type(action) in _WHOLE and 0 <= action < NUM_ACTIONS for action in row):
+            return np.array([row], np.int64)
+        row = [checked_action(action, agent, control) for action, agent in zip(row, self.possible_agents, strict=True)]
+        if len({*map(type, row)}) == 1:
+            return np.array([row])
+        return np.hstack([self.worlds.orders(np.array([[own]]), slice(uav, uav + 1)) for uav, own in enumerate(row)])
 
     def _report(self) -> tuple[dict[str, Array], dict[str, dict]]:
         if self.render_mode == "human":
@@ -124,12 +127,12 @@ class KSwarmParallelEnv(DrawnView, ParallelEnv):
         rows = worlds.observations_to_hand_out()[0]
         masks = worlds.open_actions().reshape(-1, NUM_ACTIONS).copy()
         touching, success, clean = uavs["touching"].tolist(), uavs["success"].tolist(), uavs["clean_arrival"].tolist()
-        observations, infos = {}, {}
+        observations, infos, masked = {}, {}, self.control == "modes"  # a Box refuses to be sampled with a mask
         for index, agent in enumerate(self.possible_agents):
             observations[agent] = rows[index]
             infos[agent] = {  # TorchRL needs the same keys at every step
                 "cost": 1.0 * touching[index],
-                "action_mask": masks[index],
+                **({"action_mask": masks[index]} if masked else {}),
                 "is_success": success[index],
                 "clean_arrival": clean[index],
             }
@@ -186,7 +189,8 @@ class KSwarmAECEnv(WorldsView, parallel_to_aec_wrapper):
             raise KSwarmError(ENDED)
         agent = self.agent_selection
         if not (self.terminations[agent] or self.truncations[agent]):
-            action = checked_action(action, agent)
+            checked = np.asarray(checked_action(action, agent, self.control))
+            action = checked.view(OtherControl)  # a copy that says which kind it is, as the move comes later
         elif action is not None:
             raise KSwarmError(f"{agent}'s episode has ended, so its only action is None, not {action!r:.40}")
         super().step(action)

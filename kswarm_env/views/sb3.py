@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from kswarm_env.core.guard import Ruling
-from kswarm_env.core.vehicles.actions import checked_actions
+from kswarm_env.core.vehicles.actions import ACTION_SHAPES, OtherControl, checked_actions, control_of
 from kswarm_env.errors import KSwarmError
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.scenario import Scenario
@@ -68,8 +68,10 @@ class KSwarmVecEnv(DrawnView, VecEnv):
     def step_async(self, actions: Array) -> None:
         """Take an action for each row, or the (W, N) of a `Pilot`."""
         self.worlds.require_started("step()")
-        shape = self.worlds.shape if getattr(actions, "ndim", 1) == 2 else (self.num_envs,)
-        self._actions = checked_actions(actions, shape).reshape(self.worlds.shape)
+        each = ACTION_SHAPES[control_of(actions, self.control)]
+        shape = self.worlds.shape if getattr(actions, "ndim", 1) == 2 + len(each) else (self.num_envs,)
+        checked = checked_actions(actions, shape, self.control).reshape(*self.worlds.shape, *each)
+        self._actions = checked.view(OtherControl) if type(actions) is OtherControl else checked
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         if self._actions is None:

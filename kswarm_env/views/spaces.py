@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 
 from kswarm_env.core.observing.layout import Layout
+from kswarm_env.core.vehicles.actions import ACTION_SHAPES
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.machinery.arrays import Array
@@ -24,9 +25,9 @@ def observation_space(layout: Layout | None = None) -> Box:
     return space
 
 
-def action_space() -> Discrete:
+def action_space(control: str = "modes") -> Discrete | Box:
     """Return one UAV's action space."""
-    return Discrete(NUM_ACTIONS)
+    return Discrete(NUM_ACTIONS) if control == "modes" else Box(-1.0, 1.0, ACTION_SHAPES[control], np.float32)
 
 
 def state_space(worlds: Worlds) -> Box:

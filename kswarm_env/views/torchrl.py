@@ -59,7 +59,9 @@ class KSwarmTorchRLEnv(DrawnView, EnvBase):
         seen["state"] = _box_spec(spaces.state_space(self.worlds), batch)
         seen["info"] = described({"cut": self.worlds.cut()}, batch)
         self.full_observation_spec = seen
-        self.full_action_spec = grouped(action=Categorical(NUM_ACTIONS, shape))
+        space = spaces.action_space(self.control)
+        action = _box_spec(space, shape) if isinstance(space, Box) else Categorical(NUM_ACTIONS, shape)
+        self.full_action_spec = grouped(action=action)
         self.full_reward_spec = grouped(reward=Unbounded((*shape, 1), dtype=torch.float32))
         self.full_done_spec = described(self._ends(), batch)
 
@@ -132,7 +134,7 @@ class KSwarmTorchRLEnv(DrawnView, EnvBase):
             raise KSwarmError(f"step() needs the actions {worlds.shape} under the key {(GROUP, 'action')}")
         if (marked := _marked(tensordict, "_step")) is not None and not (marked | worlds.state.clock["ended"]).all():
             raise KSwarmError("the worlds share one step, so _step can leave out only those that have ended")
-        worlds.step(checked_actions(actions, worlds.shape))
+        worlds.step(checked_actions(actions, worlds.shape, self.control))
         worlds.make_way()
         return self._report(reward=worlds.signals[0])
 

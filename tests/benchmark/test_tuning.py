@@ -1,3 +1,4 @@
+import re
 import runpy
 from pathlib import Path
 
@@ -35,3 +36,11 @@ def test_the_tuned_margin_is_in_radii_unless_metres_are_given():
     assert margin("smpc-paper-tuned") == pytest.approx(0.08)
     assert margin("smpc-paper-tuned,margin_radii=1") == pytest.approx(0.2)
     assert margin("smpc-paper-tuned,margin=0.03") == 0.03
+
+
+def test_generations_close_in_on_what_works():
+    output = tune("--vary=weight=0.001:10:log", "--settings=8", "--generations=3", "--rounds=1", "--episodes=2").output
+    first, *_, last = (
+        re.findall(r"weight=([\d.]+)", table) for table in output.split("Best")[0].split("settings,")[1:]
+    )
+    assert min(map(float, first)) < 0.01 < min(map(float, last))

@@ -27,14 +27,17 @@ def save_policy(experiment: Experiment, path: str | os.PathLike[str]) -> None:
             "kswarm_agents.benchmarl.as_policy"
         )
     model = next(module for module in actor.modules() if isinstance(module, Mlp))
-    save_mlp(path, model.mlp.get_stateful_net(), experiment.test_env.observation_layout)
+    squashed = all(getattr(experiment.algorithm, key, True) for key in ("use_tanh_normal", "use_tanh_mapping"))
+    save_mlp(path, model.mlp.get_stateful_net(), experiment.test_env.observation_layout, squashed)
 
 
 def as_policy(experiment: Experiment) -> Any:
     """Return any actor as a policy, for as many UAVs as it was trained with. `--policy module:attr` can name it."""
     actor, env = _actor(experiment), experiment.test_env
     blank = env.full_observation_spec_unbatched.zero().exclude("state", "info", (GROUP, "info"))
-    policy = functools.partial(ActorPolicy, actor=actor, blank=blank, observe=env.observation_layout)
+    policy = functools.partial(
+        ActorPolicy, actor=actor, blank=blank, observe=env.observation_layout, control=env.control
+    )
     vars(policy).update(__name__=experiment.algorithm_name, observe=env.observation_layout)
     return policy
 
@@ -42,11 +45,13 @@ def as_policy(experiment: Experiment) -> Any:
 class ActorPolicy(Policy):
     """What `as_policy` flies. `blank` is one world's input, all zeros, with the memory of a recurrent actor."""
 
-    def __init__(self, briefing: Briefing, actor: torch.nn.Module, blank: TensorDictBase, observe: Layout) -> None:
+    def __init__(
+        self, briefing: Briefing, actor: torch.nn.Module, blank: TensorDictBase, observe: Layout, control: str = "modes"
+    ) -> None:
         super().__init__(briefing)
         if (trained := len(blank[GROUP])) != briefing.num_uavs:
             raise KSwarmError(f"this actor was trained for {trained} UAVs, and cannot fly {briefing.num_uavs}")
-        self.observe, self._actor = observe, actor
+        self.observe, self._actor, self.control = observe, actor, control
         self._inputs = blank.expand(briefing.num_worlds).clone().to(next(actor.parameters()).device)
         self._inputs[GROUP, "action_mask"][:] = torch.tensor(briefing.action_masks, dtype=torch.bool)
 

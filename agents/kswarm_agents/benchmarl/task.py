@@ -67,10 +67,10 @@ class KSwarmTask(TaskClass):
         return env.max_cycles
 
     def supports_continuous_actions(self) -> bool:
-        return False
+        return self.config["control"] == "velocity"
 
     def supports_discrete_actions(self) -> bool:
-        return True
+        return not self.supports_continuous_actions()
 
     def has_render(self, env: EnvBase) -> bool:
         return True
@@ -81,8 +81,8 @@ class KSwarmTask(TaskClass):
     def observation_spec(self, env: EnvBase) -> Composite:
         return _of_group(env, "observation")
 
-    def action_mask_spec(self, env: EnvBase) -> Composite:
-        return _of_group(env, "action_mask")
+    def action_mask_spec(self, env: EnvBase) -> Composite | None:
+        return None if self.supports_continuous_actions() else _of_group(env, "action_mask")
 
     def info_spec(self, env: EnvBase) -> Composite:
         return _of_group(env, "info")

@@ -19,6 +19,7 @@ class Entry(NamedTuple):
     steps: int
     layout: Layout
     runs: list[dict[str, Any]]  # what `collect` wrote of it, or of its parts; empty for a part that is gone
+    control: str = "modes"
 
     @property
     def data(self) -> Path:
@@ -40,6 +41,10 @@ def find_datasets(folder: str | os.PathLike[str]) -> list[Entry]:
     entries = [_entry(path) for path in found if path.parents[1].name not in doubles]
     for entry in entries[1:]:
         entries[0].layout.require(entry.layout, entry.folder)
+        if entry.control != entries[0].control:
+            raise KSwarmError(
+                f"{entry.folder} and {entries[0].folder} cannot be joined: only one of them has velocities"
+            )
     return entries
 
 
@@ -56,7 +61,8 @@ def _entry(path: Path, inside: tuple[Path, ...] = ()) -> Entry:
     about = _combination(path) or read_versioned(path, FORMAT, FORMAT_KEY)
     try:
         layout, runs = _of_run(path, about["kswarm"]) if FORMAT_KEY in about else _of_parts(path, about, inside)
-        return Entry(path.parents[1], int(about["total_episodes"]), int(about["total_steps"]), layout, runs)
+        control = "velocity" if json.loads(about["action_space"])["type"] == "Box" else "modes"
+        return Entry(path.parents[1], int(about["total_episodes"]), int(about["total_steps"]), layout, runs, control)
     except KSwarmError:
         raise
     except (KeyError, TypeError, ValueError):

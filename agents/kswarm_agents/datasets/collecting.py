@@ -1,5 +1,6 @@
 """Collects a dataset shard by shard, so that a kill loses only the shards in the air."""
 
+import contextlib
 import functools
 import os
 import re
@@ -12,14 +13,14 @@ from kswarm_agents.datasets.recording import check_shard_size, record_shard
 from kswarm_agents.datasets.references import reference_scores
 from kswarm_agents.datasets.writing import FORMAT, FORMAT_KEY, PLAIN_FORMAT, RAW_FORMAT, write_dataset
 from kswarm_agents.inference.masks import needs_masks
-from kswarm_env import KSwarmError, PolicyError, ScenarioLike, load_scenario
+from kswarm_env import KSwarmError, PolicyError, Scenario, ScenarioLike, load_scenario
 from kswarm_env.core.seeds import DERIVED_SEEDS
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import import_extra
 from kswarm_env.inputs.files import check_writable
 from kswarm_env.inputs.limits import MAX_SEED, check_whole
 from kswarm_env.inputs.versioned import read_versioned
-from kswarm_env.policies.registry import split_policy
+from kswarm_env.policies.registry import make_policy, split_policy
 from kswarm_env.shards.fingerprint import Fingerprint, fingerprinted
 from kswarm_env.shards.folder import (
     check_same_run,
@@ -84,14 +85,16 @@ def collect(
     shards = split_seeds(loaded, seeds, shard_size)
     folder = _dataset_folder(out, name, loaded.name, policy)
     work, stored = out / f".{folder.name}{_UNFINISHED}", folder.exists()
-    run: dict[str, Any] = {"scenario": loaded.model_dump(mode="json"), "policy": policy, "first_seed": seeds[0]}
+    run: dict[str, Any] = {"policy": policy, "first_seed": seeds[0]}
     run |= {"episodes": len(seeds), "successes_only": bool(successes_only), "random_actions": float(random_actions)}
     run |= {"until_arrival": bool(until_arrival)}
     with fingerprinted([(loaded, policy)], include) as (sources,):
         world = Worlds(loaded, 1)
+        loaded = _with_control(world, policy)
         check_shard_size(loaded, max(map(len, shards)), world.layout)
         raw_format = RAW_FORMAT if world.layout.parts or needs_masks(world.briefing.action_masks) else PLAIN_FORMAT
-        run = {"format": raw_format if world.layout.is_raw else FORMAT} | run
+        version = raw_format if world.layout.is_raw and loaded.control == "modes" else FORMAT
+        run = {"format": version, "scenario": loaded.model_dump(mode="json")} | run
         rehearse(loaded, policy, seeds[0])
         run |= {"shards": len(shards), "versions": versions(), "sources": sources.text}
         if not stored:
@@ -108,6 +111,17 @@ def collect(
     tell_reused(out, stored * len(seeds), len(seeds))
     shutil.rmtree(work, ignore_errors=True)
     return collected
+
+
+def _with_control(world: Worlds, policy: str) -> Scenario:
+    """Return the scenario with the dataset's kind of control: velocities, if it or the policy has those."""
+    scenario = world.scenario
+    with contextlib.suppress(PolicyError):  # its first shard will tell
+        if make_policy(policy, world.briefing).control == "velocity":
+            return load_scenario(scenario, control="velocity")
+    if scenario.control == "velocity" and not scenario.planar:
+        raise KSwarmError(f"in 3-D, {policy}'s modes roll and pitch, which no velocity does; collect from mppi instead")
+    return scenario
 
 
 def _training_seeds(seed: int, episodes: int) -> range:

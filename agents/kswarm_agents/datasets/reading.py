@@ -21,7 +21,7 @@ class Demonstrations(NamedTuple):
     """Every step of some datasets, with what the expert would do there."""
 
     observations: Array  # (n, size) float32
-    expert_actions: Array  # (n,)
+    expert_actions: Array  # (n,) modes, or (n, 4) velocities
     action_costs: Array | None  # (n, 13) float32, unless some of the data has none
     episode: Array  # (n,) which UAV's flight the step is from, counted through all the datasets
 
@@ -32,7 +32,8 @@ def read_demonstrations(folder: str | os.PathLike[str]) -> Demonstrations:
     total, size = sum(dataset.steps for dataset in datasets), datasets[0].layout.size
     check_memory(f"the steps of {folder}", 4 * (size + NUM_ACTIONS + 4) * total)
     observations, costs = (np.empty((total, width), np.float32) for width in (size, NUM_ACTIONS))
-    actions, episode = np.empty((2, total), np.int64)
+    actions = np.empty(total, np.int64) if datasets[0].control == "modes" else np.empty((total, 4), np.float32)
+    episode = np.empty(total, np.int64)
     row, first_episode, costed = 0, 0, True
     for dataset in datasets:
         rows = slice(row, row + dataset.steps)

@@ -7,6 +7,8 @@ import numpy as np
 from kswarm_agents.files.archives import STANDARD
 from kswarm_agents.inference.masks import needs_masks
 from kswarm_env import NUM_ACTIONS, Layout, PolicyError, Scenario
+from kswarm_env.core.vehicles.actions import VELOCITY_AXES
+from kswarm_env.core.vehicles.kinematics import MODES
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.evaluation.flight import Flight
 from kswarm_env.inputs.limits import check_memory
@@ -29,8 +31,11 @@ def record_shard(scenario: Scenario, policy: str, seeds: range, random_actions: 
     steps["observations"].append(worlds.observations)
     while not flight.over:
         expert, costs = flight.decide(), flight.pilot.policy.action_costs
-        actions = _disturb(worlds, expert, random_actions)
-        worlds.step(actions)
+        if scenario.control == "modes":
+            actions = _disturb(worlds, expert, random_actions)
+            worlds.step(actions)
+        else:
+            expert, actions = _fly_velocities(worlds, expert, random_actions)
         found = {"observations": worlds.observations, "actions": actions, "expert_action": expert}
         found |= {"rewards": worlds.signals[0], "cost": worlds.signals[1]}
         found |= {} if costs is None else {"action_costs": np.array(costs, np.float32)}
@@ -47,10 +52,28 @@ def record_shard(scenario: Scenario, policy: str, seeds: range, random_actions: 
     return {name: np.stack(steps.pop(name)) for name in list(steps)} | ends
 
 
+def _keys(worlds: Worlds) -> Array:
+    """Return (W, N) random keys that depend only on the seed, the step and the UAV."""
+    clock = worlds.state.clock
+    return derive(derive(derive(clock["seed"], _EXPLORATION), clock["step"])[:, None], np.arange(worlds.num_uavs))
+
+
 def _disturb(worlds: Worlds, actions: Array, chance: float) -> Array:
-    """Replace some actions by random ones. The draws depend only on the seed, the step and the UAV."""
-    clock, masks = worlds.state.clock, worlds.briefing.action_masks
+    """Replace some modes by random ones."""
+    keys, masks = _keys(worlds), worlds.briefing.action_masks
     allowed_first = np.argsort(masks == 0, axis=1, kind="stable")
-    keys = derive(derive(derive(clock["seed"], _EXPLORATION), clock["step"])[:, None], np.arange(worlds.num_uavs))
     drawn = allowed_first[np.arange(len(masks)), (unit_interval(derive(keys, 0)) * masks.sum(axis=1)).astype(int)]
     return np.where(unit_interval(keys) < chance, drawn, actions)
+
+
+def _fly_velocities(worlds: Worlds, expert: Array, chance: float) -> tuple[Array, Array]:
+    """Step, with some actions replaced by random ones. Return the expert's and those flown, as float32 velocities."""
+    keys, by_modes = _keys(worlds), expert.ndim == 2
+    labels = (MODES[expert][..., VELOCITY_AXES] if by_modes else expert).astype(np.float32)
+    replaced, drawn = unit_interval(keys) < chance, 2 * unit_interval(derive(keys[..., None], np.arange(4))) - 1
+    actions = np.where(replaced[..., None], drawn.astype(np.float32), labels)
+    orders = worlds.orders(actions.astype(float))
+    worlds.step(
+        np.where(replaced, orders, expert) if by_modes else orders
+    )  # so that an SMPC knows that it was followed
+    return labels, actions

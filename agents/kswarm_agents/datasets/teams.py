@@ -22,7 +22,7 @@ class TeamEpisode(NamedTuple):
     seed: int
     observations: Array  # (T + 1, N, size)
     states: Array  # (T + 1, state size), as `env.state()` gives them
-    actions: Array  # (T, N) as flown
+    actions: Array  # (T, N) as flown; velocities, here and below, are (T, N, 4)
     expert_actions: Array  # (T, N)
     action_masks: Array  # (N, 13) bool
     rewards: Array  # (T, N)
@@ -58,7 +58,7 @@ def _episode(team: list[Any], worlds: Worlds, dataset: Entry) -> TeamEpisode:
     worlds.reset(worlds.seeds_from(seed))
     states = [global_state(worlds)[0]]
     for joint in actions:
-        worlds.step(checked_actions(joint[None], worlds.shape))
+        worlds.step(checked_actions(joint[None], worlds.shape, dataset.control))
         states.append(global_state(worlds)[0])
     goal = dataset.layout["goal_direction"]
     if not np.allclose(worlds.observations[0, :, goal], observations[-1, :, goal], atol=1e-3):

@@ -19,7 +19,7 @@ from kswarm_env.views.spaces import action_space, observation_space
 FORMAT = 3
 RAW_FORMAT, PLAIN_FORMAT = 2, 1  # of a dataset of raw observations, and of one with neither blocks nor action masks
 FORMAT_KEY = "kswarm_format"
-NO_ACTION = -1  # the label of an episode's last observation
+NO_ACTION = -1  # the label of an episode's last observation; of velocities, NaN
 _BYTES_PER_EPISODE = 100_000  # HDF5's indexes and half-filled chunks, generously
 
 
@@ -45,7 +45,8 @@ def write_dataset(
     shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir()
     try:
-        storage = MinariStorage.new((draft / "data").absolute(), observation_space(layout), action_space())
+        spaces = observation_space(layout), action_space(run["scenario"].get("control", "modes"))
+        storage = MinariStorage.new((draft / "data").absolute(), *spaces)
         upper_bound = [_add_shard(storage, path, run) for path in shards]
         about = {"dataset_id": name, "minari_version": minari.__version__, "algorithm_name": run["policy"]}
         about["description"] = f"kswarm: {run['policy']} on {run['scenario']['name']}, an episode for each UAV's flight"
@@ -81,7 +82,9 @@ def _episodes(shard: Mapping[str, Array], successes_only: bool, until_arrival: b
         steps, last = np.s_[:count, world, uav], np.arange(count) == count - 1
         # As Minari has it, infos go with observations: there is one more than there are steps.
         infos = {"cost": np.insert(shard["cost"][steps], 0, 0.0)}
-        infos["expert_action"] = np.append(shard["expert_action"][steps], NO_ACTION)
+        labels = shard["expert_action"][steps]
+        none = np.full_like(labels[:1], NO_ACTION if labels.ndim == 1 else np.nan)
+        infos["expert_action"] = np.concatenate([labels, none])
         if "action_costs" in shard:
             infos["action_costs"] = np.pad(shard["action_costs"][steps], ((0, 1), (0, 0)))
         if "action_masks" in shard:

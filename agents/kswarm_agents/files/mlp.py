@@ -7,24 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from kswarm_agents.files.archives import read_archive, take_layout, write_archive
+from kswarm_agents.files.archives import FORMAT, read_archive, take_layout, write_archive
 from kswarm_agents.inference.forward import Layer, check_finite
-from kswarm_agents.inference.perceptron import ACTIVATIONS, Perceptron
+from kswarm_agents.inference.perceptron import ACTIVATIONS, Perceptron, VelocityPerceptron
 from kswarm_env import NUM_ACTIONS, KSwarmError, Layout
+from kswarm_env.core.vehicles.actions import ACTION_SHAPES
 from kswarm_env.errors import import_extra
 from kswarm_env.machinery.arrays import Array
 
 SUFFIX = ".mlp"
+(_VELOCITY,) = ACTION_SHAPES["velocity"]
 
 
-def save_mlp(path: str | os.PathLike[str], network: Iterable[Any], layout: Layout) -> None:
+def save_mlp(path: str | os.PathLike[str], network: Iterable[Any], layout: Layout, squashed: bool = True) -> None:
     """Write a network for `--policy`, whole or not at all. It will fly its best action among those not masked.
 
     Args:
         path: Ends in `.mlp`.
-        network: A `torch.nn.Sequential` or TorchRL `MLP` from an observation to 13 logits or action values: `Linear`
-            layers, with one kind of activation between them.
+        network: A `torch.nn.Sequential` or TorchRL `MLP` from an observation to 13 logits or action values, or to
+            the 4 means of a velocity, which 4 spreads may follow: `Linear` layers, with one kind of activation between.
         layout: The `observation_layout` of the environment that it was trained in.
+        squashed: Whether a velocity is the tanh of its means. If not, they are clipped.
     """
     path, nn, modules = Path(path), import_extra("torch", "torchrl").nn, list(network)
     if path.suffix.lower() != SUFFIX:
@@ -41,8 +44,12 @@ def save_mlp(path: str | os.PathLike[str], network: Iterable[Any], layout: Layou
         weights[f"{index}.weight"] = module.weight.detach().float().cpu().numpy()
         bias = module.weight.new_zeros(module.out_features) if module.bias is None else module.bias
         weights[f"{index}.bias"] = bias.detach().float().cpu().numpy()
-    _layers(weights, layout, f"cannot write {path}")
-    write_archive(path, weights | {"activation": np.array(fitting[0])}, layout)
+    about: dict[str, Any] = {"activation": np.array(fitting[0])}
+    if linear[-1].out_features in (_VELOCITY, 2 * _VELOCITY):
+        weights |= {name: weights[name][:_VELOCITY] for name in [*weights][-2:]}
+        about |= {"format": FORMAT, "squashed": np.array(squashed)}
+    _layers(weights, layout, f"cannot write {path}", _VELOCITY if "squashed" in about else NUM_ACTIONS)
+    write_archive(path, weights | about, layout)
 
 
 def load_mlp(path: str | os.PathLike[str]) -> Perceptron:
@@ -52,21 +59,23 @@ def load_mlp(path: str | os.PathLike[str]) -> Perceptron:
     layout, activation = take_layout(weights, path), str(weights.pop("activation", ""))
     if activation not in ACTIVATIONS:
         raise KSwarmError(f"{path} is not a file that save_mlp wrote: it names no known activation")
-    return Perceptron(_layers(weights, layout, path), activation, layout, masked=True)
+    if (squashed := weights.pop("squashed", None)) is not None:
+        return VelocityPerceptron(_layers(weights, layout, path, _VELOCITY), activation, layout, bool(squashed.all()))
+    return Perceptron(_layers(weights, layout, path, NUM_ACTIONS), activation, layout, masked=True)
 
 
 def _is_default(module: Any, kind: type) -> bool:
     return type(module) is kind and repr(module).replace("inplace=True", "").strip(" ,)") == repr(kind()).strip(")")
 
 
-def _layers(weights: dict[str, Array], layout: Layout, source: object) -> list[Layer]:
+def _layers(weights: dict[str, Array], layout: Layout, source: object, actions: int) -> list[Layer]:
     """Return the layers, if they lead from an observation to the actions; the kernels trust their shapes."""
     names = [str(index) for index in range(len(weights) // 2)]
     sizes = [layout.size, *(np.size(weights.get(f"{name}.bias", ())) for name in names)]
     shapes: dict[str, tuple[int, ...]] = {}
     for name, inputs, outputs in zip(names, sizes, sizes[1:], strict=False):
         shapes |= {f"{name}.weight": (outputs, inputs), f"{name}.bias": (outputs,)}
-    if sizes[-1] != NUM_ACTIONS or shapes != {name: array.shape for name, array in weights.items()}:
-        raise KSwarmError(f"{source}: its layers do not lead from the observation {layout} to {NUM_ACTIONS} actions")
+    if sizes[-1] != actions or shapes != {name: array.shape for name, array in weights.items()}:
+        raise KSwarmError(f"{source}: its layers do not lead from the observation {layout} to {actions} actions")
     check_finite(weights, source)
     return [Layer.named(name, weights) for name in names]

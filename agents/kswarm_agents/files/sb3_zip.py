@@ -19,7 +19,7 @@ import numpy as np
 from kswarm_agents.files.archives import check_format, open_zip, parse_layout
 from kswarm_agents.files.sb3_traces import may_be_normalised
 from kswarm_agents.inference.forward import Layer, Network, check_finite
-from kswarm_agents.inference.perceptron import ACTIVATIONS, Perceptron
+from kswarm_agents.inference.perceptron import ACTIVATIONS, Perceptron, VelocityPerceptron
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.errors import KSwarmError, import_extra
@@ -32,8 +32,12 @@ _MLPS = {
     "stable_baselines3.common.policies": ("Tanh", r"mlp_extractor\.policy_net\.\d+|action_net"),
     _MASKABLE: ("Tanh", r"mlp_extractor\.policy_net\.\d+|action_net"),
     "stable_baselines3.dqn.policies": ("ReLU", r"q_net\.q_net\.\d+"),
+    "stable_baselines3.sac.policies": ("ReLU", r"actor\.latent_pi\.\d+|actor\.mu"),
+    "sb3_contrib.tqc.policies": ("ReLU", r"actor\.latent_pi\.\d+|actor\.mu"),
+    "stable_baselines3.td3.policies": ("ReLU", r"actor\.mu\.\d+"),
 }
 _UNUSED_LAYERS = r"mlp_extractor\.value_net\.\d+|value_net|q_net_target\.q_net\.\d+"
+_UNUSED_LAYERS += r"|actor\.log_std|(critic|critic_target|actor_target)\..*"
 _WAY_OUT = "load it yourself, wrap it in kswarm_agents.adapter.as_policy, and pass that as module:attr"
 
 
@@ -44,21 +48,28 @@ class _Saved(NamedTuple):
 
 
 def load_policy(path: Path) -> Callable[..., Array]:
-    """Return the `MlpPolicy` (PPO, MaskablePPO, A2C, DQN) or the `SwarmPolicy` in an SB3 file."""
+    """Return the `MlpPolicy` (PPO, MaskablePPO, A2C, DQN, SAC, TQC, TD3, DDPG) or the `SwarmPolicy` in an SB3 file."""
     data, weights, layout = _read(path)
     module = _table(data, "policy_class").get("__module__")
     if module == _OWN_MODULE:
         return Network(weights, path, layout)
     if not isinstance(module, str) or module not in _MLPS:
         raise KSwarmError(f"{path}: its policy class, from {module}, is not SB3's MlpPolicy; {_WAY_OUT}")
-    if "discrete.Discrete" not in str(_table(data, "action_space").get(":type:")):
-        raise KSwarmError(f"{path} was not trained with kswarm's actions, Discrete({NUM_ACTIONS})")
+    space = _table(data, "action_space")
+    velocity = [space.get(key) for key in ("low", "high")] == ["[-1. -1. -1. -1.]", "[1. 1. 1. 1.]"]
+    if not velocity and "discrete.Discrete" not in str(space.get(":type:")):
+        raise KSwarmError(f"{path} was not trained with kswarm's actions, Discrete({NUM_ACTIONS}) or Box(-1, 1, (4,))")
     options, (default_activation, pattern) = _table(data, "policy_kwargs"), _MLPS[module]
     if "torch_layers.FlattenExtractor" not in str(
         options.get("features_extractor_class", "torch_layers.FlattenExtractor")
     ):
         raise KSwarmError(f"{path} has a features extractor of its own; {_WAY_OUT}")
-    layers, activation = _layers(weights, pattern, layout, path), _activation(options, default_activation, path)
+    weights.pop("log_std", None)  # the spread of PPO's exploration
+    layers = _layers(weights, pattern, layout, path, 4 if velocity else NUM_ACTIONS)
+    activation = _activation(options, default_activation, path)
+    if velocity:
+        squashed = pattern.startswith("actor") or bool(options.get("squash_output"))
+        return VelocityPerceptron(layers, activation, layout, squashed)
     return Perceptron(layers, activation, layout, masked=module == _MASKABLE)
 
 
@@ -120,7 +131,7 @@ def _activation(options: dict[str, Any], default: str, path: Path) -> str:
     )
 
 
-def _layers(weights: dict[str, Array], pattern: str, layout: Layout, path: Path) -> list[Layer]:
+def _layers(weights: dict[str, Array], pattern: str, layout: Layout, path: Path, actions: int) -> list[Layer]:
     """Return the layers that choose the action. A state dict lists them in the order in which they run."""
     names = list(dict.fromkeys(key.rpartition(".")[0] for key in weights))
     for name in names:
@@ -132,9 +143,9 @@ def _layers(weights: dict[str, Array], pattern: str, layout: Layout, path: Path)
     takes, gives = [len(layer.weights) for layer in layers], [len(layer.bias) for layer in layers]
     if not layers or takes[1:] != gives[:-1]:
         raise KSwarmError(f"{path}: its layers do not fit together")
-    if (takes[0], gives[-1]) != (layout.size, NUM_ACTIONS):
+    if (takes[0], gives[-1]) != (layout.size, actions):
         raise KSwarmError(
             f"{path} maps {takes[0]} inputs to {gives[-1]} actions, but its observation layout is {layout} and there "
-            f"are {NUM_ACTIONS} actions; if it stacks frames, or a wrapper hid its blocks, {_WAY_OUT}"
+            f"are {actions} actions; if it stacks frames, or a wrapper hid its blocks, {_WAY_OUT}"
         )
     return layers

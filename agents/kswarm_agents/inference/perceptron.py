@@ -8,7 +8,6 @@ from kswarm_agents.inference.features import checked_observations
 from kswarm_agents.inference.forward import Layer
 from kswarm_agents.inference.masks import allowed_actions
 from kswarm_env.core.observing.layout import Layout
-from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.machinery.arrays import Array
 
 # By their names in `torch.nn`.
@@ -41,11 +40,28 @@ class Perceptron:
 
     def logits(self, observations: Array, action_masks: Array | None = None) -> Array:
         """Return the network's outputs (..., 13), by which a shield chooses among the safe actions."""
+        logits = self._outputs(observations)
+        return np.where(allowed_actions(observations, action_masks), logits, -np.inf) if self._masked else logits
+
+    def _outputs(self, observations: Array) -> Array:
         values = checked_observations(observations, self.observe)
         for layer in self._layers[:-1]:
             values = ACTIVATIONS[self._activation](layer.apply(values))
-        logits = self._layers[-1].apply(values).reshape(*np.shape(observations)[:-1], NUM_ACTIONS)
-        return np.where(allowed_actions(observations, action_masks), logits, -np.inf) if self._masked else logits
+        return self._layers[-1].apply(values).reshape(*np.shape(observations)[:-1], len(self._layers[-1].bias))
+
+
+class VelocityPerceptron(Perceptron):
+    """A network from observations (..., size) to velocities (..., 4): its outputs, `squashed` by tanh or clipped."""
+
+    control = "velocity"
+
+    def __init__(self, layers: list[Layer], activation: str, layout: Layout, squashed: bool) -> None:
+        super().__init__(layers, activation, layout)
+        self._squashed = squashed
+
+    def __call__(self, observations: Array, action_masks: Array | None = None) -> Array:
+        means = self._outputs(observations)
+        return np.tanh(means) if self._squashed else means.clip(-1.0, 1.0)
 
 
 def _normal_cdf(values: Array) -> Array:

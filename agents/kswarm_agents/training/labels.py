@@ -50,6 +50,8 @@ def read_dataset(folder: str, layout: Layout = STANDARD) -> Labels:
     """Return the labels in a dataset from `kswarm collect`."""
     layout.require(dataset_layout(folder), folder)
     found = read_demonstrations(folder)
+    if found.expert_actions.ndim > 1:
+        raise KSwarmError(f"kswarm train needs modes, but {folder} holds velocities; read_demonstrations reads them")
     if not len(found.observations):
         raise KSwarmError(f"{folder} holds no steps to learn from")
     return label(found.observations, found.expert_actions, found.action_costs, read_action_masks(folder)[found.episode])
@@ -78,6 +80,10 @@ class Teacher:
         self._env = BatchEnv(scenario, num_worlds)
         self._observations, _ = self._env.reset(seed=seed)
         self._expert = Pilot(expert, self._env)
+        if self._expert.policy.control != "modes":
+            raise KSwarmError(
+                f"kswarm train needs an expert with modes, such as smpc-v2, but {expert} gives velocities"
+            )
         self.rows = num_worlds * scenario.num_uavs
 
     def gather(self, steps: int, student: Callable[..., Array] | None) -> Labels:

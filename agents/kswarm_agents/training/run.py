@@ -194,6 +194,8 @@ class Run:
 
 
 def _observing(scenario: Scenario, settings: TrainingSettings) -> Scenario:
+    if scenario.control != "modes":
+        raise KSwarmError(f"kswarm train needs modes; on velocities, train SB3's SAC or PPO on {scenario.name} instead")
     more = [block for block in settings.observe if block not in scenario.observe]
     changes: dict[str, Any] = {"observe": [*scenario.observe, *more]} if more else {}
     changes |= {"observation": settings.observation} if settings.observation else {}

@@ -1,6 +1,7 @@
 """The sequential distributed scheme that all planners run."""
 
 from abc import abstractmethod
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,11 @@ from kswarm_env.core.briefing import Briefing
 from kswarm_env.core.perception.link import message_memory
 from kswarm_env.core.perception.view import View
 from kswarm_env.core.state import NEVER
+from kswarm_env.core.vehicles.actions import VELOCITY_AXES, blank_actions, checked_actions, feasible_velocities
 from kswarm_env.core.vehicles.airframes import without_inertia
 from kswarm_env.core.vehicles.body import body_of
-from kswarm_env.core.vehicles.kinematics import HOVER, NUM_ACTIONS
-from kswarm_env.machinery.arrays import Array
+from kswarm_env.core.vehicles.kinematics import HOVER
+from kswarm_env.machinery.arrays import Array, Record
 from kswarm_env.machinery.jit import kernel
 from kswarm_env.machinery.threads import run_split
 from kswarm_env.policies.base import Intentions, Policy
@@ -29,10 +31,16 @@ _AS_PUBLISHED = Assumptions()
 SLACK = 0.7  # of the goal tolerance; aiming inside it leaves room for the coarse steps
 
 
+def checked_plans(plans: Any, shape: tuple[int, ...], control: str, airframe: Record) -> Array:
+    """Return one vehicle's plans of a `shape` that ends in the stages, as kernels take them, or refuse them."""
+    checked = checked_actions(plans, shape, control)
+    return checked if control == "modes" else feasible_velocities(checked, airframe)
+
+
 class DistributedMPC(Policy):
     """UAVs solve in the order of their indices, each against the latest input sequences of its cluster.
 
-    A plan has `stages` modes, each held for `stage_steps`. UAVs solve every `stride` steps, and whenever the action
+    A plan has `stages` actions, each held for `stage_steps`. UAVs solve every `stride` steps, and whenever the action
     flown was not the one planned; so the controller can label states that another policy led to.
 
     Attributes:
@@ -62,11 +70,13 @@ class DistributedMPC(Policy):
         self._own_modes = Modes.allowed_by(briefing.action_masks)
         self._airframes = briefing.airframes if assumptions.lag else without_inertia(briefing.airframes)
         self._shape, self._stage_steps = (briefing.num_worlds, briefing.num_uavs), stage_steps
-        self._plans = np.zeros((*self._shape, stages), np.int64)
+        self._plans = blank_actions((*self._shape, stages), self.control)
         self._on_plan, self._infeasible = np.zeros(self._shape, bool), np.zeros(self._shape, bool)
         self.infeasible = self._infeasible
         kept = message_memory(briefing.link.delay, briefing.airframe.dt) + 3
-        self._sent_plans = np.zeros((*self._shape, kept, stages), np.int8)
+        self._sent_plans = np.zeros(
+            (*self._shape, kept, *self._plans.shape[2:]), np.int8 if self.control == "modes" else float
+        )
         self._sent_steps = np.full((*self._shape, kept), NEVER, np.int32)
         self._due = np.ones(briefing.num_worlds, bool)
         self._known: tuple[Array, ...] = ()  # of the last step, in the order of `Team`
@@ -78,7 +88,7 @@ class DistributedMPC(Policy):
     def act(self, view: View) -> Array:
         self.look(view)
         self.solve_in_turn(view.active & (self._due[:, None] | ~self._on_plan))
-        return self._plans[..., 0].copy()
+        return self._plans[:, :, 0].copy()
 
     def look(self, view: View) -> None:
         """Take in a step. Worlds in which no UAV is active stay as they are."""
@@ -101,12 +111,13 @@ class DistributedMPC(Policy):
 
     def message(self, world: int, uav: int) -> Array:
         """Return the UAV's input sequence."""
-        return self._plans[world, uav].astype(float) if self._on_plan[world, uav] else np.zeros(0)
+        return self._plans[world, uav].astype(float).ravel() if self._on_plan[world, uav] else np.zeros(0)
 
     def hear(self, world: int, uav: int, step: int, message: Array) -> None:
         """Take in the input sequence of a UAV that another instance flies."""
-        if message.shape == self._plans.shape[2:] and set(message.tolist()).issubset(range(NUM_ACTIONS)):
-            self._file(world, uav, step, message)
+        with suppress(ValueError):  # it is some other policy's
+            plan = message.reshape(self._plans.shape[2:])
+            self._file(world, uav, step, checked_plans(plan, plan.shape[:1], self.control, self._airframes[uav]))
 
     def _file(self, world: int, uavs: Any, step: int, plans: Array) -> None:
         slot = step % self._sent_steps.shape[2]
@@ -128,8 +139,11 @@ class DistributedMPC(Policy):
         return empty_surroundings(bodies, team.plans.shape[1], team.walls.shape[1])
 
     def _carry_plans_over(self, view: View, stepped: Array, fresh: Array) -> None:
-        followed = (view.last_actions == self._plans[..., 0]) & ~fresh[:, None] & view.active
-        self._on_plan &= followed | ~stepped[:, None]
+        if self.control == "modes":
+            followed = view.last_actions == self._plans[..., 0]
+        else:
+            followed = np.abs(view.last_commands[..., VELOCITY_AXES] - self._plans[:, :, 0]).max(axis=-1) < 1e-6
+        self._on_plan &= followed & ~fresh[:, None] & view.active | ~stepped[:, None]
         self._sent_steps[fresh[:, None] & view.active] = NEVER
         next_stage = stepped & (view.steps % self._stage_steps == 0)
         self._plans[next_stage, :, :-1] = self._plans[next_stage, :, 1:]

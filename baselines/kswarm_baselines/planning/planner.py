@@ -7,16 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kswarm_baselines.planning.cost import Objective
-from kswarm_baselines.planning.distributed import StagedMPC
+from kswarm_baselines.planning.distributed import StagedMPC, checked_plans
 from kswarm_baselines.planning.forecasts import Forecasts
 from kswarm_baselines.planning.rollout import Horizon, empty_horizon, fill_horizon, plan_cost
 from kswarm_baselines.planning.route import seeming_goal
-from kswarm_baselines.planning.settings import V2_DEFAULTS, PlannerSettings
+from kswarm_baselines.planning.settings import V2_PLANNING, PlannerSettings
 from kswarm_baselines.planning.surroundings import Surroundings, gather_surroundings, roll_out
 from kswarm_baselines.planning.team import Team, route_of, send_plan
 from kswarm_env.core.briefing import Briefing
 from kswarm_env.core.state import NOBODY
-from kswarm_env.core.vehicles.actions import checked_actions
 from kswarm_env.core.vehicles.body import body_of
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.settings import validate
@@ -67,10 +66,11 @@ class PlanningProblem:
 
     def checked(self, plans: Any, leading: int = 1) -> Array:
         """Return plans with so many leading axes as a new array, or refuse them."""
-        return checked_actions(plans, (*np.shape(plans)[:leading], *self.last_plan.shape))
+        control = "modes" if self.last_plan.ndim == 1 else "velocity"
+        return checked_plans(plans, (*np.shape(plans)[:leading], len(self.last_plan)), control, self.airframe)
 
     def rollout(self, plans: Any) -> Array:
-        """Return the UAV's positions (n, S + 1, 3) under each of the `plans` (n, S), by the world's own kinematics."""
+        """Return the UAV's positions (n, S + 1, 3) under each of the `plans` (n, S, ...), by the world's kinematics."""
         plans = self.checked(plans)
         paths = np.empty((len(plans), len(self.times), 3))
         _roll_out_each(self._team, self._row, plans, paths)
@@ -118,14 +118,12 @@ class Planner(StagedMPC):
     groups_per_thread = 2**30  # Python runs on one
 
     def __init__(self, briefing: Briefing, **settings: Any) -> None:
-        name = type(self).__name__
-        defaults = {key: V2_DEFAULTS[key] for key in V2_DEFAULTS.keys() & PlannerSettings.model_fields}
-        self.settings = validate(PlannerSettings, defaults | settings, name)
-        super().__init__(briefing, self.settings, name)
+        self.settings = validate(PlannerSettings, V2_PLANNING | settings, type(self).__name__)
+        super().__init__(briefing, self.settings, type(self).__name__)
 
     @abstractmethod
     def plan(self, problem: PlanningProblem) -> Array:
-        """Return one UAV's plan: an action for each stage, (S,)."""
+        """Return one UAV's plan: a mode for each stage, (S,), or with `control = "velocity"` a velocity, (S, 4)."""
 
     def solve(self, rows: Array, team: Team) -> None:
         around = self.surroundings(team)
@@ -160,7 +158,7 @@ def _price_each(
 ) -> None:
     fill_horizon(horizon, objective, team, row, around, count)
     for index, plan in enumerate(plans):
-        costs[0, index], costs[1, index] = plan_cost(horizon, objective, team, row, around, plan)
+        costs[0, index], costs[1, index] = plan_cost(horizon, objective, team, row, around, plan, np.inf)
 
 
 @kernel

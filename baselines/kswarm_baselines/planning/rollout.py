@@ -13,9 +13,9 @@ from kswarm_env.core.vehicles.body import Body, body_of
 from kswarm_env.core.vehicles.frames import in_body_frame
 from kswarm_env.core.vehicles.inertia import resting_point
 from kswarm_env.core.vehicles.kinematics import apply_command
-from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, subroutine
-from kswarm_env.machinery.vectors import load
+from kswarm_env.machinery.vectors import length, load
 
 
 class Horizon(NamedTuple):
@@ -56,23 +56,33 @@ def fly_stage(
     return after, horizon.weights[stage] * risk, violation
 
 
+@inline
+def _seconds_left(plan: Array, offset: Vector, slack: float, airframe: Record) -> float:
+    """Return the time to go. Under velocities, a UAV flies straight to its goal whichever way it faces."""
+    return time_to_go(offset if plan.ndim == 1 or airframe.ground else (length(offset), 0.0, 0.0), slack, airframe)
+
+
 @subroutine
 def plan_cost(
-    horizon: Horizon, objective: Objective, team: Team, row: int, around: Surroundings, plan: Array
+    horizon: Horizon, objective: Objective, team: Team, row: int, around: Surroundings, plan: Array, bound: float
 ) -> tuple[float, float]:
-    """Return what the expert's search would charge for a whole plan, switches aside, and the plan's violation."""
+    """Return what the expert's search would charge for a whole plan, switches aside, and the plan's violation.
+
+    Once that cannot be below `bound` any more, it returns infinity.
+    """
     body, route, own = body_of(team.states[row]), route_of(team, row), team.airframes[row % team.size]
     passable = waypoints_within(route, body.position, planning_reach(around, own))
-    walls = around.walls[: around.wall_count[0]]
+    walls, times, running = around.walls[: around.wall_count[0]], around.times, objective.running_share
     cost, violation, seconds, resting = 0.0, 0.0, 0.0, body.position
     for stage in range(len(plan)):
         body, risk, depth = fly_stage(horizon, objective, team, row, body, plan, stage)
         resting = resting_point(body.position, body.velocity, own)
-        share = (around.times[stage + 1] - around.times[stage]) / around.times[-1]
-        seconds = time_to_go(
-            in_body_frame(body.axes, goal_offset(route, passable, walls, resting)), objective.slack, own
-        )
-        cost, violation = cost + risk + objective.running_share * share * seconds, violation + depth
+        offset = in_body_frame(body.axes, goal_offset(route, passable, walls, resting))
+        seconds = _seconds_left(plan, offset, objective.slack, own)
+        cost += risk + running * (times[stage + 1] - times[stage]) / times[-1] * seconds
+        violation += depth
+        elapsed = times[stage + 1]
+        if cost + (1.0 - running * elapsed / times[-1]) * max(seconds - (times[-1] - elapsed), 0.0) > bound:
+            return np.inf, violation
     hazards = horizon.hazards[-1, : horizon.listed[-1]]
-    final = (1.0 - objective.running_share) * seconds
-    return cost + final + terminal_cost(hazards, objective.costs, resting), violation
+    return cost + (1.0 - running) * seconds + terminal_cost(hazards, objective.costs, resting), violation

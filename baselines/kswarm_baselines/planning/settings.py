@@ -76,3 +76,4 @@ V2_DEFAULTS: dict[str, Any] = {
     "staleness": 0.25,
     "plan_error": 0.25,
 }
+V2_PLANNING = {key: value for key, value in V2_DEFAULTS.items() if key in PlannerSettings.model_fields}

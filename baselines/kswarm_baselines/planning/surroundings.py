@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kswarm_baselines.planning.forecasts import Forecasts, forecast_at, lag_of
-from kswarm_baselines.planning.team import Team, planned_command, stage_airframe
+from kswarm_baselines.planning.team import Team, first_mode, planned_command, stage_airframe
 from kswarm_env.core.state import NEVER, NOBODY
 from kswarm_env.core.vehicles.airframes import with_step
 from kswarm_env.core.vehicles.body import Body, body_of
@@ -107,7 +107,7 @@ def _step_of_plan(team: Team, row: int, sent: int, last_action: int) -> int:
     steps, before = team.sent_steps[row], (sent - 1) % team.sent_steps.shape[1]
     if steps[sent % len(steps)] == sent:
         return sent
-    return sent - 1 if steps[before] == sent - 1 and team.sent_plans[row, before, 0] == last_action else NEVER
+    return sent - 1 if steps[before] == sent - 1 and first_mode(team.sent_plans[row, before]) == last_action else NEVER
 
 
 @inline

@@ -12,6 +12,7 @@ from kswarm_env.core.vehicles.airframes import with_step
 from kswarm_env.core.vehicles.kinematics import HOVER, MODES, Airframe, Command, command_in
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import inline, kernel, macro
+from kswarm_env.machinery.vectors import ZERO
 
 
 class Assumptions(NamedTuple):
@@ -43,10 +44,10 @@ class Team(NamedTuple):
     beyond_waypoints: Array  # (R, P)
     neighbours: Array  # (R, C) the cluster, as indices within the world
     neighbour_states: Array  # (R, C) what last arrived from each of them
-    plans: Array  # (R, stages) the input sequences
+    plans: Array  # (R, stages) modes, or (R, stages, 4) velocities: the input sequences
     on_plan: Array  # (R,) bool: the UAV has a plan and has been following it
     infeasible: Array  # (R,) bool: its plan breaks a constraint
-    sent_plans: Array  # (R, H, stages) int8: the plans of the last H steps, that of step k in row k % H
+    sent_plans: Array  # (R, H, stages, ...) the plans of the last H steps, that of step k in row k % H
     sent_steps: Array  # (R, H) which step each is of, or NEVER
 
 
@@ -68,7 +69,23 @@ def stage_airframe(team: Team, row: int, stage: int) -> Airframe:
 @inline
 def planned_command(plan: Array, stage: int) -> Command:
     """Return a plan's command in a stage; past its end, hover."""
-    return command_in(MODES[plan[stage] if stage < len(plan) else HOVER])
+    if plan.ndim == 1:
+        return command_in(MODES[plan[stage] if stage < len(plan) else HOVER])
+    return velocity_command(plan[stage]) if stage < len(plan) else Command(ZERO, ZERO)
+
+
+@inline
+def velocity_command(row: Array) -> Command:
+    """Return the command of a feasible velocity (u, v, w, r)."""
+    return Command((row[0], row[1], row[2]), (0.0, 0.0, row[3]))
+
+
+@inline
+def first_mode(plan: Array) -> int:
+    """Return what a UAV's state says of its last action once it has flown a plan's first."""
+    if plan.ndim == 1:
+        return int(plan[0])
+    return HOVER
 
 
 @macro
@@ -82,8 +99,8 @@ def send_plan(team: Team, row: int, violation: float) -> None:
     step = team.steps[row // team.size]
     slot = step % team.sent_steps.shape[1]
     team.on_plan[row], team.infeasible[row], team.sent_steps[row, slot] = True, violation > 0.0, step
-    for stage in range(team.plans.shape[1]):
-        team.sent_plans[row, slot, stage] = team.plans[row, stage]
+    for entry, value in enumerate(team.plans[row].flat):
+        team.sent_plans[row, slot].flat[entry] = value
 
 
 def take_turns(neighbours: Array, size: int, solving: Array) -> Turns:

@@ -9,7 +9,7 @@ from kswarm_baselines.shield.safety_filter import SafetyFilter, ShieldSettings
 from kswarm_env.core.briefing import Briefing
 from kswarm_env.core.perception.view import View
 from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
-from kswarm_env.errors import PolicyError
+from kswarm_env.errors import KSwarmError, PolicyError
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.policies.base import Intentions, Policy, blaming_the_policy, checked_choice
 from kswarm_env.policies.registry import PolicyLike, make_policy, policy_name
@@ -22,6 +22,8 @@ class Shield(Policy):
         super().__init__(briefing)
         self.filter = SafetyFilter(briefing, ShieldSettings.of(settings))
         self.policy, self._name = make_policy(policy, briefing), policy_name(policy)
+        if self.policy.control != "modes":
+            raise KSwarmError(f"the shield needs modes, but {self._name} gives velocities; use cbf,policy={self._name}")
         self.observation, self.observe = self.policy.observation, self.policy.observe
         self.horizon = self.filter.horizon  # s that a backup really covers
         self.upper_bound = self.filter.upper_bound or self.policy.upper_bound

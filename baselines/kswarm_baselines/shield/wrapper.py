@@ -8,6 +8,7 @@ from kswarm_baselines.planning.forecasts import TRUE_FUTURE
 from kswarm_baselines.shield.safety_filter import SafetyFilter, ShieldSettings
 from kswarm_env.core.guard import Guard, Ruling
 from kswarm_env.core.perception.view import View
+from kswarm_env.core.vehicles.kinematics import COMMANDED
 from kswarm_env.errors import KSwarmError, unknown
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.views.base import WorldsView
@@ -15,6 +16,7 @@ from kswarm_env.views.base import WorldsView
 Env = TypeVar("Env")
 
 MODES = ("override", "mask", "both")
+_NEEDS_MODES = "the shield needs modes; to filter velocities, fly the policy as cbf,policy=P"
 _TOLERANCE = 0.25  # stricter than around a finished policy: a learner does nothing to keep itself out of trouble
 
 
@@ -33,6 +35,8 @@ def shielded(env: Env, mode: str = "override", **settings: Any) -> Env:
     view = getattr(env, "unwrapped", env)
     if not isinstance(view, WorldsView):
         raise KSwarmError(f"a shield needs a kswarm environment, not {type(env).__name__}")
+    if view.control != "modes":
+        raise KSwarmError(_NEEDS_MODES)
     if mode not in MODES:
         raise unknown("mode of the shield", mode, MODES)
     chosen = ShieldSettings.of({"tolerance": _TOLERANCE} | settings)
@@ -60,10 +64,11 @@ class _Shielding(Guard):
 
     def screen(self, actions: Array, flying: Array) -> Ruling:
         assert self._filter is not None
-        flown = self._filter.ruling(
-            actions, flying[:, None] & self._own(actions.shape[1]), binding=self._mode == "mask"
-        )
-        return Ruling(flown, self._filter.overridden, self._filter.infeasible)
+        own, modes = self._own(actions.shape[1]), actions != COMMANDED  # teammates may fly velocities
+        if not modes[:, own].all():
+            raise KSwarmError(_NEEDS_MODES)
+        flown = self._filter.ruling(actions * modes, flying[:, None] & own, binding=self._mode == "mask")
+        return Ruling(np.where(own, flown, actions), self._filter.overridden, self._filter.infeasible)
 
     def _own(self, uavs: int) -> Array:
         own = np.zeros(uavs, bool)

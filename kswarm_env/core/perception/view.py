@@ -35,7 +35,7 @@ class View:
         # Only the arrays that hold UAVs' own knowledge are kept, so that a slip cannot reach the obstacles' truth.
         state = worlds.state
         self._observations = worlds.observations if observations is None else observations
-        self._beliefs, self._uavs = state.beliefs, state.uavs[["goal"]]
+        self._beliefs, self._uavs = state.beliefs, state.uavs[["command", "goal"]]
         self._detections, self._counts, self._tracks = state.detections, state.clock["detections"].copy(), state.tracks
         self._ids, self._detected_at = state.track_ids, state.track_steps
         self._neighbours, self._received = state.neighbours, state.received
@@ -125,8 +125,13 @@ class View:
 
     @cached_property
     def last_actions(self) -> Array:
-        """(W, N) the actions flown in the last step, whoever chose them."""
+        """(W, N) the modes flown in the last step, whoever chose them; 0 where it was a velocity."""
         return self._beliefs["action"].astype(np.int64)
+
+    @cached_property
+    def last_commands(self) -> Array:
+        """(W, N, 6) u, v, w, p, q and r in the last step, as shares of their limits."""
+        return self._uavs["command"].copy()
 
     @cached_property
     def neighbours(self) -> Array:

@@ -3,12 +3,12 @@
 import math
 
 from kswarm_env.core.search.nearby import OBSTACLE_LIST, UAV_LIST, batches, obstacles_near, split, uavs_near
-from kswarm_env.core.state import NOBODY, State
+from kswarm_env.core.state import NEVER, NOBODY, State
 from kswarm_env.core.walls.boxes import approach_to_box, clearance
 from kswarm_env.core.walls.wall_map import WallMap, box_of, boxes_near, map_of
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, subroutine
-from kswarm_env.machinery.vectors import closest_approach, distance, distance_squared, length, load, subtract
+from kswarm_env.machinery.vectors import closest_approach, distance, distance_squared, length, load, store, subtract
 
 
 @inline
@@ -89,9 +89,14 @@ def _least_distance(world: State, index: int, kind: int, before: Array, after: A
 
 @subroutine
 def tally_distances(world: State, index: int) -> None:
-    """Add to a UAV's path length and least distances."""
+    """Add to a UAV's path and least distances."""
     uav, uavs, obstacles = world.uavs[index], world.uavs, world.obstacles
-    uav.path_length += distance(load(uav.pose), load(uav.previous))
+    move = subtract(load(uav.pose), load(uav.previous))
+    uav.path_length += length(move)
+    if uav.arrival_step == NEVER or uav.arrival_step == world.clock.step:
+        uav.way_flown, uav.way_gained = uav.path_length, uav.first_distance - uav.to_go
+        uav.move_changes += distance(move, load(uav.last_move))
+    store(uav.last_move, move)
     uav.min_obstacle_distance = _least_distance(
         world, index, OBSTACLE_LIST, obstacles["previous"], obstacles["position"], uav.min_obstacle_distance
     )

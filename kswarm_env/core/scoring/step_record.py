@@ -65,8 +65,13 @@ class Step:
 
     @cached_property
     def actions(self) -> Array:
-        """(W, N) as flown: hover in place of a masked one."""
+        """(W, N) the modes flown: hover in place of a masked one, or of a velocity."""
         return self._state.uavs["action"].astype(np.int64)
+
+    @cached_property
+    def commands(self) -> Array:
+        """(W, N, 6) u, v, w, p, q and r as flown, as shares of their limits."""
+        return self._state.uavs["command"].copy()
 
     @cached_property
     def overridden(self) -> Array:

@@ -2,7 +2,7 @@
 
 from kswarm_env.core.state import Adverse, State
 from kswarm_env.core.vehicles.body import body_of, store_body
-from kswarm_env.core.vehicles.kinematics import MODES, apply_command, command_in, effective_action
+from kswarm_env.core.vehicles.kinematics import COMMANDED, HOVER, MODES, apply_command, command_in, effective_action
 from kswarm_env.core.vehicles.wind import wind_now
 from kswarm_env.machinery.arrays import Array, Record
 from kswarm_env.machinery.jit import inline, unsigned
@@ -11,12 +11,14 @@ from kswarm_env.machinery.vectors import ZERO, load, store
 
 @inline
 def _select_mode(uav: Record, action: int, airframe: Record, step: int) -> None:
-    mode = unsigned(effective_action(unsigned(action), airframe.planar, airframe.ground))
+    mode = unsigned(HOVER)  # what is noted of a command that is no mode
+    if action != COMMANDED:
+        mode = unsigned(effective_action(unsigned(action), airframe.planar, airframe.ground))
+        for axis in range(6):
+            uav.command[axis] = MODES[mode, axis]
     uav.switched = (mode != uav.action) & (step > 1)
     uav.switches += uav.switched
     uav.action = mode
-    for axis in range(6):
-        uav.command[axis] = MODES[mode, axis]
 
 
 @inline

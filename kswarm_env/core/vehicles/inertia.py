@@ -8,7 +8,7 @@ from typing import Any
 
 from kswarm_env.machinery.arrays import Record, Vector
 from kswarm_env.machinery.jit import inline, subroutine
-from kswarm_env.machinery.vectors import add_scaled, length, scale, subtract
+from kswarm_env.machinery.vectors import ZERO, add_scaled, length, scale, subtract
 
 
 @inline
@@ -53,3 +53,9 @@ def resting_point(position: Vector, velocity: Vector, airframe: Record) -> Vecto
     capped = _capped_phase(speed, airframe)
     left = 1.0 - airframe.max_acceleration * capped / speed if capped > 0.0 else 1.0
     return add_scaled(position, velocity, 0.5 * (1.0 + left) * capped + left * airframe.response_time)
+
+
+@inline
+def lag_of(airframe: Record) -> float:
+    """Return how many seconds a UAV's flight trails a command to start or to stop."""
+    return length(resting_point(ZERO, (airframe.speed, 0.0, 0.0), airframe)) / airframe.speed

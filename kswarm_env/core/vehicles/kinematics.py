@@ -14,6 +14,7 @@ from kswarm_env.machinery.vectors import ZERO, add, add_scaled, clamp, dot, load
 
 NUM_ACTIONS = 13
 HOVER = 0
+COMMANDED = NUM_ACTIONS  # in place of a mode: the step flies the command that is in the UAV's record
 ACTION_NAMES = ("hover", "+u", "+v", "+w", "+p", "+q", "+r", "-u", "-v", "-w", "-p", "-q", "-r")
 MODES = np.vstack([np.zeros(6), np.eye(6), 0.0 - np.eye(6)])  # u(σ): the command of each action
 OUT_OF_PLANE = (3, 4, 5, 9, 10, 11)

@@ -1,0 +1,121 @@
+"""The policies `orca` and `cbf`."""
+
+import copy
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from kswarm_baselines.reactive.avoidance import Decisions, Known, Tuning, decide
+from kswarm_baselines.reactive.solver import HALF_SPACE
+from kswarm_env.core.briefing import Briefing
+from kswarm_env.core.perception.view import View
+from kswarm_env.core.vehicles.actions import blank_actions, feasible_velocities
+from kswarm_env.errors import KSwarmError, PolicyError
+from kswarm_env.inputs.settings import Settings, validate
+from kswarm_env.machinery.arrays import Array
+from kswarm_env.policies.base import Intentions, Policy, blaming_the_policy, checked_choice
+from kswarm_env.policies.registry import PolicyLike, make_policy, policy_name
+
+_SLACK = 0.5  # of the goal tolerance
+
+
+class ORCASettings(Settings):
+    """Lengths are in UAV radii, and times in the time to fly one; no time counts as less than a step."""
+
+    margin: float = Field(1.3, ge=0, le=100)  # kept from obstacles
+    uav_margin: float = Field(0.7, ge=0, le=100)
+    wall_margin: float = Field(0.17, ge=0, le=100)
+    horizon: float = Field(2.6, gt=0, le=1e6)  # τ, for obstacles
+    uav_horizon: float = Field(2.4, gt=0, le=1e6)
+    wall_horizon: float = Field(0.71, gt=0, le=1e6)
+    recovery: float = Field(0.6, ge=0, le=1e6)  # in which to get back out of a margin
+    share: float = Field(0.92, gt=0, le=1)  # of the avoiding between two UAVs
+    keep_right: float = Field(1.4, ge=-3.2, le=3.2)  # rad by which a UAV that is fully held back aims aside
+    lead: float = Field(1.3, ge=0, le=100)  # of the vehicle's lag, by which all positions are carried forward
+    lag_margin: float = Field(0.43, ge=0, le=100)  # margins grow by this share of the way flown during the lag
+    stale_margin: float = Field(0.65, ge=0, le=100)  # and a neighbour's by this share of its way since its last message
+
+
+class CBFSettings(ORCASettings):
+    """The same, with each horizon as 1 / α of its barrier."""
+
+    preview: float = Field(1.1, ge=0, le=1e6)  # for which an obstacle's way counts as part of it
+
+
+class ORCA(Policy):
+    """Optimal reciprocal collision avoidance, with free velocities: the standard reactive baseline."""
+
+    control = "velocity"
+    name: ClassVar[str] = "orca"
+    _kind: ClassVar[type[ORCASettings]] = ORCASettings
+    _defaults: ClassVar[dict[str, float]] = {}
+
+    def __init__(self, briefing: Briefing, **settings: Any) -> None:
+        super().__init__(briefing)
+        self.settings = validate(self._kind, self._defaults | settings, self.name)
+        self._tuning = Tuning(self._kind is CBFSettings, _SLACK * briefing.goal_tolerance, **dict(self.settings))
+
+    def act(self, view: View) -> Array:
+        return self._decide(view, blank_actions(view.active.shape, self.control), filtering=False)
+
+    def _decide(self, view: View, actions: Array, filtering: bool) -> Array:
+        known, self.infeasible = Known(*(getattr(view, name) for name in Known._fields)), np.zeros_like(view.active)
+        room = known.walls.shape[1] + self.briefing.num_slots + known.neighbours.shape[2] + 7  # the arena has six sides
+        rows, decisions = np.flatnonzero(known.active), Decisions(actions, self.infeasible, filtering)
+        decide(rows, known, self.briefing.airframes, self._tuning, np.zeros(room, HALF_SPACE), decisions)
+        return actions
+
+
+class CBF(ORCA):
+    """A decentralised control-barrier-function QP. With `policy=P`, the safety filter for a velocity policy."""
+
+    name, _kind = "cbf", CBFSettings
+    _defaults: ClassVar[dict[str, float]] = {
+        "uav_margin": 0.77,
+        "wall_margin": 0.13,
+        "horizon": 1.6,
+        "uav_horizon": 0.77,
+        "wall_horizon": 1.7,
+        "recovery": 0.64,
+        "share": 0.8,
+        "keep_right": 1.5,
+        "lead": 0.95,
+        "lag_margin": 0.4,
+        "stale_margin": 0.52,
+    }
+
+    def __init__(self, briefing: Briefing, policy: PolicyLike | None = None, **settings: Any) -> None:
+        super().__init__(briefing, **settings)
+        self.policy = None if policy is None else make_policy(policy, briefing)
+        if self.policy and policy:
+            self._name, self.upper_bound = policy_name(policy), self.policy.upper_bound
+            self.observation, self.observe = self.policy.observation, self.policy.observe
+            if self.policy.control != "velocity":
+                raise KSwarmError(
+                    f"cbf filters velocities, but {self._name} gives modes; use shield,policy={self._name}"
+                )
+
+    def act(self, view: View) -> Array:
+        if self.policy is None:
+            return super().act(view)
+        shown = copy.copy(view)  # with arrays of its own, as the policy may write on those that it reads
+        shown.active = view.active.copy()
+        try:
+            with blaming_the_policy():
+                wanted = checked_choice(self.policy.act(shown), view.active.shape, self.control)
+        except PolicyError as error:
+            raise PolicyError(f"filters {self._name}, which {error}") from error.__cause__
+        wanted = feasible_velocities(wanted, self.briefing.airframes)
+        flown = self._decide(view, wanted.copy(), filtering=True)
+        self.overridden, self.upper_bound = (flown != wanted).any(axis=-1), self.policy.upper_bound
+        return flown
+
+    def message(self, world: int, uav: int) -> Array:
+        return (self.policy or super()).message(world, uav)
+
+    def hear(self, world: int, uav: int, step: int, message: Array) -> None:
+        (self.policy or super()).hear(world, uav, step, message)
+
+    def intentions(self, world: int) -> Intentions | None:
+        return (self.policy or super()).intentions(world)
