@@ -24,7 +24,7 @@ def cell(row: dict, key: str, stem: str, scale: float, digits: int) -> str:
     if key not in paired:
         return text
     p = paired[f"{stem}_p_holm"]
-    return f"{text} ({scale * paired[key]:+.{digits}f}, p {'< 0.001' if p < 0.001 else f'= {p:.2f}'})"
+    return f"{text} ({scale * paired[key]:+.{digits}f}, p {'< 0.001' if p < 0.001 else f'= {p:.2g}'})"
 
 
 def draw(rows: list[dict], path: Path) -> None:

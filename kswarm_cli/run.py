@@ -86,8 +86,13 @@ def _print_summary(recording: Recording) -> None:
         click.echo("UPPER BOUND: this policy is shown the obstacles' true future, so it is no fair rival.")
     click.echo(
         f"{uavs.success.sum():,} of {count:,} UAVs succeeded; {uavs.collided.sum():,} collided, "
-        f"{(~uavs.reached).sum():,} did not arrive.\n"
+        f"{(~uavs.reached).sum():,} did not arrive."
     )
+    if not np.isnan(uavs.throughput).any():
+        click.echo(f"They reached {uavs.goals_reached.sum():,} goals: {uavs.throughput.mean():.2f} a UAV and minute.")
+    if not np.isnan(uavs.tracking_error).any():
+        click.echo(f"Their mean distance from their moving goals was {uavs.tracking_error.mean():.3f} m.")
+    click.echo()
     shown = np.arange(count)
     if count > _MAX_ROWS:
         least = np.fmin(uavs.min_obstacle_distance, uavs.min_uav_distance)

@@ -16,6 +16,7 @@ LAYERS = [
     "machinery",
     "motions",
     "tracks",
+    "maps",
     "scenario",
     "core",
     "policies",

@@ -72,7 +72,15 @@ class Forecast(Block):
         values[..., :HEAD] = self._heads
         room = np.empty(chosen.obstacles + 1), np.empty(chosen.obstacles + 1, np.int64)
         unit = self.briefing.sensing.range
-        _write(self._forecaster.forecasts, view.poses, np.flatnonzero(stepped), self._times, 1 / unit, *room, values)
+        _write(
+            self._forecaster.forecasts,
+            view.poses,
+            np.flatnonzero(stepped | ~stepped.any()),
+            self._times,
+            1 / unit,
+            *room,
+            values,
+        )
         return values
 
 

@@ -29,6 +29,10 @@ LABELS = 2  # the columns that are text
 MARK = " *"  # ends a difference that is significant
 _SCORES = ("control", "success %", "clean arrival %", "collision %", "stuck %", "to goal (s)", "decision (µs)")
 _COMPARISONS = ("Δ success", "better/worse", "p (Holm)", "Δ to goal (s)", "verdict on success", "pace")
+_TASK_METRICS = (  # the key, the table's title, the unit and the digits
+    ("throughput", "Throughput", "goals a UAV and minute", 2),
+    ("tracking_error", "Tracking error", "m", 3),
+)
 _PACES = {"better": "faster", "worse": "slower", "no clear difference": "unclear", "too few episodes": "unclear"}
 
 
@@ -54,8 +58,9 @@ def _columns(title: str, chosen: tuple[str, ...], lines: list[list[str]]) -> Tab
 
 
 def further_tables(results: dict[str, Any]) -> list[Table]:
-    """Return the tables of paths, groups, shields and breaking points, where the benchmark has those."""
-    tables = _path_table(results), _group_table(results), _shield_table(results), _breaking_table(results)
+    """Return the tables of tasks, paths, groups, shields and breaking points, where the benchmark has those."""
+    tasks = [_task_table(results, *metric) for metric in _TASK_METRICS]
+    tables = *tasks, _path_table(results), _group_table(results), _shield_table(results), _breaking_table(results)
     return [table for table in tables if table.lines]
 
 
@@ -140,7 +145,7 @@ def _compared(paired: dict[str, Any], reference: str) -> dict[str, str]:
         "Δ success": success + MARK * (verdict in called),
         "Δ to goal (s)": time + MARK * (pace in called),
         "better/worse": f"{paired['episodes_better']:,}/{paired['episodes_worse']:,}",
-        "p (Holm)": "<0.001" if p < 0.001 else f"{p:.3f}",
+        "p (Holm)": _p_value(p),
         "verdict on success": f"{verdict} than {name}" if verdict in called else verdict,
         "pace": _PACES[pace] if paired["both_succeeded"] else "-",
     }
@@ -168,6 +173,24 @@ def _shield_table(results: dict[str, Any]) -> Table:
     ]
     legend = "A shield's figures are shares of UAV-steps. Where nothing is safe, it flies the least risky action."
     return Table("Shields", ("scenario", "policy", "overridden %", "nothing safe %"), lines, 2, legend)
+
+
+def _task_table(results: dict[str, Any], name: str, title: str, unit: str, digits: int) -> Table:
+    def figure(source: dict[str, Any], sign: str = "") -> str:
+        interval = ", ".join(f"{end:z.{digits}f}" for end in source[f"{name}_interval"] or ())
+        return f"{source[name]:{sign}z.{digits}f}" + f" [{interval}]" * bool(interval)
+
+    lines = []
+    for row in (row for row in results["rows"] if row.get(name) is not None):
+        compared = ["reference" if row["policy"] == results["reference"] else "-", "-", "-"]
+        if verdict := (paired := row["paired"] or {}).get(f"{name}_verdict"):
+            compared = [figure(paired, "+"), _p_value(paired[f"{name}_p_holm"]), verdict]
+        lines.append([row["scenario"], _policy(row), figure(row), *compared])
+    return Table(title, ("scenario", "policy", unit, "Δ", "p (Holm)", "verdict"), lines, 2)
+
+
+def _p_value(p: float) -> str:
+    return "<0.001" if p < 0.001 else f"{p:.3f}"
 
 
 def _path_table(results: dict[str, Any]) -> Table:

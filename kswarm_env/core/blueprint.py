@@ -13,6 +13,7 @@ from kswarm_env.core.scene.among_walls import lay_out_among_walls
 from kswarm_env.core.scene.crowd.replay import CrowdReplay
 from kswarm_env.core.scene.failures import explain_failure
 from kswarm_env.core.scene.placement import ATTEMPT, OBSTACLE_RECIPE, UAV_RECIPE, Layouts, Recipe, lay_out
+from kswarm_env.core.scene.randomization import at_its_most, randomize
 from kswarm_env.core.scene.recordings import Recordings
 from kswarm_env.core.search.grid import scratch_size
 from kswarm_env.core.search.nearby import list_room
@@ -51,16 +52,22 @@ _BODIES_PER_THREAD = 2000  # fewer are placed sooner than a thread wakes
 
 
 class Blueprint:
-    """A scenario made ready for kernels: it allocates worlds, and lays out episodes."""
+    """A scenario made ready for kernels: it allocates worlds, and lays out episodes.
+
+    Attributes:
+        nominal: The scenario as it was given.
+        scenario: The same, with all that is randomised at its most.
+    """
 
     def __init__(self, scenario: Scenario, tally_distances: bool = False) -> None:
-        self.scenario = scenario
+        self.nominal, airframes = scenario, airframes_of(scenario)
+        self.scenario = scenario = at_its_most(scenario)
         self.recordings = Recordings(scenario)
         self._crowd = CrowdReplay(scenario, scenario.crowd) if scenario.crowd and scenario.crowd.count else None
         obstacles = _obstacle_recipes(scenario, self._crowd, self.recordings.num_track_slots)
         self.num_obstacles = len(obstacles)
         rules = rules_of(scenario, obstacles, self.recordings, tally_distances)
-        airframes, homes = airframes_of(scenario), _homes(scenario, len(obstacles))
+        homes = _homes(scenario, len(obstacles))
         self.recipe = Recipe(rules, self.recordings.samples, airframes, homes, _uav_recipes(scenario), obstacles)
         self.mapper = Mapper(scenario, airframes) if scenario.num_walls else None
         adverse = self.mapper or any(rules[["gusts", "poor_link", "limited_sight"]][0].item())
@@ -129,6 +136,7 @@ class Blueprint:
         """Return the episodes of the uint64 `seeds`, in new arrays, so that a failure spoils nothing."""
         count, uavs = len(seeds), self.scenario.num_uavs
         bodies, wall_map = self.num_obstacles + uavs, self.allocate_wall_map(count)
+        boxes = wall_map.boxes if wall_map else np.zeros((count, 0, 2, 3))
         layouts = Layouts(
             attempts=np.zeros(count, ATTEMPT),
             obstacles=np.zeros((count, self.num_obstacles), OBSTACLE),
@@ -136,7 +144,7 @@ class Blueprint:
             positions=np.empty((count, bodies, 3)),
             yaws=np.empty((count, uavs)),
             goals=np.empty((count, bodies, 3)),
-            walls=wall_map.boxes if wall_map else np.zeros((count, 0, 2, 3)),
+            walls=boxes if len(boxes) == count else boxes.repeat(count, axis=0),
             cells=np.empty(scratch_size(self._cells, bodies), np.int32),
         )
         keys = layouts.attempts["stream"] = derive(seeds, LAYOUT)
@@ -158,7 +166,8 @@ class Blueprint:
         (layouts, maps), first_uav = self.lay_out(seeds), self.num_obstacles
         if wall_map and maps:
             for kept, new in zip(wall_map[SHARED:], maps[SHARED:], strict=True):
-                kept[which] = new
+                if kept is not new:
+                    kept[which] = new
         poses = np.zeros((len(which), self.scenario.num_uavs, 6))
         poses[..., :3], poses[..., 5] = layouts.positions[:, first_uav:], layouts.yaws
         state.poses[which], state.goals[which] = poses, layouts.goals[:, first_uav:]
@@ -166,6 +175,7 @@ class Blueprint:
         layouts.obstacles["radius"] = layouts.radii[:, :first_uav]
         state.obstacles.view(np.uint8)[which] = layouts.obstacles.view(np.uint8)  # far quicker than field by field
         state.clock["seed"][which], state.clock["noise_key"][which] = seeds, derive(seeds, NOISE)
+        randomize(self.nominal, self.scenario, state, which, seeds)
 
     def _lay_out_one(self, layouts: Layouts, wall_map: WallMap | None, episode: int, seed: Array) -> None:
         """Place one episode, in another crowd if the first leaves no room to start in."""

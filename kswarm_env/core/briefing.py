@@ -50,7 +50,7 @@ class Briefing:
     def of(cls, worlds: _Batch) -> Self:
         """Return the briefing for a batch."""
         scenario, rules = worlds.scenario, worlds.state.rules[0]
-        actual = {name: float(rules[name]) for name in ("noise", "noise_per_metre")}
+        actual = {name: getattr(scenario.sensing, name) * scenario.noise_scale for name in ("noise", "noise_per_metre")}
         return cls(
             num_worlds=len(worlds.state.uavs),
             num_uavs=scenario.num_uavs,

@@ -108,6 +108,9 @@ UAV = record(  # the true state
     min_uav_distance="f8",
     min_wall_distance="f8",
     path_length="f8",
+    goal_velocity=VECTOR,  # the `Task` keeps this and the next two
+    goals_reached="i8",
+    summed_goal_distance="f8",
     last_move=VECTOR,
     # These stop at its arrival.
     way_flown="f8",

@@ -15,6 +15,8 @@ from kswarm_env.core.scoring.extra_terms import ExtraTerms
 from kswarm_env.core.seeds import SeedSequence, first_seeds
 from kswarm_env.core.simulation import Simulation
 from kswarm_env.core.state import NEVER, REWARD_TERMS
+from kswarm_env.core.step import OBSERVE
+from kswarm_env.core.tasks.assigning import assign_goals
 from kswarm_env.errors import ExtensionError, KSwarmError
 from kswarm_env.inputs.limits import MAX_STEPS, check_memory, check_whole
 from kswarm_env.inputs.plugins import by_name
@@ -32,6 +34,7 @@ class Worlds(Simulation):
         guard: What screens the actions, or None. `ruling` then says what it made of the last ones.
         layout: Where the observations keep what. They are a new array after each `step` and each full `reset`.
         episodes_begun: (W,) how many each world has begun.
+        moment: A new object after each `step` and each full `reset`.
     """
 
     def __init__(
@@ -56,6 +59,7 @@ class Worlds(Simulation):
         self._only_raw = self.layout.is_raw and not (self.layout.parts or self._extra_terms.values)
         self.episodes_begun = np.zeros(self.num_worlds, np.int64)
         self.started = self._watched = False
+        self.moment = object()
         self.guard: Guard | None = None
         self.ruling = Ruling.blank(self.shape)
         self._seeds, self._asked_steps, self._step_cap = SeedSequence(), max_steps, step_cap
@@ -139,6 +143,7 @@ class Worlds(Simulation):
         self._begin(np.arange(self.num_worlds), seeds, np.empty_like(self.observations))
         self.state.uavs["reward"] = self.state.uavs["terms"] = 0.0
         self._extra_terms.clear()
+        self.moment = object()
         self.started, self._seeds, self.ruling = True, SeedSequence(), Ruling.blank(self.shape)
 
     def restart(self, which: Array) -> None:
@@ -153,6 +158,15 @@ class Worlds(Simulation):
         self.observations, fresh = observations, np.zeros(self.num_worlds, bool)
         fresh[which] = True
         self._complete(fresh, begun=which)
+
+    def set_goals(self, goals: Array, final: bool) -> None:
+        """Assign `goals` (W, N, 3), NaN where they stay, and observe anew. No time passes, for blocks or policies."""
+        self.require_started("set_goals()")
+        assign_goals(self.task, goals, final)
+        if len(which := np.array(sorted(self.task.changed), int)):
+            self.observations = self.observations.copy()  # the last ones are the user's
+            self._order(OBSERVE, which, self._raw_in(self.observations))
+            self._complete(np.zeros(self.num_worlds, bool), begun=which)
 
     def terminate(self, which: Array) -> None:
         """End the episodes of the worlds marked in `which` (W,), as a task that is done."""
@@ -187,6 +201,7 @@ class Worlds(Simulation):
             actions = self.ruling.action_flown
         self.observations = _NOTHING  # if nobody else holds the old ones, their memory serves again while it is cached
         self.observations = np.empty((*self.shape, self.layout.size), np.float32)
+        self.moment = object()
         self.advance(actions, self._raw_in(self.observations))
         if until_arrival_of is not None:
             self.terminate(self.state.uavs["arrival_step"][:, until_arrival_of] != NEVER)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kswarm_env.core.scene.randomization import drawn_values
 from kswarm_env.core.vehicles.inertia import has_inertia
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import KSwarmError
@@ -53,6 +54,17 @@ class Episode(NamedTuple):
     max_acceleration: float | None = None  # infinite for a lag without a cap
     gusts: float | None = None
     commands: Array | None = None  # (T, N, 4), a velocity policy's
+    goal_history: Array | None = None  # (T + 1, N, 3) what each pose was tested against; `goals` are then the last ones
+    renew: bool | None = None
+    goal_path: Array | None = None  # (P, 3)
+    randomized_keys: Array | None = None  # (K,), with the values that were drawn
+    randomized_values: Array | None = None
+
+    def goals_at(self, steps: Any) -> Array:
+        """Return the goals (..., N, 3) of a pose's index, or of an array of them."""
+        return np.broadcast_to(
+            self.goals if self.goal_history is None else self.goal_history, self.poses[..., :3].shape
+        )[steps]
 
     @property
     def radii(self) -> Array:
@@ -79,9 +91,11 @@ def record_episode(
     """Fly the episode that `evaluate` would for this seed, keeping every step. `on_progress` is told (step, limit)."""
     flight = Flight(scenario, policy, [seed])
     worlds, state, loaded = flight.worlds, flight.worlds.state, flight.worlds.scenario
-    check_memory("recording this episode", 8 * worlds.max_steps * (10 * worlds.num_uavs + 3 * worlds.num_obstacles))
+    check_memory("recording this episode", 8 * worlds.max_steps * (13 * worlds.num_uavs + 3 * worlds.num_obstacles))
     poses, obstacles, actions, plans = [state.poses[0].copy()], [worlds.obstacle_positions()[0]], [], []
+    goals = [state.goals[0].copy()]
     while not flight.over:
+        goals.append(state.goals[0].copy())
         chosen = flight.decide()
         if intentions:
             plans.append(flight.pilot.policy.intentions(0))
@@ -104,22 +118,26 @@ def record_episode(
         commands=None if flown.ndim == 2 else flown,
         obstacles=np.array(obstacles),
         **{name: getattr(loaded, name) for name in shared},
-        **_optional_keys(worlds),
     )
+    episode = episode._replace(**_optional_keys(worlds) | worlds.task.episode_keys(np.array(goals)))
     return Recording(episode, flight.outcomes()[0], flight.pilot.upper_bound, plans)
 
 
 def _optional_keys(worlds: Worlds) -> dict[str, Any]:
-    scenario, airframes, airframe = worlds.scenario, worlds.briefing.airframes, worlds.briefing.airframe
-    keys: dict[str, Any] = {}
+    """Return what only some episodes have, and the rates that were really flown."""
+    scenario, airframes = worlds.scenario, worlds.state.true_airframes[0]
+    drawn = {key: values.item() for key, values in drawn_values(scenario, worlds.state.clock["seed"]).items()}
+    keys: dict[str, Any] = {key: drawn[key] for key in ("speed", "turn_rate") if key in drawn}
+    if drawn:
+        keys |= {"randomized_keys": np.array([*drawn]), "randomized_values": np.array([*drawn.values()], float)}
     if scenario.uavs:
         fields = {"uav_radii": "radius", "speeds": "speed", "turn_rates": "turn_rate", "ground": "ground"}
         keys |= {key: airframes[field].copy() for key, field in fields.items()}
     if worlds.wall_map:
         keys["walls"] = worlds.wall_map.boxes[0].copy()
-    if has_inertia(airframe):
-        keys |= {"response_time": airframe.response_time, "max_acceleration": airframe.max_acceleration}
-    return keys | ({"gusts": scenario.vehicle.gusts} if scenario.vehicle.gusts else {})
+    if has_inertia(airframes.view(np.recarray)[0]):
+        keys |= {key: float(airframes[key][0]) for key in ("response_time", "max_acceleration")}
+    return keys | ({"gusts": gusts} if (gusts := float(worlds.state.rules["gusts"][0])) else {})
 
 
 def save_recording(recording: Recording, folder: Path) -> None:
@@ -130,6 +148,10 @@ def save_recording(recording: Recording, folder: Path) -> None:
         np.savez_compressed(draft, format=FORMAT, **{k: v for k, v in episode._asdict().items() if v is not None})
     head = {"format": FORMAT, "scenario": episode.scenario, "policy": episode.policy}
     control = "modes" if episode.commands is None else "velocity"
+    if episode.randomized_keys is not None and episode.randomized_values is not None:
+        head["randomized"] = dict(
+            zip(episode.randomized_keys.tolist(), episode.randomized_values.tolist(), strict=True)
+        )
     metrics = head | {"control": control, "upper_bound": recording.upper_bound} | recording.outcome.as_json()
     lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in metrics.items())
     write_text(folder / "metrics.json", "{\n" + ",\n".join(lines) + "\n}\n")

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kswarm_env.core.state import NEVER
+from kswarm_env.core.tasks.arrival import STUCK_AFTER
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.machinery.arrays import Array
 
-STUCK_AFTER = 10.0  # s without progress
 _NOT_GIVEN = np.empty(0, bool)
 
 
@@ -34,6 +34,9 @@ class UavMetrics(NamedTuple):
     overridden_steps: Array = _NOT_GIVEN  # steps at which a shield stepped in; NaN if there is none
     path_efficiency: Array = _NOT_GIVEN  # until it first reached: the shortest path over the path flown
     mean_acceleration: Array = _NOT_GIVEN  # m/s², until it first reached, or else to the end
+    goals_reached: Array = _NOT_GIVEN  # before its first collision; NaN, like the next, unless goals follow one another
+    throughput: Array = _NOT_GIVEN  # those in a minute
+    tracking_error: Array = _NOT_GIVEN  # m, the mean distance from a moving goal
 
 
 class Outcome(NamedTuple):
@@ -98,6 +101,8 @@ def read_outcome(
         path_efficiency=np.minimum(uavs["way_gained"] / way_flown, 1.0),
         mean_acceleration=uavs["move_changes"] / (dt * dt * np.where(steps_flown, steps_flown, np.nan)),
     )
+    absent = dict.fromkeys(("goals_reached", "throughput", "tracking_error"), np.full(len(uavs), np.nan))
+    metrics = metrics._replace(**absent | worlds.task.metrics(world))
     return Outcome(int(clock["seed"]), int(clock["step"]), UavMetrics(*map(np.array, metrics)), decision_time)
 
 

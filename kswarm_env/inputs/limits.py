@@ -6,7 +6,8 @@ from kswarm_env.errors import KSwarmError
 
 MAX_UAVS = 100_000  # in one world
 MAX_OBSTACLES = 200_000  # in one world
-MAX_WALLS = 2_000  # boxes in one world; finding the ways between their corners takes the square of this
+MAX_WALLS = 20_000  # boxes in one world; every pair of their corners is looked at, if only briefly
+MAX_MAP_CELLS = 2**25  # of a map, or pixels of its image
 MAX_RAYS = 1_024  # of one UAV's lidar
 MAX_STEPS = 1_000_000  # in one episode
 MAX_WORLDS = 1_000_000  # in one batch

@@ -24,6 +24,7 @@ from kswarm_env.onboard.association import Association
 from kswarm_env.onboard.readings import Detections, read_walls
 from kswarm_env.onboard.scan import as_simulated
 from kswarm_env.scenario import Scenario, load_scenario
+from kswarm_env.scenario.ranges import Randomize
 from kswarm_env.scenario.tables import Goals, Obstacles, Starts
 
 
@@ -66,19 +67,21 @@ class Belief(Worlds):
         if (goals[self.uav] != goal).any():
             goals[:] = goal
             if self.wall_map and self.blueprint.mapper:
-                self.blueprint.mapper.route(self.wall_map, 0, np.tile(here, (len(goals), 1)), goals)
+                self.blueprint.mapper.route(
+                    self.wall_map, 0, np.tile(here, (len(goals), 1)), goals, np.arange(len(goals)) == self.uav
+                )
         return math.dist(asked, goal)
 
     def blockage(self, here: Array) -> str:
         """Say, after `update`, how walls keep the UAV from its goal. The simulator would lay out no such episode."""
-        if self.wall_map is None:
+        if self.wall_map is None or self.blueprint.mapper is None:
             return ""
-        radius = self.state.airframes["radius"][self.uav]
+        radius, name = self.state.airframes["radius"][self.uav], self.blueprint.mapper.floorplan.name_of
         from_here, from_goal = distances_to(self.wall_map.boxes[0], np.array([here, self.state.goals[0, self.uav]])).T
         if from_here.min() == 0.0:  # the path would lead on through it
-            return f"the pose is inside walls.{from_here.argmin()}"
+            return f"the pose is inside {name(from_here.argmin())}"
         if from_goal.min() < radius:
-            return f"the goal {'touches' if from_goal.min() else 'is inside'} walls.{from_goal.argmin()}"
+            return f"the goal {'touches' if from_goal.min() else 'is inside'} {name(from_goal.argmin())}"
         return "" if self._has_way else f"the goal is walled off: no way to it is {2 * radius:g} m wide"
 
     def update(
@@ -93,7 +96,7 @@ class Belief(Worlds):
         state.beliefs[0, heard] = fleet[heard]
         state.uavs["command"][0, uav] = MODES[fleet["action"][uav]] if command is None else command
         self._note(*self._association.assign(detections, fleet, heard, step))
-        self.observations = np.zeros_like(self.observations)
+        self.observations, self.moment = np.zeros_like(self.observations), object()
         self._has_way = _perceive(state, self.wall_map, uav, heard, self._raw_in(self.observations)[0])
         if self.scenario.sensing.kind == "cameras":  # policies read what all share from the first UAV's row
             state.detections["track"] %= self.briefing.num_slots
@@ -129,9 +132,9 @@ def _without_obstacles(scenario: Scenario, walls: Any) -> Scenario:
     """Return a scenario with the real map, and with specks in place of obstacles, one for each track's slot."""
     specks = Obstacles(count=scenario.sensing.max_tracked, radius=(1e-4, 1e-4))
     keys: dict[str, Any] = {"obstacles": (specks,), "tracks": None, "crowd": None}
-    keys |= {"spawn_gap": 0.0, "extra_rewards": ()}
+    keys |= {"spawn_gap": 0.0, "extra_rewards": (), "randomize": Randomize(), "goals": Goals()}
     if walls is not None:
-        keys |= {"walls": read_walls(walls, scenario.planar), "starts": Starts(), "goals": Goals()}
+        keys |= {"walls": read_walls(walls, scenario.planar), "starts": Starts(), "map": None}
     elif any(entry.doorways or entry.count is not None for entry in scenario.walls):
         raise KSwarmError(f"{scenario.name} draws its walls from a seed; give the real ones as walls=(B, 2, 3)")
     return load_scenario(scenario, **keys)

@@ -18,7 +18,7 @@ from kswarm_env.policies.registry import PolicyLike, make_policy, policy_name
 
 
 class _Answer(NamedTuple):
-    observations: Array
+    moment: object
     episodes_begun: Array
     actions: Array
 
@@ -82,16 +82,16 @@ class Pilot:
         self.worlds.require_started("asking a policy for actions")
         if self._briefing is not self.worlds.briefing:
             self._brief()
-        # A policy must not take in the same measurements twice. A step makes new observations; a restart does not.
+        # A policy must not take in the same measurements twice. A restart leaves the other worlds' moment as it is.
         worlds, last = self.worlds, self._last
-        if last is None or last.observations is not worlds.observations:
+        if last is None or last.moment is not worlds.moment:
             actions = self._ask(np.ones(worlds.num_worlds, bool))
         elif (restarted := last.episodes_begun != worlds.episodes_begun).any():
             actions = last.actions.copy()
             actions[restarted] = self._ask(restarted)[restarted]
         else:
             actions = last.actions
-        self._last = _Answer(worlds.observations, worlds.episodes_begun.copy(), actions)
+        self._last = _Answer(worlds.moment, worlds.episodes_begun.copy(), actions)
         return actions.copy().view(np.ndarray if self.policy.control == worlds.scenario.control else OtherControl)
 
     def _ask(self, asked: Array) -> Array:

@@ -5,6 +5,7 @@ from collections import deque
 import numpy as np
 
 from kswarm_env.core.state import NEVER
+from kswarm_env.core.walls.wall_map import boxes_of
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.rendering.painter import Painter
@@ -72,9 +73,10 @@ class LiveRenderer:
             reached=uavs["arrival_step"] != NEVER,
             collided=uavs["hit_obstacle"] | uavs["hit_uav"] | uavs["hit_wall"],
             touching=uavs["touching"],
-            walls=worlds.wall_map.boxes[world] if worlds.wall_map else None,
+            walls=boxes_of(worlds.wall_map, world) if worlds.wall_map else None,
             uav_radii=state.airframes["radius"],
             ground=state.airframes["ground"],
+            goals_reached=int(uavs["goals_reached"].sum()) if worlds.scenario.goals.renew else None,
         )
 
     def close(self) -> None:

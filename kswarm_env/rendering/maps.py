@@ -151,8 +151,12 @@ def _draw_uavs(axes: Axes, view: list[int], episode: Episode, steps: Array, box:
         return
     if steps[0] == 0:
         _marks(axes, paths[shown, 0][:, view], s=14, c=colours[shown], marker="s", lw=0, zorder=3)
-    goals = inside(episode.goals, box)
-    _marks(axes, episode.goals[goals][:, view], s=45, c=colours[goals], marker="*", lw=0, zorder=6)
+    goals = episode.goals_at(steps)
+    marked = np.zeros(goals.shape[:2], bool)  # the present goals, and those that were reached on the way
+    marked[:-1], marked[-1] = (goals[1:] != goals[:-1]).any(axis=-1) & (episode.goal_path is None), True
+    when, whose = (marked & inside(goals, box)).nonzero()
+    sizes = np.where(when == len(goals) - 1, 45, 18)
+    _marks(axes, goals[when, whose][:, view], s=sizes, c=colours[whose], marker="*", lw=0, zorder=6)
     _discs(axes, ends[:, view], radii[shown], 0.65 + 0.35 * colours[shown], colours[shown], 5)
     if episode.ground is not None:
         ground = shown & episode.ground

@@ -143,7 +143,15 @@ class Painter:
     def _write_status(self, frame: Image.Image, scene: Scene) -> None:
         collided, right = int(scene.collided.sum()), frame.width - 8
         right -= write(frame, right, 5, f"{collided} collided", style.COLLISION if collided else style.INK, right=True)
-        write(frame, right - 12, 5, f"{scene.reached.sum()}/{len(scene.poses)} home", style.INK, right=True)
+        home = f"{scene.reached.sum()}/{len(scene.poses)} home"
+        write(
+            frame,
+            right - 12,
+            5,
+            home if scene.goals_reached is None else f"{scene.goals_reached} goals",
+            style.INK,
+            right=True,
+        )
         write(frame, 8, 5, f"{scene.time:.1f} s", style.INK)
         write(frame, 62, 5, style.shortened(self._title, (frame.width - 230) // 7), style.INK)
 

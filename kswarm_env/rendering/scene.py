@@ -29,6 +29,7 @@ class Scene(NamedTuple):
     walls: Array | None = None  # (B, 2, 3)
     uav_radii: Array | None = None  # (N,), like the next, for a mixed fleet
     ground: Array | None = None
+    goals_reached: int | None = None  # by all, where goals renew
 
 
 def headings(poses: Array) -> Array:
@@ -60,9 +61,18 @@ def walls_in_view(walls: Array | None, bounds: Array, box: Array, view: list[int
 
 
 def arrivals(episode: Episode) -> Array:
-    """Return (T + 1, N) bool: which UAVs have reached their goals by each pose."""
-    home = np.linalg.norm(episode.poses[..., :3] - episode.goals, axis=-1) <= episode.goal_tolerance
-    return np.logical_or.accumulate(home)
+    """Return (T + 1, N) bool: which UAVs have reached their last goals by each pose."""
+    last = np.isclose(episode.goals_at(slice(None)), episode.goals, rtol=0).all(axis=-1) & (not episode.renew)
+    return np.logical_or.accumulate(_at_goals(episode) & last)
+
+
+def _at_goals(episode: Episode) -> Array:
+    return np.linalg.norm(episode.poses[..., :3] - episode.goals_at(slice(None)), axis=-1) <= episode.goal_tolerance
+
+
+def goals_reached(episode: Episode, collided: Array) -> Array:
+    """Return (T + 1,) how many renewed goals count by each pose, given who has `collided` (T + 1, N) by then."""
+    return np.append(0, (_at_goals(episode) & ~collided)[1:].sum(axis=1).cumsum())
 
 
 def frame_stride(uav_radius: float | Array, speed: float | Array, dt: float) -> int:
@@ -94,7 +104,9 @@ def around_action(episode: Episode) -> Array:
     beyond = 0.15 * np.ptp(episode.bounds, axis=0).max()
     obstacles = episode.obstacles.reshape(-1, 3).clip(episode.bounds[0] - beyond, episode.bounds[1] + beyond)
     arena = episode.bounds[: 0 if episode.walls is None else 2]
-    points = np.concatenate([episode.poses[..., :3].reshape(-1, 3), episode.goals, obstacles, arena])
+    points = np.concatenate(
+        [episode.poses[..., :3].reshape(-1, 3), episode.goals_at(slice(None)).reshape(-1, 3), obstacles, arena]
+    )
     box = np.array([np.nanmin(points, axis=0), np.nanmax(points, axis=0)])
     box[:, 2] = min(box[0, 2], episode.bounds[0, 2]), max(box[1, 2], episode.bounds[1, 2])
     half = np.ptp(box, axis=0) / 2 + min(episode.obstacle_radii.max(initial=0), beyond) + 2 * episode.radii.max()

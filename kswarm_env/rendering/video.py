@@ -18,7 +18,7 @@ from kswarm_env.rendering import style
 from kswarm_env.rendering.canvas import tint
 from kswarm_env.rendering.distances import Encounters, find_encounters
 from kswarm_env.rendering.painter import Painter
-from kswarm_env.rendering.scene import Scene, around_action, arrivals, stride_of, usual_radius
+from kswarm_env.rendering.scene import Scene, around_action, arrivals, goals_reached, stride_of, usual_radius
 
 FRAME_RATE = 20  # a second
 _MAX_FRAMES = 400
@@ -59,11 +59,12 @@ def _frames(
     painter = Painter(title, episode.bounds, box, episode.planar, usual_radius(episode.radii), episode.goal_tolerance)
     touching, reached, follow = encounters.touching(), arrivals(episode), encounters.closest_call()[1]
     collided, steps = np.logical_or.accumulate(touching), [*range(0, last, stride), last]
+    counts = goals_reached(episode, collided)
     for done, step in enumerate(steps, 1):
         scene = Scene(
             time=step * episode.dt,
             poses=episode.poses[step],
-            goals=episode.goals,
+            goals=episode.goals_at(step),
             obstacles=episode.obstacles[step],
             obstacle_radii=episode.obstacle_radii,
             trails=episode.poses[steps[:done], :, :3],
@@ -74,6 +75,7 @@ def _frames(
             walls=episode.walls,
             uav_radii=episode.uav_radii,
             ground=episode.ground,
+            goals_reached=int(counts[step]) if episode.renew else None,
         )
         yield painter.paint(scene, follow)
         if on_progress:

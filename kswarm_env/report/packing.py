@@ -16,6 +16,7 @@ from kswarm_env.rendering.scene import (
     around_action,
     arrivals,
     close_up,
+    goals_reached,
     inside,
     stride_of,
     usual_radius,
@@ -60,6 +61,7 @@ def pack(episode: Episode, box: Array) -> dict[str, Any]:
     channels[:, : len(uavs), 3] = poses[:, uavs, 5] % (2 * np.pi) * _YAW_LEVELS
     channels[..., 4] = _PRESENT * np.isfinite(positions[..., 0])
     channels[:, : len(uavs), 4] += _flags(episode, steps)[:, uavs]
+    collided = np.logical_or.accumulate(find_encounters(episode).touching()) if episode.renew else np.zeros(0)
     changes = np.diff(channels.round().transpose(1, 2, 0), prepend=0).astype("<i2")
     return {
         "times": (steps * episode.dt).round(4).tolist(),
@@ -75,11 +77,18 @@ def pack(episode: Episode, box: Array) -> dict[str, Any]:
         "yawUnit": 1 / _YAW_LEVELS,
         "uavs": uavs.tolist(),
         "colours": np.array(style.uav_colours(len(episode.goals)))[uavs].tolist(),
-        "goals": episode.goals[uavs].round(4).tolist(),
+        "goals": [_changes(own) for own in episode.goals_at(steps)[:, uavs].swapaxes(0, 1)],
+        "goalsReached": goals_reached(episode, collided)[steps].tolist() if episode.renew else None,
         "tolerance": episode.goal_tolerance,
         "radii": episode.radii[uavs].tolist() + episode.obstacle_radii[others].round(5).tolist(),
         "motion": base64.b64encode(zlib.compress(changes.tobytes())).decode(),
     }
+
+
+def _changes(goals: Array) -> list[list[Any]]:
+    """Return [frame, point] for the first of a UAV's goals (frames, 3), and for each that is new."""
+    frames = np.flatnonzero(np.diff(goals, axis=0, prepend=np.nan).any(axis=1)).tolist()
+    return [[frame, goals[frame].round(3).tolist()] for frame in frames]
 
 
 def _crossing(paths: Array, box: Array, radii: Array | float) -> Array:

@@ -101,7 +101,8 @@ function drawUav(pen, replay, { body, frame, radius, position, yaw, flags }, up)
   const colour = replay.colours[body];
   const trail = Array.from({ length: frame + 1 }, (_, past) => positionOf(replay, body, past));
   pen.line([...trail, position], `${colour}70`, 1.5);
-  pen.disc(replay.goals[body], replay.tolerance, flags & HOME ? `${colour}40` : null, colour, 1);
+  const [, goal] = replay.goals[body].findLast(([from]) => from <= frame);
+  pen.disc(goal, replay.tolerance, flags & HOME ? `${colour}40` : null, colour, 1);
   if (replay.ground?.includes(body)) {
     pen.polygon(chassis(position, 1.6 * radius, yaw, up), colour);
     pen.disc(position, radius, "#fff", colour, 1);
@@ -124,9 +125,11 @@ function drawSide({ replay, side }, time) {
     for (const uav of uavs) drawUav(pen, replay, uav, 1 + index);
   });
   const count = (flag) => uavs.filter(({ flags }) => flags & flag).length;
+  const reached = replay.goalsReached?.[bodies[0]?.frame ?? 0];
+  const progress = reached === undefined ? `${count(HOME)} of ${uavs.length} home` : `${reached} goals reached`;
   const end = replay.times.at(-1);
   side.querySelector(".status").textContent =
-    `${count(HOME)} of ${uavs.length} home, ${count(COLLIDED)} collided` +
+    `${progress}, ${count(COLLIDED)} collided` +
     (time >= end ? `, ended at ${end} s` : "") +
     (replay.ground?.length ? " · squares are ground robots" : "") +
     ` · grid ${gridSpacing(replay.box)} m${replay.planar ? "" : " · from above, then from the side"}`;

@@ -10,6 +10,7 @@ from kswarm_env.errors import KSwarmError, unknown
 from kswarm_env.inputs.files import read_text
 from kswarm_env.inputs.limits import MAX_SCENARIO_BYTES
 from kswarm_env.inputs.settings import parse_spec, plain, validate
+from kswarm_env.maps.source import PATH_KEYS
 from kswarm_env.scenario.schema import FORMAT, Scenario
 
 ScenarioLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Scenario
@@ -76,21 +77,24 @@ def _resolve(values: dict[str, Any], folder: Path, reading: tuple[Path, ...]) ->
 
 
 def _overlay(values: dict[str, Any], changes: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """Apply `changes` to `values` and expand their shorthands. Track files are relative to `folder`."""
+    """Apply `changes` to `values` and expand their shorthands. Files are relative to `folder`."""
     for key, value in changes.items():
         if key in ("starts", "goals") and isinstance(value, list):
             key = f"{key}.positions"
+        if key == "map" and isinstance(value, str | os.PathLike):
+            key = "map.file"
         if key != "num_obstacles":
             _assign(values, str(key).split("."), value, key)
-    starts, tracks = values.get("starts"), values.get("tracks")
+    starts = values.get("starts")
     new_starts = "starts" in changes or "starts.positions" in changes
     if new_starts and "num_uavs" not in changes and isinstance(starts, dict):
         positions = starts.get("positions")
         values |= {"num_uavs": len(positions)} if isinstance(positions, list) else {}
     if "num_uavs" not in changes and any(str(key).partition(".")[0] == "uavs" for key in changes):
         _count_uavs(values)
-    if isinstance(tracks, dict) and isinstance(tracks.get("file"), str | os.PathLike):
-        tracks["file"] = os.path.abspath(folder / os.path.expanduser(tracks["file"]))
+    for name, key in [("tracks", "file"), *(("map", key) for key in PATH_KEYS)]:
+        if isinstance(table := values.get(name), dict) and isinstance(table.get(key), str | os.PathLike):
+            table[key] = os.path.abspath(folder / os.path.expanduser(table[key]))
     if "num_obstacles" in changes:
         _set_obstacle_count(values, changes["num_obstacles"])
     return values

@@ -1,15 +1,17 @@
 """The keys of a scenario, with their units, defaults and ranges. Lengths are in m, times in s, angles in rad."""
 
 import math
-from typing import Annotated, ClassVar, Literal, Self, get_args
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from kswarm_env.inputs.limits import MAX_OBSTACLES, MAX_STEPS, MAX_UAVS, MAX_WALLS
-from kswarm_env.inputs.settings import Settings
+from kswarm_env.inputs.settings import Settings, validate
 from kswarm_env.machinery.arrays import Array
+from kswarm_env.maps.source import Map
 from kswarm_env.motions.registry import MOTIONS
+from kswarm_env.scenario.ranges import Randomize
 from kswarm_env.scenario.tables import (
     Crowd,
     Goals,
@@ -44,6 +46,8 @@ class Scenario(Settings):
         "observe",
         "extra_rewards",
         "control",
+        "map",
+        "randomize",
     )
 
     format: Literal[1] = 1
@@ -87,6 +91,22 @@ class Scenario(Settings):
     observe: Extensions = ()  # blocks that follow it
     extra_rewards: Extensions = ()  # users' own terms
     control: Literal["modes", "velocity"] = "modes"  # the views' action space
+    map: Map | None = None  # it sets `area`, `center` and `wall_margin`
+    randomize: Randomize = Field(default_factory=Randomize)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fit_the_map(cls, values: Any) -> Any:
+        if not isinstance(values, dict) or not isinstance(values.get("map"), dict):
+            return values
+        grid, area = validate(Map, values["map"], "map").read().grid, values.get("area")
+        height = area[2:] if isinstance(area, list) else []
+        arena = {"area": [*grid.size.tolist(), *height], "center": (grid.origin + grid.size / 2).tolist()}
+        return values | arena | {"wall_margin": 0.0}
+
+    def files(self) -> list[str]:
+        """Return the data files that it reads."""
+        return [*([self.tracks.file] if self.tracks else []), *(self.map.files() if self.map else [])]
 
     @property
     def max_steps(self) -> int:
@@ -117,7 +137,7 @@ class Scenario(Settings):
     @property
     def num_walls(self) -> int:
         """The number of boxes in a world."""
-        return sum(entry.boxes for entry in self.walls)
+        return sum(entry.boxes for entry in self.walls) + (len(self.map.read().rectangles) if self.map else 0)
 
     @property
     def ceiling(self) -> float:
@@ -149,17 +169,48 @@ class Scenario(Settings):
         }
 
     def fixed_points(self, which: Literal["starts", "goals"]) -> Array | None:
-        """Return the starts or the goals, shape (N, 3), unless they are drawn from the seed."""
+        """Return the starts or the first goals, shape (N, 3), unless they are drawn from the seed."""
+        if which == "goals" and self.goals.waypoints is not None:
+            return np.array([own[0] for own in self.goals.waypoints]).reshape(-1, 3)
+        if which == "goals" and self.goals.path:
+            return self.formation_at(np.array(self.goals.path[0]))
+        return self._given_points(which)
+
+    def formation_at(self, centre: Array) -> Array:
+        """Return the goals (N, 3) around a centre, shaped as the given goals or starts are, or as a square grid."""
+        shape = next((each for each in map(self._given_points, ("goals", "starts")) if each is not None), None)
+        if shape is None:
+            rows, columns = np.divmod(np.arange(self.num_uavs), math.ceil(math.sqrt(self.num_uavs)))
+            shape = 4 * self.by_uav("radius").max() * np.column_stack([columns, rows, 0 * rows])
+        return self._grounded(centre + (shape - shape.mean(axis=0)))
+
+    def _grounded(self, points: Array) -> Array:
+        if len(points) == self.num_uavs:  # or validation says so
+            points[self.by_uav("kind") == "ground", 2] = 0.0
+        return points
+
+    def _given_points(self, which: Literal["starts", "goals"]) -> Array | None:
         places = getattr(self, which)
+        if self.map and self.map.agents:
+            ends = self.map.ends(self.num_uavs)[int(which == "goals")]
+            return self._grounded(np.column_stack([ends, np.full(len(ends), self.box()[:, 2].mean())]))
         if places.positions is not None:
             return np.array(places.positions, dtype=float).reshape(-1, 3)
         if places.circle_radius is None:
             return None
         angles = 2 * np.pi * np.arange(self.num_uavs) / self.num_uavs
         radius = places.circle_radius if which == "starts" else -places.circle_radius
-        points = self.box().mean(axis=0) + radius * np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=1)
-        points[self.by_uav("kind") == "ground", 2] = 0.0
-        return points
+        circle = np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=1)
+        return self._grounded(self.box().mean(axis=0) + radius * circle)
+
+    def later_goals(self) -> dict[str, Array]:
+        """Return the goals (N, 3) that the scenario fixes after the first ones, by what to call them."""
+        if self.goals.path:
+            places = enumerate(self.goals.path[1:], 1)
+            return {f"place at goals.path.{index}": self.formation_at(np.array(point)) for index, point in places}
+        lists = self.goals.waypoints or ((),)
+        later = range(1, max(map(len, lists)))
+        return {f"waypoint {index}": np.array([own[min(index, len(own) - 1)] for own in lists]) for index in later}
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
@@ -190,7 +241,12 @@ class Scenario(Settings):
         if self.goals.max_distance is not None and self.goals.max_distance < self.goals.min_distance:
             raise ValueError("goals.max_distance is less than goals.min_distance")
         self._check_points("starts")
+        if self.goals.waypoints is not None and len(self.goals.waypoints) != self.num_uavs:
+            raise ValueError(f"goals.waypoints has {len(self.goals.waypoints)} lists, but num_uavs is {self.num_uavs}")
         self._check_points("goals")
+        for name, points in self.later_goals().items():
+            _check_inside(points, self.bounds, f"a UAV's {name}", "the walls")
+            self._check_clear(points, name)
         return self
 
     def _check_points(self, which: Literal["starts", "goals"]) -> None:
@@ -200,18 +256,38 @@ class Scenario(Settings):
         if len(points) != self.num_uavs:
             raise ValueError(f"{which}.positions has {len(points)} points, but num_uavs is {self.num_uavs}")
         _check_inside(points, self.bounds, f"one of the {which}", "the walls")
+        self._check_clear(points, which[:-1], f"{which}.positions.")
+
+    def _check_clear(self, points: Array, name: str, key: str = "") -> None:
+        """Refuse a point for each UAV if one is in the air for a ground robot, or touches a wall that is not drawn."""
         if (aloft := (self.by_uav("kind") == "ground") & (points[:, 2] != 0)).any():
-            raise ValueError(f"{which}.positions.{aloft.argmax()} is above the floor, but is a ground robot's")
+            raise ValueError(
+                f"{key or f'the {name} of UAV '}{aloft.argmax()} is above the floor, but is a ground robot's"
+            )
+        gaps = {
+            f"walls.{index}": np.linalg.norm(points - points.clip(*entry.corners(self.ceiling)), axis=1)
+            for index, entry in enumerate(self.walls)
+            if entry.count is None and not entry.doorways
+        }
+        if self.map:
+            low, high = self.map.read().rectangles.swapaxes(0, 1)
+            apart = [
+                np.linalg.norm(point - point.clip(low, high), axis=1).min(initial=np.inf) for point in points[:, :2]
+            ]
+            gaps["a wall of the map"] = np.array(apart)
         radii = self.by_uav("radius")
-        for index, entry in enumerate(self.walls):
-            apart = np.linalg.norm(points - points.clip(*entry.corners(self.ceiling)), axis=1)
-            if entry.count is None and not entry.doorways and (apart < radii).any():
-                uav = (apart < radii).argmax()
-                where = "is inside" if apart[uav] == 0 else "touches"
-                raise ValueError(f"the {which[:-1]} of UAV {uav}, at {points[uav].tolist()}, {where} walls.{index}")
+        for wall, gap in gaps.items():
+            for uav in np.flatnonzero(gap < radii)[:1]:
+                where = "is inside" if gap[uav] == 0 else "touches"
+                raise ValueError(f"the {name} of UAV {uav}, at {points[uav].tolist()}, {where} {wall}")
 
     @model_validator(mode="after")
     def _check_obstacles(self) -> Self:
+        if counts := self.randomize.num_obstacles:
+            if len(self.obstacles) != 1 or self.obstacles[0].function:
+                raise ValueError("randomize.num_obstacles needs a scenario with one group of [[obstacles]]")
+            if counts[1] > MAX_OBSTACLES:
+                raise ValueError(f"randomize.num_obstacles is beyond the limit of {MAX_OBSTACLES:,}")
         for index, group in enumerate(self.obstacles):
             for name in group.motion:
                 if self.planar and MOTIONS[name].height > 0:

@@ -20,6 +20,7 @@ from kswarm_env.scenario.values import (
     NonNegative,
     Number,
     Point,
+    Points,
     Positive,
     PositiveSpan,
     Span,
@@ -67,10 +68,24 @@ class Starts(Settings):
 class Goals(Settings):
     """Where they go: to `positions`, else to the far side of a circle, else anywhere at the given distance."""
 
+    later_keys: ClassVar[tuple[str, ...]] = ("renew", "waypoints", "path", "speed")
+
     positions: tuple[Point, ...] | None = None
     circle_radius: Positive | None = None
     min_distance: NonNegative = 0.0
     max_distance: Positive | None = None
+    renew: Flag = False  # at its goal, a UAV gets its next: a drawn one, or after its last waypoint the first again
+    waypoints: tuple[Points, ...] | None = None  # for each UAV, to be reached in order
+    path: Points | None = None  # of the centre of a formation of goals
+    speed: Positive | None = None  # along it
+
+    @model_validator(mode="after")
+    def _one_task(self) -> Self:
+        if (self.path is None) != (self.speed is None):
+            raise ValueError("path and speed go together: give both, or neither")
+        if self.path and (self.renew or self.waypoints):
+            raise ValueError("goals that follow a path cannot also renew or have waypoints")
+        return self
 
 
 class Sensing(Settings):

@@ -119,6 +119,9 @@ def _move(job: Job, sources: Sources) -> tuple[Job, dict[str, bytes]]:
     changes: dict[str, Any] = {"observe": tuple(map(moved, scenario.observe))}
     if scenario.tracks:
         changes["tracks"] = scenario.tracks.model_copy(update={"file": moved(scenario.tracks.file)})
+    if source := scenario.map:
+        named = {"file": source.file, "image": source.image_file(), "agents": source.agents}
+        changes["map"] = source.model_copy(update={key: moved(file) for key, file in named.items()})
     return job._replace(scenario=scenario.model_copy(update=changes), policy=moved(job.policy)), files
 
 

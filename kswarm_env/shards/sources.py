@@ -19,6 +19,7 @@ from kswarm_env.core.observing.layout import Layout
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.plugins import import_attribute, is_reference, registered
 from kswarm_env.inputs.settings import parse_spec
+from kswarm_env.maps.source import PATH_KEYS
 from kswarm_env.policies.registry import read_checkpoint_policy
 from kswarm_env.scenario import Scenario
 from kswarm_env.shards.loaded import INSTALL_FOLDERS, OWN_PACKAGES, LoadedCode
@@ -53,8 +54,7 @@ def find_sources(scenario: Scenario, policy: str, include: Sequence[str] = ()) -
     found = Sources({}, [], [], [], [])
     for named in (policy, *_code_of(scenario)):
         _add(named, found)
-    if scenario.tracks and os.path.isfile(scenario.tracks.file):
-        found.data.append(scenario.tracks.file)
+    found.data.extend(filter(os.path.isfile, scenario.files()))
     found.data.extend(_included(include))
     wanted = sorted(found.module_names() | LoadedCode(found.code).modules)
     for name in wanted:
@@ -68,13 +68,13 @@ def find_sources(scenario: Scenario, policy: str, include: Sequence[str] = ()) -
 
 
 def scenario_digest(scenario: Scenario, exact: bool = False) -> str:
-    """Hash a scenario's definition, with its track file and the files of the code that it names, wherever they lie.
+    """Hash a scenario's definition, with its data files and the files of the code that it names, wherever they lie.
 
     With `exact`, line ends count, as they did in what version 0.2 stored.
     """
-    definition = scenario.model_dump_json(exclude={"description": True, "tracks": {"file"}})
+    definition = scenario.model_dump_json(exclude={"description": True, "tracks": {"file"}, "map": {*PATH_KEYS}})
     texts = [code for code in _code_of(scenario) if isinstance(code, str)]
-    found = Sources({}, [scenario.tracks.file] if scenario.tracks else [], [], [], [])
+    found = Sources({}, scenario.files(), [], [], [])
     for reference in filter(is_reference, (parse_spec(text)[0] for text in texts)):
         _add_module(reference.partition(":")[0], [os.getcwd(), *sys.path], found.modules)
     contents = digest(filter(os.path.isfile, found.files()), exact)

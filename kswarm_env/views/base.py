@@ -4,11 +4,15 @@ import warnings
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+import numpy as np
+
 from kswarm_env.core.guard import Guard
 from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.scoring.forfeit import warn_if_ramming_pays
+from kswarm_env.core.tasks.assigning import as_points
 from kswarm_env.core.worlds import Worlds
-from kswarm_env.errors import KSwarmError
+from kswarm_env.errors import KSwarmError, unknown
+from kswarm_env.machinery.arrays import Array
 from kswarm_env.scenario import Scenario, ScenarioLike, load_scenario
 from kswarm_env.views.curriculum import SwitchingWorlds, switching
 
@@ -71,6 +75,33 @@ class WorldsView:
         """Let a guard, such as the shield, screen the learners' actions."""
         self.worlds.set_guard(guard)
 
+    def set_goals(self, goals: Any, final: bool = True) -> Any:
+        """Give UAVs new goals, and return the observations that show them, as `reset` would.
+
+        Args:
+            goals: Points (x, y) or (x, y, z), arranged as actions are, or one for every UAV of every world; NaN keeps a
+                goal. A dict by agent may name only some, each with one point or one for each world.
+            final: Whether to get there is to arrive. If not, it counts for no success and does not end the episode.
+        """
+        worlds = self.worlds
+        every = np.full((*worlds.shape, 3), np.nan)
+        if isinstance(goals, Mapping):
+            agents = {f"uav_{uav}": uav for uav in range(worlds.num_uavs)}
+            for agent, goal in goals.items():
+                if agent not in agents:
+                    raise unknown("agent", agent, [*agents][:20])
+                point = as_points(goal)
+                _place(every[:, agents[agent]], np.tile(point, (len(every), 1)) if point.ndim == 1 else point)
+        else:
+            points = as_points(goals)
+            _place(every if points.size == every.size else every[:, self.learners], points)
+        worlds.set_goals(every, final)
+        return self._observed()
+
+    def _observed(self) -> Any:
+        """Return the present observations, in this view's own form."""
+        return self.worlds.observations_to_hand_out()
+
     def set_attr(self, name: str, value: Any) -> None:
         """Assign `scenario` or `max_cycles`."""
         if name not in SETTABLE:
@@ -85,6 +116,13 @@ class WorldsView:
         if "scenario" in given:
             self.scenario = given["scenario"]
         self.worlds.reset(seeds)
+
+
+def _place(room: Array, points: Array) -> None:
+    sides = [side for side in room.shape if side > 1]
+    if [side for side in points.shape if side > 1] not in (sides, [room.size // 3, 3]):
+        raise KSwarmError(f"the goals have shape {points.shape}, but {tuple(sides)} is needed")
+    room[...] = points.reshape(room.shape)
 
 
 def cannot_set(name: str) -> KSwarmError:

@@ -101,7 +101,10 @@ class KSwarmEnv(DrawnView, gymnasium.Env):
         if self.render_mode == "human":
             self.render()
         info = {key: values[0] if values.ndim > 1 else values.item() for key, values in self._team.infos().items()}
-        return self.worlds.observations[0, 0].copy(), info
+        return self._observed(), info
+
+    def _observed(self) -> Array:
+        return self.worlds.observations[0, 0].copy()
 
     def action_masks(self) -> Array:
         """Return the learner's bool mask (13,), as `MaskablePPO` asks for it."""
@@ -174,7 +177,10 @@ class KSwarmVectorEnv(DrawnView, VectorEnv):
             self.render()
         infos = self._team.infos()
         infos |= {f"_{key}": np.ones(self.num_envs, bool) for key in infos}
-        return self.worlds.observations[:, 0].copy(), infos
+        return self._observed(), infos
+
+    def _observed(self) -> Array:
+        return self.worlds.observations[:, 0].copy()
 
     def action_masks(self) -> Array:
         """Return the learners' bool masks (num_envs, 13)."""

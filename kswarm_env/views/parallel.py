@@ -141,6 +141,9 @@ class KSwarmParallelEnv(DrawnView, ParallelEnv):
                 infos[agent][name] = value
         return observations, infos
 
+    def _observed(self) -> dict[str, Array]:
+        return dict(zip(self.possible_agents, self.worlds.observations_to_hand_out()[0], strict=True))
+
     def state(self) -> Array:
         """Return the true state of the world, for centralised critics (see `spaces.global_state`)."""
         return spaces.global_state(self.worlds)[0]
@@ -194,6 +197,10 @@ class KSwarmAECEnv(WorldsView, parallel_to_aec_wrapper):
         elif action is not None:
             raise KSwarmError(f"{agent}'s episode has ended, so its only action is None, not {action!r:.40}")
         super().step(action)
+
+    def _observed(self) -> dict[str, Array]:
+        self._observations = self.parallel._observed()  # which `observe` reads
+        return self._observations
 
     def observe(self, agent: str) -> Array:
         self.worlds.require_started("observe()")

@@ -57,6 +57,9 @@ class KSwarmVecEnv(DrawnView, VecEnv):
         self._seed = self._actions = None
         self._returns[:] = self._costs[:] = self._lengths[:] = 0
         self._start_afresh(np.arange(self.batch.num_worlds))
+        return self._observed()
+
+    def _observed(self) -> Array:
         return self.worlds.observations_to_hand_out().reshape(self.num_envs, -1)
 
     def _start_afresh(self, together: Array) -> None:

@@ -108,6 +108,9 @@ class KSwarmTorchRLEnv(DrawnView, EnvBase):
         }
         return TensorDict(whole, self.batch_size, self.device)
 
+    def _observed(self) -> TensorDictBase:
+        return self._report()
+
     def _set_seed(self, seed: int | None) -> None:
         """Make the next reset of all worlds start episodes `seed`, `seed` + 1, ..., a world each."""
         self._seed = None if seed is None else self.worlds.seeds_from(seed).tolist()

@@ -7,6 +7,7 @@ import numpy as np
 from kswarm_agents.files.archives import STANDARD
 from kswarm_agents.inference.masks import needs_masks
 from kswarm_env import NUM_ACTIONS, Layout, PolicyError, Scenario
+from kswarm_env.core.tasks.base import Task
 from kswarm_env.core.vehicles.actions import VELOCITY_AXES
 from kswarm_env.core.vehicles.kinematics import MODES
 from kswarm_env.core.worlds import Worlds
@@ -29,6 +30,7 @@ def record_shard(scenario: Scenario, policy: str, seeds: range, random_actions: 
     flight = Flight(scenario, policy, seeds)
     worlds, steps = flight.worlds, defaultdict(list)
     steps["observations"].append(worlds.observations)
+    goals = [worlds.state.goals.astype(np.float32)] if type(worlds.task) is not Task else []
     while not flight.over:
         expert, costs = flight.decide(), flight.pilot.policy.action_costs
         if scenario.control == "modes":
@@ -39,6 +41,7 @@ def record_shard(scenario: Scenario, policy: str, seeds: range, random_actions: 
         found = {"observations": worlds.observations, "actions": actions, "expert_action": expert}
         found |= {"rewards": worlds.signals[0], "cost": worlds.signals[1]}
         found |= {} if costs is None else {"action_costs": np.array(costs, np.float32)}
+        goals += [worlds.state.goals.astype(np.float32)] if goals else []
         for name, values in found.items():
             steps[name].append(values)
     costs_shapes = [each.shape for each in steps.get("action_costs", [])]
@@ -46,6 +49,7 @@ def record_shard(scenario: Scenario, policy: str, seeds: range, random_actions: 
         raise PolicyError(f"action_costs must have the shape {(*worlds.shape, NUM_ACTIONS)} at every step, or be None")
     ends = {name: worlds.state.clock[name].copy() for name in ("seed", "step", "terminated", "truncated")}
     ends |= {name: worlds.state.uavs[name].copy() for name in ("success", "clean_arrival", "arrival_step")}
+    steps |= {"goals": goals} if goals else {}
     ends["upper_bound"] = np.array(flight.pilot.upper_bound)
     if needs_masks(worlds.briefing.action_masks):
         ends["action_masks"] = worlds.briefing.action_masks

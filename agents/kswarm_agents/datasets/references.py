@@ -15,7 +15,7 @@ def reference_scores(scenario: Scenario) -> dict[str, float]:
     """Return Minari's metadata. The episodes are always the same, so all datasets of a scenario share one scale."""
     bare = scenario.bare(rewards=True)
     # Users' files and functions may have changed since the last time.
-    own = bare.extra_rewards or bare.tracks or any(group.function for group in bare.obstacles)
+    own = bare.extra_rewards or bare.files() or any(group.function for group in bare.obstacles)
     return dict(_measure(bare) if own else _remembered(bare))
 
 

@@ -87,6 +87,8 @@ def _episodes(shard: Mapping[str, Array], successes_only: bool, until_arrival: b
         infos["expert_action"] = np.concatenate([labels, none])
         if "action_costs" in shard:
             infos["action_costs"] = np.pad(shard["action_costs"][steps], ((0, 1), (0, 0)))
+        if "goals" in shard:
+            infos["goal"] = shard["goals"][: count + 1, world, uav]
         if "action_masks" in shard:
             infos["action_mask"] = np.tile(shard["action_masks"][uav], (count + 1, 1))
         infos["success"] = np.append(False, last & success[world, uav])

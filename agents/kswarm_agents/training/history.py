@@ -48,12 +48,13 @@ def validate_policy(policy: PolicyLike, label: str, scenario: Scenario, flights:
     """Fly the first validation episodes of a scenario, enough of them for `flights` UAVs."""
     episodes = -(-flights // scenario.num_uavs)
     outcomes = evaluate(scenario, policy, range(VALIDATION_SEEDS, VALIDATION_SEEDS + episodes))
-    success, collided, times = (
+    success, collided, times, goals = (
         np.concatenate([getattr(outcome.uavs, name) for outcome in outcomes])
-        for name in ("success", "collided", "time_to_goal")
+        for name in ("success", "collided", "time_to_goal", "goals_reached")
     )
     time_to_goal = None if np.isnan(times).all() else float(np.nanmean(times))
-    penalty = float(np.where(success, times / scenario.time_limit, _FAILURE).mean())
+    shares = 1 / (1 + goals) if scenario.goals.renew else times / scenario.time_limit  # of the limit, for one goal
+    penalty = float(np.where(success, shares, _FAILURE).mean())
     return Validation(*spent, label, float(success.mean()), float(collided.mean()), time_to_goal, penalty)
 
 

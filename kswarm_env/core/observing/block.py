@@ -13,7 +13,7 @@ class Block(ABC):
 
     A plain function from a `View` to (W, N, k) serves as well. Write a class for settings, bounds or a memory: it is
     called once for each step of each world, `view.active` says which worlds have a new step, and where `view.steps` is
-    0 an episode begins.
+    0 an episode begins. After `set_goals` it is asked for its values again, with no world active.
 
     Attributes:
         bounds: What its values stay within, for the observation space.

@@ -8,6 +8,7 @@ from kswarm_env.core.observing.block import Block
 from kswarm_env.core.observing.boxes import Boxes
 from kswarm_env.core.observing.compact import Compact
 from kswarm_env.core.observing.encoder import Encoder, Raw
+from kswarm_env.core.observing.goal_velocity import GoalVelocity
 from kswarm_env.core.observing.motion import Motion
 from kswarm_env.core.observing.rays import Rays
 from kswarm_env.core.perception.view import View
@@ -21,6 +22,7 @@ BLOCKS: dict[str, type[Block]] = {
     "motion": Motion,
     "rays": Rays,
     "boxes": Boxes,
+    "goal_velocity": GoalVelocity,
 }
 
 

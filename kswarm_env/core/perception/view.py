@@ -10,6 +10,7 @@ import numpy as np
 from kswarm_env.core.perception.lidar import ray_directions, scan
 from kswarm_env.core.simulation import Simulation
 from kswarm_env.core.state import BELIEF, NOBODY
+from kswarm_env.core.walls.wall_map import boxes_of
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.streams import POLICY, derive
 
@@ -35,7 +36,7 @@ class View:
         # Only the arrays that hold UAVs' own knowledge are kept, so that a slip cannot reach the obstacles' truth.
         state = worlds.state
         self._observations = worlds.observations if observations is None else observations
-        self._beliefs, self._uavs = state.beliefs, state.uavs[["command", "goal"]]
+        self._beliefs, self._uavs = state.beliefs, state.uavs[["command", "goal", "goal_velocity"]]
         self._detections, self._counts, self._tracks = state.detections, state.clock["detections"].copy(), state.tracks
         self._ids, self._detected_at = state.track_ids, state.track_steps
         self._neighbours, self._received = state.neighbours, state.received
@@ -88,9 +89,18 @@ class View:
         return self._uavs["goal"].copy()
 
     @cached_property
+    def goal_velocities(self) -> Array:
+        """(W, N, 3) m/s, in the coming step; 0 unless the goals follow a path."""
+        return self._uavs["goal_velocity"].copy()
+
+    @cached_property
     def walls(self) -> Array:
         """(W, B, 2, 3) each box's low and high corner. The map is known to all."""
-        return np.zeros((len(self.steps), 0, 2, 3)) if self._wall_map is None else self._wall_map.boxes.copy()
+        return (
+            np.zeros((len(self.steps), 0, 2, 3))
+            if self._wall_map is None
+            else boxes_of(self._wall_map, np.arange(len(self.steps)))
+        )
 
     @cached_property
     def waypoints(self) -> Array:

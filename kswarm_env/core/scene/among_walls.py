@@ -17,7 +17,7 @@ def lay_out_among_walls(
 ) -> None:
     """Fill in an episode and its part of the wall_map, or leave the cause of the failure in its attempt."""
     for number in range(_FLOORPLANS if mapper.floorplan.is_drawn else 1):
-        wall_map.boxes[episode] = mapper.floorplan.draw(derive(derive(seed, WALLS), number))
+        layouts.walls[episode] = mapper.floorplan.draw(derive(derive(seed, WALLS), number))
         _place(mapper, recipe._replace(uavs=recipe.uavs.copy()), layouts, wall_map, episode)
         if layouts.attempts["outcome"][episode] == PLACED:
             return
@@ -28,9 +28,12 @@ def _place(mapper: Mapper, recipe: Recipe, layouts: Layouts, wall_map: WallMap, 
     attempts, uavs, first = layouts.attempts, recipe.uavs, len(recipe.obstacles)
     starts, goals = layouts.positions[episode, first:], layouts.goals[episode, first:]
     has_choice = np.isnan(uavs["start"][:, 0] + uavs["goal"][:, 0])
+    found = np.zeros(len(uavs), bool)
     for _ in range(_REDRAWS):
         lay_out(episode, episode + 1, recipe, layouts, layout_tries(layouts.radii.shape[1]))
-        if attempts["outcome"][episode] != PLACED or (found := mapper.route(wall_map, episode, starts, goals)).all():
+        if attempts["outcome"][episode] != PLACED:
+            return
+        if (found := mapper.route(wall_map, episode, starts, goals, ~found)).all():
             return
         attempts["outcome"][episode], attempts["index"][episode] = NO_WAY, np.lexsort((has_choice, found))[0]
         if not has_choice[attempts["index"][episode]]:

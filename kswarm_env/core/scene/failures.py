@@ -13,7 +13,7 @@ def explain_failure(scenario: Scenario, recipe: Recipe, layouts: Layouts, episod
     """Return the cause, with the item at fault and what to change."""
     outcome, index = layouts.attempts[["outcome", "index"]][episode].tolist()
     tried, obstacles = f"in {placement.MAX_TRIES:,} tries", len(recipe.obstacles)
-    or_wall = " or a wall" if scenario.walls else ""
+    or_wall = " or a wall" if scenario.num_walls else ""
     if outcome == placement.NO_WAY:
         ends = layouts.positions[episode, obstacles + index], layouts.goals[episode, obstacles + index]
         return explain_blockage(scenario, recipe.airframes, layouts.walls[episode], index, *ends)
@@ -23,7 +23,7 @@ def explain_failure(scenario: Scenario, recipe: Recipe, layouts: Layouts, episod
         for box in np.flatnonzero(
             distances_to(layouts.walls[episode], point[None]) < recipe.airframes["radius"][index]
         ):
-            return f"the {end} of UAV {index}, at {point.tolist()}, touches walls.{Floorplan(scenario).entries[box]}"
+            return f"the {end} of UAV {index}, at {point.tolist()}, touches {Floorplan(scenario).name_of(box)}"
     if outcome == placement.NO_GOAL:
         return f"no room for the goal of UAV {index} {tried}; widen the area or the range of goal distances"
     if outcome == placement.NO_OBSTACLE and np.isnan(recipe.obstacles["center"][index, 0]):

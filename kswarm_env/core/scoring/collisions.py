@@ -54,6 +54,16 @@ def _approach_to_wall(walls: WallMap, uav: Record, box: int, reach: float) -> fl
     return length(approach_to_box(before, after, low, high))
 
 
+@inline
+def _tally_walls(walls: WallMap, uav: Record) -> None:
+    """Until a UAV has been within the tiles' reach of a wall, the nearest may be any."""
+    least, near = uav.min_wall_distance, boxes_near(walls, load(uav.pose))
+    everywhere = least + distance(load(uav.pose), load(uav.previous)) > walls.tiling.reach
+    for row in range(len(walls.boxes) if everywhere else len(near)):
+        least = min(least, _approach_to_wall(walls, uav, row if everywhere else int(near[row]), least))
+    uav.min_wall_distance = least
+
+
 @subroutine
 def detect_wall_collisions(world: State, wall_map: WallMap, index: int) -> float:
     """Do the same for the walls. Return how near its centre came to one, or anything over two radii if none did."""
@@ -61,8 +71,8 @@ def detect_wall_collisions(world: State, wall_map: WallMap, index: int) -> float
     least = math.inf
     for box in boxes_near(walls, load(uav.pose)):
         least = min(least, _approach_to_wall(walls, uav, box, 2.0 * radius))
-    for box in range(len(walls.boxes) if world.rules.tally_distances else 0):
-        uav.min_wall_distance = min(uav.min_wall_distance, _approach_to_wall(walls, uav, box, uav.min_wall_distance))
+    if world.rules.tally_distances:
+        _tally_walls(walls, uav)
     uav.gap = min(uav.gap, least - radius)
     uav.hit_wall |= least < radius
     return least

@@ -10,6 +10,8 @@ from kswarm_env.machinery.arrays import Record
 from kswarm_env.machinery.jit import inline, subroutine
 from kswarm_env.machinery.vectors import distance, load, store
 
+STUCK_AFTER = 10.0  # s without progress
+
 
 @inline
 def _measure_way(world: State, wall_map: WallMap | None, index: int, at_least: float) -> None:

@@ -16,7 +16,7 @@ class Floorplan:
 
     Attributes:
         is_drawn: Whether they differ from seed to seed.
-        entries: (B,) the entry of `walls` that each box comes from.
+        entries: (B,) the entry of `walls` that each box comes from; the map's come last, as one more.
         bounds: (B, 2, 3) what each box stays within.
         sides: (B, 3) the longest that each box can be.
     """
@@ -24,14 +24,25 @@ class Floorplan:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, walls = scenario, scenario.walls
         self.is_drawn = any(entry.doorways or entry.count for entry in walls)
-        self.entries = np.repeat(np.arange(len(walls)), [entry.boxes for entry in walls])
-        self.bounds = np.array([entry.corners(scenario.ceiling) for entry in walls])[self.entries]
+        self.entries = np.repeat(np.arange(len(walls)), np.array([entry.boxes for entry in walls], int))
+        self.bounds = np.array([entry.corners(scenario.ceiling) for entry in walls]).reshape(-1, 2, 3)[self.entries]
+        if scenario.map:
+            mapped = np.insert(scenario.map.read().rectangles, 2, [0.0, scenario.ceiling], axis=2)
+            self.entries = np.append(self.entries, np.full(len(mapped), len(walls)))
+            self.bounds = np.concatenate([self.bounds, mapped])
         self.sides = np.ptp(self.bounds, axis=1)
-        widest = np.array([np.inf if entry.count is None else entry.size[1] for entry in walls])[self.entries]
+        widest = np.array([np.inf if entry.count is None else entry.size[1] for entry in walls] + [np.inf])[
+            self.entries
+        ]
         self.sides[:, :2] = np.minimum(self.sides[:, :2], widest[:, None])
         given = [points for which in ("starts", "goals") if (points := scenario.fixed_points(which)) is not None]
+        given += scenario.later_goals().values()
         self._given = np.concatenate([np.zeros((0, 3)), *given])
         self._room = np.tile(scenario.by_uav("radius"), len(given)) + scenario.spawn_gap
+
+    def name_of(self, box: int) -> str:
+        """Return what a message calls a box."""
+        return f"walls.{self.entries[box]}" if self.entries[box] < len(self._scenario.walls) else "a wall of the map"
 
     def draw(self, key: Array) -> Array:
         """Return the boxes (B, 2, 3) of a uint64 key (1,)."""

@@ -11,10 +11,11 @@ import numpy as np
 
 from kswarm_env.core.walls.boxes import clearance
 from kswarm_env.core.walls.floorplan import Floorplan
-from kswarm_env.core.walls.wall_map import GOAL, WallMap, box_of, boxes_near, is_free, map_of
+from kswarm_env.core.walls.shadows import BEARINGS, cast_shadow, is_hidden
+from kswarm_env.core.walls.wall_map import GOAL, WallMap, box_in_the_way, box_of, boxes_near, map_of
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, kernel
-from kswarm_env.machinery.vectors import distance, load, subtract
+from kswarm_env.machinery.vectors import ZERO, distance, load, subtract
 
 _CLEAR = 1e-6  # m by which corners lie outside the grown boxes
 _MOST_SAMPLES, _CORNER_BUDGET = 32, 8192  # on one edge; over all, as far as two on each edge allow
@@ -41,12 +42,17 @@ class Graph(NamedTuple):
 def edges_of(plan: Floorplan, airframe: Record) -> Edges:
     """Return the points that a vehicle's paths may bend at, whatever is drawn."""
     most = int(np.clip(_CORNER_BUDGET // (12 * len(plan.sides)), 2, _MOST_SAMPLES))
-    rows = []
-    for box, along in itertools.product(range(len(plan.sides)), [2] if airframe["planar"] else range(3)):
-        count = 1 if airframe["planar"] else min(most, 2 + int(plan.sides[box, along] / (2 * airframe["radius"])))
-        for first, second, share in itertools.product((0, 1), (0, 1), np.linspace(0, 1, count).tolist()):
-            rows.append((box, along, *[first, second][:along], share, *[first, second][along:]))
-    table = np.array(rows)
+    tables = []
+    for along in [2] if airframe["planar"] else range(3):
+        counts = np.minimum(2 + (plan.sides[:, along] / (2 * airframe["radius"])).astype(int), most)
+        counts = np.ones_like(counts) if airframe["planar"] else counts
+        for count in np.unique(counts).tolist():
+            places = itertools.product((0, 1), (0, 1), np.linspace(0, 1, count).tolist())
+            rows = [(along, *across[:along], share, *across[along:]) for *across, share in places]
+            boxes = np.flatnonzero(counts == count)
+            tables.append(np.column_stack([boxes.repeat(len(rows)), np.tile(rows, (len(boxes), 1))]))
+    table = np.concatenate(tables)
+    table = table[table[:, 0].argsort(kind="stable")]
     boxes, shares = table[:, 0].astype(int), table[:, 2:]
     outward = np.where(np.arange(3) == table[:, 1:2], 0.0, 2 * shares - 1)
     below, above = plan.bounds[boxes, 0, 2] <= 0, plan.bounds[boxes, 1, 2] >= airframe["high"][2]
@@ -65,7 +71,7 @@ def build_graph(wall_map: WallMap, world: int, edges: Edges, airframe: Record) -
     usable = ((points >= floor) & (points <= top)).all(axis=1)
     _drop_buried(wall_map, world, points, radius, usable)
     corners, outward = points[usable], edges.outward[usable]
-    starts, targets, lengths = _flights(wall_map, world, corners, outward, radius, corners[:0], 32 * len(corners))
+    starts, targets, lengths = _flights(wall_map, world, corners, outward, radius, corners[:0], 64 * len(corners))
     # Each flight was found from its later end alone, and is wanted from both.
     origins = np.repeat(np.arange(len(corners), dtype=np.int32), np.diff(starts))
     origins, targets = np.concatenate([origins, targets]), np.concatenate([targets, origins])
@@ -99,7 +105,12 @@ def _flights(
     targets = np.empty(room, np.int32)
     lengths = np.empty(room)
     _find_flights(
-        wall_map, world, Graph(corners, outward, starts, targets, lengths), radius, np.ascontiguousarray(goals)
+        wall_map,
+        world,
+        Graph(corners, outward, starts, targets, lengths),
+        radius,
+        np.ascontiguousarray(goals),
+        np.empty(BEARINGS),
     )
     if starts[-1] > room:
         return _flights(wall_map, world, corners, outward, radius, goals, int(starts[-1]))
@@ -113,19 +124,28 @@ def _is_tangent(direction: Vector, outward: Vector) -> bool:
     return x * y + y * z + z * x <= 0.0
 
 
+@inline
+def _is_in_sight(walls: WallMap, start: Vector, end: Vector, radius: float, shadows: Array) -> bool:
+    box = box_in_the_way(walls, start, end, radius)
+    if box >= 0:
+        low, high = box_of(walls, box)
+        cast_shadow(shadows, start, low, high, radius)
+    return box < 0
+
+
 @kernel
-def _find_flights(wall_map: WallMap, world: int, found: Graph, radius: float, goals: Array) -> None:
+def _find_flights(wall_map: WallMap, world: int, found: Graph, radius: float, goals: Array, shadows: Array) -> None:
     """Fill in the rows of `found`. Flights beyond its room are only counted."""
     walls, count, from_goals = map_of(wall_map, world), 0, len(goals) > 0
     for row in range(len(found.starts) - 1):
         start = load(goals[row]) if from_goals else load(found.corners[row])
+        outward, shadows[:] = ZERO if from_goals else load(found.outward[row]), np.inf
         for target in range(len(found.corners) if from_goals else row):
             end = load(found.corners[target])
             move = subtract(end, start)
-            useful = from_goals or (
-                _is_tangent(move, load(found.outward[target])) and _is_tangent(move, load(found.outward[row]))
-            )
-            if useful and is_free(walls, start, end, radius):
+            tangent = _is_tangent(move, load(found.outward[target])) & _is_tangent(move, outward)
+            useful = (from_goals | tangent) & (not is_hidden(shadows, move))  # with no branch to guess wrongly
+            if useful and _is_in_sight(walls, start, end, radius, shadows):
                 if count < len(found.targets):
                     found.targets[count], found.lengths[count] = target, distance(start, end)
                 count += 1

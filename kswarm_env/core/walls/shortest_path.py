@@ -67,8 +67,9 @@ def find_path(walls: WallMap, uav: int, here: Vector, goal: Vector, radius: floa
 
 @kernel
 def find_paths(wall_map: WallMap, world: int, starts: Array, goals: Array, radii: Array, found: Array) -> None:
-    """Write the paths of a world's UAVs afresh, and into `found` (N,) which of them have a free path."""
+    """Write afresh the path of each of a world's UAVs that is not marked in `found` (N,), and mark it if it is free."""
     walls = map_of(wall_map, world)
     for uav in range(len(starts)):
-        walls.paths[uav].corner = GOAL
-        found[uav] = find_path(walls, uav, load(starts[uav]), load(goals[uav]), radii[uav], 0.0)
+        if not found[uav]:
+            walls.paths[uav].corner = GOAL
+            found[uav] = find_path(walls, uav, load(starts[uav]), load(goals[uav]), radii[uav], 0.0)

@@ -1,6 +1,6 @@
 """The walls of W worlds, with what is worked out from them at a reset. Kernels get None for worlds without walls."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,7 +30,10 @@ PATH = record(
 
 
 class WallMap(NamedTuple):
-    """B boxes in T tiles. UAVs of one radius and kind share one of G graphs, with room for V corners."""
+    """B boxes in T tiles. UAVs of one radius and kind share one of G graphs, with room for V corners.
+
+    A map file is the same in every world, and large, so the `FIXED` fields then have one row for all.
+    """
 
     tiling: Record  # (1,) TILING, shared by all worlds
     graphs: Array  # (N,) the graph of each UAV, likewise
@@ -45,23 +48,30 @@ class WallMap(NamedTuple):
 
 
 SHARED = 2  # the first fields, which have no W axis
+FIXED = ("boxes", "tile_starts", "tile_boxes", "corners", "tile_corners")
 
 
 @macro
 def map_of(wall_map: WallMap, index: int) -> WallMap:
     """Return one world's part: the same fields without the W axis."""
+    own = min(index, len(wall_map.boxes) - 1)
     return WallMap(
         wall_map.tiling[0],
         wall_map.graphs,
-        wall_map.boxes[index],
-        wall_map.tile_starts[index],
-        wall_map.tile_boxes[index],
-        wall_map.corners[index],
-        wall_map.tile_corners[index],
+        wall_map.boxes[own],
+        wall_map.tile_starts[own],
+        wall_map.tile_boxes[own],
+        wall_map.corners[own],
+        wall_map.tile_corners[own],
         wall_map.remaining[index],
         wall_map.onward[index],
         wall_map.paths[index],
     )
+
+
+def boxes_of(wall_map: WallMap, worlds: Any) -> Array:
+    """Return the boxes (..., B, 2, 3) of one world, or of an array of them. Those of an array are a copy."""
+    return wall_map.boxes[np.minimum(worlds, len(wall_map.boxes) - 1)]
 
 
 @inline
@@ -83,9 +93,15 @@ def box_of(walls: WallMap, box: int) -> tuple[Vector, Vector]:
     return low, (walls.boxes[box, 1, 0], walls.boxes[box, 1, 1], walls.boxes[box, 1, 2])
 
 
-@subroutine
+@inline
 def is_free(walls: WallMap, start: Vector, end: Vector, margin: float) -> bool:
     """Say whether a straight flight of any length keeps `margin` from all boxes, or as much as its ends have."""
+    return box_in_the_way(walls, start, end, margin) < 0
+
+
+@subroutine
+def box_in_the_way(walls: WallMap, start: Vector, end: Vector, margin: float) -> int:
+    """Return a box that keeps a flight from being free, one near its start if there are several; or -1."""
     move, tiling = subtract(end, start), walls.tiling
     inverse, pieces = reciprocals(move), 1
     if tiling.columns * tiling.rows > 1:
@@ -94,8 +110,8 @@ def is_free(walls: WallMap, start: Vector, end: Vector, margin: float) -> bool:
         for box in boxes_near(walls, add_scaled(start, move, (piece + 0.5) / pieces)):
             low, high = box_of(walls, box)
             if stands_between(start, end, inverse, low, high, margin):
-                return False
-    return True
+                return int(box)
+    return -1
 
 
 @inline

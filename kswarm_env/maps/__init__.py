@@ -1,0 +1,1 @@
+"""Reads occupancy maps: MovingAI's `.map` and `.scen`, and ROS's `.yaml` with its image."""
