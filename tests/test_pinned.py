@@ -27,6 +27,7 @@ CASES += [
     for each in ("plaza", "rooms", "mixed")
     for kind in ("compact", "predictive")
 ]
+CASES += [(scenario, policy) for scenario in ("plaza", "rooms", "mixed") for policy in ("orca", "cbf", "mppi")]
 
 
 def trajectory(scenario, policy):
@@ -38,7 +39,7 @@ def trajectory(scenario, policy):
         observations, reward, *_ = env.step(actions[-1])
         rewards.append(reward)
     return {
-        "actions": np.array(actions, np.int8)[:, 0, :KEPT_UAVS],
+        "actions": np.array(actions, np.float32)[:, 0, :KEPT_UAVS],
         "returns": np.sum(rewards, axis=0)[0],
         "observations": observations[0, :KEPT_UAVS],
         "state": np.append(env.state()[0, :96], env.state()[0, -193:]),
@@ -54,5 +55,7 @@ def test_the_recorded_trajectory_is_flown_again(scenario, policy):
 
 
 if __name__ == "__main__":
-    flown = {f"{s}.{p}.{name}": values for s, p in CASES for name, values in trajectory(s, p).items()}
-    np.savez_compressed(PINS, **flown | (dict(np.load(PINS)) if PINS.exists() else {}))
+    pinned = dict(np.load(PINS)) if PINS.exists() else {}
+    missing = [(scenario, policy) for scenario, policy in CASES if f"{scenario}.{policy}.actions" not in pinned]
+    flown = {f"{s}.{p}.{name}": values for s, p in missing for name, values in trajectory(s, p).items()}
+    np.savez_compressed(PINS, **flown | pinned)

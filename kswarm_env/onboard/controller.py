@@ -319,7 +319,7 @@ class Onboard:
             yaw_rate = write_setpoint(own, self._action, self._airframe, velocity)
         # Without a pose, it tells the others where it should be by now: they must go on avoiding it.
         message = write_message(self.uav, self._start + self._step * self.scenario.dt, own[0], self._action, plan)
-        mode = None if np.ndim(self._action) else self._action
+        mode = None if np.ndim(self._action) else int(self._action)
         return Command(mode, velocity, yaw_rate, message if self._located else message[:0], reason)
 
 

@@ -11,7 +11,7 @@ from kswarm_env.scenario.values import ChanceSpan, CountSpan, PositiveSpan, Span
 class _Ranges(Settings):
     def by_key(self) -> dict[str, tuple[float, float]]:
         """Return the ranges that are given, by their dotted keys."""
-        found = {}
+        found: dict[str, tuple[float, float]] = {}
         for key, value in self:
             if isinstance(value, _Ranges):
                 found |= {f"{key}.{inner}": span for inner, span in value.by_key().items()}

@@ -178,7 +178,8 @@ class Scenario(Settings):
 
     def formation_at(self, centre: Array) -> Array:
         """Return the goals (N, 3) around a centre, shaped as the given goals or starts are, or as a square grid."""
-        shape = next((each for each in map(self._given_points, ("goals", "starts")) if each is not None), None)
+        shape = self._given_points("goals")
+        shape = self._given_points("starts") if shape is None else shape
         if shape is None:
             rows, columns = np.divmod(np.arange(self.num_uavs), math.ceil(math.sqrt(self.num_uavs)))
             shape = 4 * self.by_uav("radius").max() * np.column_stack([columns, rows, 0 * rows])

@@ -196,7 +196,7 @@ CELL = [{"low": low, "high": high} for low, high in (([1, 1], [3, 1]), ([1, 3], 
             [CELL[0], {"low": [0, -1], "high": [0, 5], "doorways": 1, "doorway_width": 0.1}],
             r"start of UAV 0, .* walls.1",
         ),
-        ([PILLARS | {"count": 2000}, CELL[0]], r"2,001 boxes; the limit is 2,000"),
+        ([PILLARS | {"count": 20000}, CELL[0]], r"20,001 boxes; the limit is 20,000"),
     ],
 )
 def test_bad_walls_are_refused_with_the_item_named(walls, message):

@@ -154,7 +154,8 @@ def test_the_newest_message_counts_until_it_is_forgotten(onboard):
 @pytest.mark.parametrize(
     ("entry", "value", "why"),
     [
-        (0, 2, "format"),
+        (0, 9, "format"),
+        (0, 2, "garbled"),
         (1, 8, "fleet"),
         (1, np.nan, "fleet"),
         (2, 9.0, "future"),
@@ -295,7 +296,7 @@ def test_a_wrong_shape_raises_and_changes_nothing(onboard, wrong):
         (("smpc", "rooms"), {}, "give the real ones"),
         (("smpc", "rooms"), {"walls": [[[1, 1, 0], [0, 0, 1]]]}, "walls.0: .*inside out"),
         (("smpc", "rooms"), {"walls": [[[0, 0, 1], [1, 1, 0]]]}, "inside out"),
-        (("smpc", "rooms"), {"walls": [[[0, 0], [1, 1]]] * 2001}, "the limit is 2,000"),
+        (("smpc", "rooms"), {"walls": [[[0, 0], [1, 1]]] * 20001}, "the limit is 20,000"),
     ],
 )
 def test_what_cannot_fly_is_refused_on_the_ground(arguments, keys, why):

@@ -67,7 +67,7 @@ def pictures(page):
 def test_the_page_has_its_table_and_charts(visit, bench):
     page = visit(bench / "report.html")
     assert page.locator(".scores td.name").all_inner_texts() == ["rvo", "greedy"] * 2
-    assert page.locator("h3.table-title").all_inner_texts() == ["Against rvo", "Breaking points"]
+    assert page.locator("h3.table-title").all_inner_texts() == ["Against rvo", "Paths", "Breaking points"]
     assert page.locator(".findings td:text-is('too few episodes')").count() >= 2
     assert page.eval_on_selector_all("img", "all => all.map(each => each.naturalWidth > 0)") == [True] * 3
     assert page.text_content("#markdown pre").strip() == (bench / "table.md").read_text().strip()

@@ -218,3 +218,8 @@ def test_shadows_hide_no_corner_that_is_in_sight(tmp_path):
             (moves[:, 0] * outward[row, :2]).prod(axis=1) <= 0
         )
         assert {*np.flatnonzero(tangent & ~crossed)} - {row} == {*targets[starts[row] : starts[row + 1]]}
+
+
+def test_boxes_that_coincide_share_their_corners():
+    walls = [{"low": [0, 0], "high": [1, 1]}] * 500
+    assert np.isfinite(started({"walls": walls}).worlds.wall_map.corners[..., 0]).sum() == 4

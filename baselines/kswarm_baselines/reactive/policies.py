@@ -112,10 +112,11 @@ class CBF(ORCA):
         return flown
 
     def message(self, world: int, uav: int) -> Array:
-        return (self.policy or super()).message(world, uav)
+        return self.policy.message(world, uav) if self.policy else np.zeros(0)
 
     def hear(self, world: int, uav: int, step: int, message: Array) -> None:
-        (self.policy or super()).hear(world, uav, step, message)
+        if self.policy:
+            self.policy.hear(world, uav, step, message)
 
     def intentions(self, world: int) -> Intentions | None:
-        return (self.policy or super()).intentions(world)
+        return self.policy.intentions(world) if self.policy else None

@@ -40,7 +40,7 @@ class Floorplan:
         self._given = np.concatenate([np.zeros((0, 3)), *given])
         self._room = np.tile(scenario.by_uav("radius"), len(given)) + scenario.spawn_gap
 
-    def name_of(self, box: int) -> str:
+    def name_of(self, box: int | np.integer) -> str:
         """Return what a message calls a box."""
         return f"walls.{self.entries[box]}" if self.entries[box] < len(self._scenario.walls) else "a wall of the map"
 

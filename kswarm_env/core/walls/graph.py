@@ -70,6 +70,8 @@ def build_graph(wall_map: WallMap, world: int, edges: Edges, airframe: Record) -
     points = low + edges.shares * (high - low)
     usable = ((points >= floor) & (points <= top)).all(axis=1)
     _drop_buried(wall_map, world, points, radius, usable)
+    firsts = np.unique(np.hstack([points, edges.outward]), axis=0, return_index=True)[1]  # boxes may coincide
+    usable &= np.bincount(firsts, minlength=len(points)) > 0
     corners, outward = points[usable], edges.outward[usable]
     starts, targets, lengths = _flights(wall_map, world, corners, outward, radius, corners[:0], 64 * len(corners))
     # Each flight was found from its later end alone, and is wanted from both.
