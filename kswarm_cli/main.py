@@ -10,7 +10,7 @@ import click
 from kswarm_cli.printing import any_encoding
 from kswarm_env.errors import ExtensionError, KSwarmError, unknown
 
-COMMANDS = ("run", "bench", "tracks", "forecast", "collect", "train", "list")
+COMMANDS = ("run", "bench", "tracks", "forecast", "collect", "train", "ros", "list")
 
 
 class _Commands(click.Group):

@@ -1,6 +1,9 @@
 """What tests of several parts need."""
 
 import multiprocessing
+import os
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -38,3 +41,15 @@ def random_actions(*shape, seed=0):
 
 def metric(outcomes, name):
     return np.concatenate([getattr(outcome.uavs, name) for outcome in outcomes])
+
+
+NAMESPACES = ["--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
+
+
+def isolation():
+    if shutil.which("unshare") and shutil.which("ip"):
+        for command in (["unshare", *NAMESPACES], ["unshare", "--map-root-user", *NAMESPACES]):
+            if subprocess.run([*command, "ip", "link", "set", "lo", "up"], capture_output=True).returncode == 0:
+                return command
+    reason = "Ray and ROS are only started in a network namespace, and none can be made here"
+    return pytest.fail(reason) if os.environ.get("CI") == "true" else pytest.skip(reason)

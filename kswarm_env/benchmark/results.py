@@ -23,6 +23,7 @@ numeric"), `value` (null unless it falls), `interval` (an end is null where the 
     path_efficiency, mean_acceleration    likewise
     makespan, flowtime     means over the `complete_episodes`, in which all succeeded, each with X_interval
     goals_reached, throughput, tracking_error    means over all UAVs, each with X_interval, where the task has them
+    false_tracks, id_switches    likewise, where detections have no ids
     path_length, formation_error, mode_switches, infeasible_steps    means over all UAVs, each with X_interval
     min_obstacle_distance, min_uav_distance, min_wall_distance    the least in any episode
     override_rate          the share of UAV-steps at which a shield stepped in, or null without one; unsafe_rate, those
@@ -72,7 +73,7 @@ RATES = {  # and the metric that each counts
     **_LATER_RATES,
 }
 _MEANS = ("time_to_goal", "path_length", "formation_error", "mode_switches", "infeasible_steps")
-_LATER_MEANS = (
+_LATER_MEANS: tuple[str, ...] = (
     "path_efficiency",
     "mean_acceleration",
     "makespan",
@@ -81,6 +82,7 @@ _LATER_MEANS = (
     "throughput",
     "tracking_error",
 )
+_LATER_MEANS += ("false_tracks", "id_switches")
 COMPARED = {"path_efficiency": 1, "mean_acceleration": -1, "makespan": -1, "flowtime": -1}  # 1 if more is better
 COMPARED |= {"throughput": 1, "tracking_error": -1}
 _OF_SUCCESSES = ("time_to_goal", "path_efficiency", "mean_acceleration")

@@ -58,9 +58,10 @@ def _columns(title: str, chosen: tuple[str, ...], lines: list[list[str]]) -> Tab
 
 
 def further_tables(results: dict[str, Any]) -> list[Table]:
-    """Return the tables of tasks, paths, groups, shields and breaking points, where the benchmark has those."""
+    """Return the tables of tasks, paths, groups, trackers, shields and breaking points, where there are any."""
     tasks = [_task_table(results, *metric) for metric in _TASK_METRICS]
-    tables = *tasks, _path_table(results), _group_table(results), _shield_table(results), _breaking_table(results)
+    others = _path_table, _group_table, _tracker_table, _shield_table, _breaking_table
+    tables = [*tasks, *(make(results) for make in others)]
     return [table for table in tables if table.lines]
 
 
@@ -163,6 +164,19 @@ def _group_table(results: dict[str, Any]) -> Table:
         for label, group in row.get("groups", {}).items()
     ]
     return Table("By group", header, lines, 3)
+
+
+def _tracker_table(results: dict[str, Any]) -> Table:
+    lines = [
+        [
+            row["scenario"],
+            _policy(row),
+            *(_figure(row[name], row[f"{name}_interval"], 1) for name in ("false_tracks", "id_switches")),
+        ]
+        for row in results["rows"]
+        if row.get("false_tracks") is not None
+    ]
+    return Table("Tracking", ("scenario", "policy", "false tracks a flight", "id switches a flight"), lines, 2)
 
 
 def _shield_table(results: dict[str, Any]) -> Table:

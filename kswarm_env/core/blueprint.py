@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from kswarm_env.core.observing.standard import OBSERVATION_SIZE
+from kswarm_env.core.perception.association import association_shapes
 from kswarm_env.core.perception.tracking import gains_by_samples
-from kswarm_env.core.rules import messages_kept, rules_of
+from kswarm_env.core.rules import messages_kept, rules_of, tracker_rules
 from kswarm_env.core.scene import placement
 from kswarm_env.core.scene.among_walls import lay_out_among_walls
 from kswarm_env.core.scene.crowd.replay import CrowdReplay
@@ -22,6 +23,7 @@ from kswarm_env.core.state import (
     BELIEF,
     CANDIDATES,
     CLOCK,
+    COMMAND,
     DETECTION,
     HOME,
     NOBODY,
@@ -47,6 +49,8 @@ from kswarm_env.motions.registry import MOTIONS
 from kswarm_env.scenario.schema import Obstacles, Scenario
 
 MAX_CLUSTER = 64  # neighbours listed for one UAV; the nearest win
+_ADVERSE = ["gusts", "latency", "poor_link", "limited_sight", "pose_noise", "unlabelled"]
+_SPARE_SLOTS = 8  # for false tracks, and for obstacles that are taken for new ones
 _CROWDS = 30  # drawn for one episode, at the most
 _BODIES_PER_THREAD = 2000  # fewer are placed sooner than a thread wakes
 
@@ -67,10 +71,12 @@ class Blueprint:
         obstacles = _obstacle_recipes(scenario, self._crowd, self.recordings.num_track_slots)
         self.num_obstacles = len(obstacles)
         rules = rules_of(scenario, obstacles, self.recordings, tally_distances)
+        for name, value in tracker_rules(self.nominal).items():
+            rules[name] = value
         homes = _homes(scenario, len(obstacles))
         self.recipe = Recipe(rules, self.recordings.samples, airframes, homes, _uav_recipes(scenario), obstacles)
         self.mapper = Mapper(scenario, airframes) if scenario.num_walls else None
-        adverse = self.mapper or any(rules[["gusts", "poor_link", "limited_sight"]][0].item())
+        adverse = self.mapper or any(rules[_ADVERSE][0].item())
         self.adverse: Adverse = True if adverse else None
         self._cells = int(rules["columns"][0] * rules["rows"][0])
 
@@ -78,6 +84,9 @@ class Blueprint:
         """Return the shape and dtype of one world's share of each array."""
         uavs, obstacles, sensing = self.scenario.num_uavs, self.num_obstacles, self.scenario.sensing
         slots = obstacles if sensing.kind == "cameras" else min(obstacles, sensing.max_tracked)
+        slots = slots if sensing.ids else min(obstacles + _SPARE_SLOTS, sensing.max_tracked)
+        false = math.ceil(sensing.false_detections + 6 * math.sqrt(sensing.false_detections))  # at the most
+        latency = self.scenario.latency_steps
         cluster = min(uavs - 1, MAX_CLUSTER)
         delay = int(self.recipe.rules["delay"][0])
         sent = messages_kept(self.scenario)
@@ -90,7 +99,9 @@ class Blueprint:
             "obstacles": ((obstacles,), OBSTACLE),
             "trail": ((delay + 1 if delay else 0, obstacles), OBSTACLE),
             "beliefs": ((uavs,), BELIEF),
-            "detections": ((uavs * slots,), DETECTION),
+            "pending": ((latency + 1 if latency else 0, uavs), COMMAND),
+            "detections": ((uavs * (slots + false),), DETECTION),
+            **association_shapes(uavs, 0 if sensing.ids else slots, false),
             "tracks": ((uavs, slots), TRACK),
             "track_ids": ((uavs, slots), np.int32),
             "track_steps": ((uavs, slots), np.int32),

@@ -34,6 +34,7 @@ class Briefing:
     link: Link = field(default_factory=Link)  # its delay likewise
     airframes: Array = field(default_factory=lambda: np.zeros(0), compare=False)  # (N,) each UAV's, as records
     action_masks: Array = field(init=False, compare=False)  # (N, 13) int8, 1 for each action that does something
+    latency: float = 0.0  # s until a command takes effect, in whole steps · dt
 
     def __post_init__(self) -> None:
         if not len(self.airframes):
@@ -62,4 +63,5 @@ class Briefing:
             sensing=scenario.sensing.model_copy(update=actual | {"delay": int(rules["delay"]) * scenario.dt}),
             link=scenario.link.model_copy(update={"delay": int(rules["link_delay"]) * scenario.dt}),
             airframes=worlds.state.airframes.copy(),
+            latency=scenario.latency_steps * scenario.dt,
         )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from kswarm_env.core.perception.link import message_memory
+from kswarm_env.core.perception.localisation import DRIFT_TIME, MOST_SIGMAS
 from kswarm_env.core.perception.tracking import filter_fading
 from kswarm_env.core.scene.recordings import Recordings
 from kswarm_env.core.state import REWARD_TERMS, RULES
@@ -44,6 +45,8 @@ def rules_of(scenario: Scenario, obstacles: Array, recordings: Recordings, tally
         "area_low": scenario.box()[0],
         "area_high": scenario.box()[1],
         "gusts": scenario.vehicle.gusts,
+        "latency": scenario.latency_steps,
+        "false_radius": obstacles["radius"].mean() if len(obstacles) else scenario.uav_radius,
         "per_max_tilt": 1 / scenario.max_tilt,
         "weights": [getattr(scenario.reward, term) for term in REWARD_TERMS],
     }
@@ -68,6 +71,20 @@ def _perception_rules(scenario: Scenario) -> dict[str, Any]:
         "poor_link": messages_kept(scenario) > 0,
         "link_loss": scenario.link.loss,
         "link_delay": scenario.steps_in(scenario.link.delay),
+        "pose_noise": sensing.pose_noise / math.sqrt(2 if scenario.planar else 3),
+        "unlabelled": not sensing.ids,
+        "false_detections": sensing.false_detections,
+    }
+
+
+def tracker_rules(scenario: Scenario) -> dict[str, float]:
+    """Return what the tracker is told. It allows for misses that the scenario does not state."""
+    sensing = scenario.sensing
+    return {
+        "told_noise": sensing.noise * scenario.noise_scale + sensing.pose_noise * math.sqrt(scenario.dt / DRIFT_TIME),
+        "told_noise_per_metre": sensing.noise_per_metre * scenario.noise_scale,
+        "told_speed": scenario.by_uav("speed").max(),
+        "detection_chance": min(1 - sensing.dropout, 0.4 if sensing.occlusion else 0.9),
     }
 
 
@@ -79,6 +96,7 @@ def _list_rules(scenario: Scenario, obstacles: Array, recordings: Recordings, ta
     closing = np.array([own_move + move, 2 * own_move]) * 1.0001 + 1e-6  # with room for rounding
     near_miss = 2 * radius + np.array([obstacles["radius"].max(initial=0.0), radius])
     heard = scenario.cluster_radius + messages_kept(scenario) * own_move  # an old message may be of one that has left
+    heard += 2 * MOST_SIGMAS * sensing.pose_noise
     # Wider lists of UAVs spare the tally of least distances most of its searches of everything.
     reach = np.maximum(near_miss, [sensing.range, max(heard, 2 * sensing.range * tally_distances)])
     # A recorded obstacle may appear at any step, and a delayed sensor may show one that has gone.

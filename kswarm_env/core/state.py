@@ -14,7 +14,7 @@ RANKED_TRACKS = 6  # the nearest of a UAV's, which it observes
 NOBODY = -1
 NEVER = -(2**30)  # a step long before any episode
 
-Adverse: TypeAlias = bool | None  # None if there is no wind, no poor link and nothing that limits sight
+Adverse: TypeAlias = bool | None  # None if there is no wind, latency or poor link, and sensing is plain
 
 RULES = record(
     dt="f8",
@@ -22,6 +22,7 @@ RULES = record(
     low=VECTOR,  # the arena's walls
     high=VECTOR,
     gusts="f8",
+    latency="i8",  # steps
     # The task.
     area_low=VECTOR,
     area_high=VECTOR,
@@ -58,6 +59,16 @@ RULES = record(
     reach=PAIR,  # all that comes this near is on a UAV's list
     list_radii=PAIR,  # which is why all this near is listed when the lists are made
     list_steps="i8",  # for which they hold
+    # Errors that only `Adverse` worlds have.
+    pose_noise="f8",  # on each axis
+    unlabelled="?",
+    false_detections="f8",
+    false_radius="f8",
+    # What the tracker is told of its sensor and of the UAVs, which is never a randomised draw.
+    told_noise="f8",
+    told_noise_per_metre="f8",
+    told_speed="f8",
+    detection_chance="f8",
     # The grid; it has no cells in a world that is small enough to search whole.
     columns="i8",
     rows="i8",
@@ -80,7 +91,7 @@ CLOCK = record(
 UAV = record(  # the true state
     **BODY,
     previous=VECTOR,  # the position a step ago
-    command=("f8", (6,)),  # the last one flown
+    command=("f8", (6,)),  # the last one given
     goal=VECTOR,
     pursued=VECTOR,  # the goal from which the next two were measured
     goal_distance="f8",
@@ -111,6 +122,10 @@ UAV = record(  # the true state
     goal_velocity=VECTOR,  # the `Task` keeps this and the next two
     goals_reached="i8",
     summed_goal_distance="f8",
+    pose_error=VECTOR,
+    tracks_begun="i8",  # without ids, which numbers them
+    false_tracks="i8",
+    id_switches="i8",
     last_move=VECTOR,
     # These stop at its arrival.
     way_flown="f8",
@@ -142,8 +157,20 @@ HOME = record(area_low=VECTOR, area_high=VECTOR)  # the box that an obstacle kee
 SAMPLE = record(time="f8", position=VECTOR)
 
 GAINS = record(alpha="f8", beta="f8")  # α, and β / dt
-DETECTION = record(position=PADDED, radius="f8", uav="i4", obstacle="i4", track="i4")  # an entry of tracks.flat
-TRACK = record(position=VECTOR, velocity=VECTOR, radius="f8", samples="i8")  # filtered, at its last detection
+DETECTION = record(position=PADDED, radius="f8", uav="i4", obstacle="i4", track="i4")  # its entry of tracks.flat
+_FILTERED = {"position": VECTOR, "velocity": VECTOR, "radius": "f8", "samples": "i8"}  # at the last detection
+TRACK = record(**_FILTERED)
+
+HYPOTHESIS = record(  # that some detections without ids are of one obstacle
+    **_FILTERED,
+    covariance=VECTOR,  # on each axis: of the position, of it with the velocity, and of the velocity
+    step="i8",  # of the last one; NEVER if it is unused
+    score="f8",  # the log-likelihood ratio against their being false
+    slot="i4",  # of the track that it is shown as once it is confirmed, or NOBODY
+    id="i4",
+    source="i4",  # the true obstacle of its last true detection, for the tallies alone
+)
+COMMAND = record(command=("f8", (6,)))
 
 # Scratch in which the tracks of a batch are ranked; see `search.ranking`.
 CANDIDATES = record(
@@ -168,12 +195,14 @@ class State(NamedTuple):
     uavs: Array  # (W, N) UAV
     obstacles: Array  # (W, M) OBSTACLE
     trail: Array  # (W, H, M) OBSTACLE if sensing is delayed: the obstacles at the last H steps, step k in row k % H
+    pending: Array  # (W, H, N) COMMAND under latency: those of the last H steps, likewise
     # What the UAVs know.
     beliefs: Array  # (W, N) BELIEF
-    detections: Array  # (W, N · K) DETECTION: this step's come first, by UAV
+    detections: Array  # (W, N · D) DETECTION: this step's come first, by batch of UAVs
     tracks: Array  # (W, N, K) TRACK
     track_ids: Array  # (W, N, K) int32: the obstacle in each slot, or NOBODY
     track_steps: Array  # (W, N, K) int32: when it was last detected, or NEVER
+    hypotheses: Array  # (W, N, Y) HYPOTHESIS without ids
     neighbours: Array  # (W, N, C) int32: the cluster, nearest first, then NOBODY
     sent: Array  # (W, H, N) BELIEF on a poor link: the messages of the last H steps, step k in row k % H
     received: Array  # (W, N, C) BELIEF on a poor link: the last message from each of the cluster
@@ -189,6 +218,8 @@ class State(NamedTuple):
     ranking: Record  # (W,) RANKING
     candidates: Array  # (W, K) CANDIDATES
     cluster_keys: Array  # (W, 8, C)
+    costs: Array  # (W, D + 3, Y + D + 1) without ids, like the next: see `machinery.assignment`
+    matches: Array  # (W, 6, Y + D + 1) int64
 
     @property
     def poses(self) -> Array:
@@ -232,11 +263,13 @@ def world_of(state: State, index: int, scratch: int) -> State:
         state.uavs[index],
         state.obstacles[index],
         state.trail[index],
+        state.pending[index],
         state.beliefs[index],
         state.detections[index],
         state.tracks[index],
         state.track_ids[index],
         state.track_steps[index],
+        state.hypotheses[index],
         state.neighbours[index],
         state.sent[index],
         state.received[index],
@@ -250,4 +283,6 @@ def world_of(state: State, index: int, scratch: int) -> State:
         state.ranking[scratch],
         state.candidates[scratch],
         state.cluster_keys[scratch],
+        state.costs[scratch],
+        state.matches[scratch],
     )

@@ -6,8 +6,10 @@ Where `wall_map` or `adverse` is None, Numba leaves out all that depends on it, 
 import math
 
 from kswarm_env.core.observing.standard import observe
+from kswarm_env.core.perception.association import associate_all
 from kswarm_env.core.perception.link import find_clusters
-from kswarm_env.core.perception.sensing import detect_obstacles, localise
+from kswarm_env.core.perception.localisation import localise
+from kswarm_env.core.perception.sensing import detect_obstacles
 from kswarm_env.core.perception.tracking import update_tracks
 from kswarm_env.core.scene.obstacles import move_obstacles
 from kswarm_env.core.scoring.reward import score
@@ -40,9 +42,12 @@ def _step(world: State, wall_map: WallMap | None, adverse: Adverse, actions: Arr
     if beginning or flying:
         move_obstacles(world)
         index_bodies(world)
-        localise(world)
+        localise(world, adverse)
         detect_obstacles(world, wall_map, adverse)
-        update_tracks(world)
+        if adverse is not None and world.rules.unlabelled:
+            associate_all(world)
+        else:
+            update_tracks(world)
         find_clusters(world, adverse)
     if flying:
         score(world, wall_map)
@@ -57,6 +62,10 @@ def _begin(world: State, wall_map: WallMap | None) -> None:
     clock.step = clock.lists_due = 0
     clock.terminated = clock.truncated = clock.ended = False
     world.track_ids[:], world.track_steps[:] = NOBODY, NEVER
+    for hypothesis in world.hypotheses.flat:
+        hypothesis.step = NEVER
+    for earlier in world.pending.flat:
+        earlier.command[:] = 0.0
     for obstacle in world.trail.flat:
         store(obstacle.position, NOWHERE)
     for obstacle in world.obstacles:
@@ -65,6 +74,7 @@ def _begin(world: State, wall_map: WallMap | None) -> None:
         store_body(uav, body_at(uav.pose, ZERO))
         uav.action, uav.command[:], uav.switches, uav.path_length = HOVER, 0.0, 0, 0.0
         uav.last_move[:] = uav.way_flown = uav.way_gained = uav.move_changes = 0.0
+        uav.tracks_begun = uav.false_tracks = uav.id_switches = 0
         uav.min_obstacle_distance = uav.min_uav_distance = uav.min_wall_distance = math.inf
         uav.switched = uav.touching = uav.hit_obstacle = uav.hit_uav = uav.hit_wall = False
         start_task(world, wall_map, index)

@@ -42,7 +42,7 @@ class Episode(NamedTuple):
     goal_tolerance: float
     goals: Array  # (N, 3)
     poses: Array  # (T + 1, N, 6)
-    actions: Array  # (T, N), as chosen; 0 under a velocity policy
+    actions: Array  # (T, N), as chosen, at the step in which each took effect; 0 under a velocity policy
     obstacles: Array  # (T + 1, M, 3); NaN while absent
     # These are stored only for an episode that has them.
     uav_radii: Array | None = None  # (N,), like the next three, for a mixed fleet
@@ -59,6 +59,7 @@ class Episode(NamedTuple):
     goal_path: Array | None = None  # (P, 3)
     randomized_keys: Array | None = None  # (K,), with the values that were drawn
     randomized_values: Array | None = None
+    latency: float | None = None
 
     def goals_at(self, steps: Any) -> Array:
         """Return the goals (..., N, 3) of a pose's index, or of an array of them."""
@@ -105,7 +106,8 @@ def record_episode(
         obstacles.append(worlds.obstacle_positions()[0])
         if on_progress:
             on_progress(len(actions), worlds.max_steps)
-    flown = np.array(actions)
+    late = int(state.rules["latency"][0])
+    flown = np.array([0 * actions[0]] * late + actions)[: len(actions)]
     shared = ("dt", "speed", "turn_rate", "planar", "max_tilt", "bounds", "uav_radius", "goal_tolerance")
     episode = Episode(
         scenario=loaded.name,
@@ -137,6 +139,8 @@ def _optional_keys(worlds: Worlds) -> dict[str, Any]:
         keys["walls"] = worlds.wall_map.boxes[0].copy()
     if has_inertia(airframes.view(np.recarray)[0]):
         keys |= {key: float(airframes[key][0]) for key in ("response_time", "max_acceleration")}
+    if late := int(worlds.state.rules["latency"][0]):
+        keys["latency"] = late * scenario.dt
     return keys | ({"gusts": gusts} if (gusts := float(worlds.state.rules["gusts"][0])) else {})
 
 

@@ -37,6 +37,8 @@ class UavMetrics(NamedTuple):
     goals_reached: Array = _NOT_GIVEN  # before its first collision; NaN, like the next, unless goals follow one another
     throughput: Array = _NOT_GIVEN  # those in a minute
     tracking_error: Array = _NOT_GIVEN  # m, the mean distance from a moving goal
+    false_tracks: Array = _NOT_GIVEN  # confirmed by a false detection; NaN, like the next, if detections have ids
+    id_switches: Array = _NOT_GIVEN  # times that an obstacle got another track, or a track another obstacle
 
 
 class Outcome(NamedTuple):
@@ -102,7 +104,10 @@ def read_outcome(
         mean_acceleration=uavs["move_changes"] / (dt * dt * np.where(steps_flown, steps_flown, np.nan)),
     )
     absent = dict.fromkeys(("goals_reached", "throughput", "tracking_error"), np.full(len(uavs), np.nan))
-    metrics = metrics._replace(**absent | worlds.task.metrics(world))
+    tracking = {
+        name: np.where(worlds.scenario.sensing.ids, np.nan, uavs[name]) for name in ("false_tracks", "id_switches")
+    }
+    metrics = metrics._replace(**absent | tracking | worlds.task.metrics(world))
     return Outcome(int(clock["seed"]), int(clock["step"]), UavMetrics(*map(np.array, metrics)), decision_time)
 
 

@@ -14,7 +14,7 @@ from kswarm_env.machinery.arrays import Array, Record
 from kswarm_env.machinery.jit import inline, subroutine
 
 # What a key derived from an episode seed is for.
-LAYOUT, NOISE, POLICY, NEXT_EPISODE, WIND, LINK, WALLS, LIDAR, RANDOMIZE, GOALS = range(1, 11)
+LAYOUT, NOISE, POLICY, NEXT_EPISODE, WIND, LINK, WALLS, LIDAR, RANDOMIZE, GOALS, POSE, FALSE = range(1, 13)
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 LABEL_BITS = 20  # that hold the number of a step or a body; see `limits`

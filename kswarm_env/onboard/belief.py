@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from kswarm_env.core.observing.standard import observe
+from kswarm_env.core.perception.association import associate, association_shapes
 from kswarm_env.core.perception.lidar import ray_directions
 from kswarm_env.core.perception.link import consider, empty_cluster
 from kswarm_env.core.perception.tracking import update_track
@@ -21,7 +22,7 @@ from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import kernel
 from kswarm_env.machinery.vectors import load
 from kswarm_env.onboard.association import Association
-from kswarm_env.onboard.readings import Detections, read_walls
+from kswarm_env.onboard.readings import NOTHING_SEEN, Detections, read_walls
 from kswarm_env.onboard.scan import as_simulated
 from kswarm_env.scenario import Scenario, load_scenario
 from kswarm_env.scenario.ranges import Randomize
@@ -36,18 +37,21 @@ class Belief(Worlds):
     Attributes:
         ranges: The last lidar scan, or None.
         rays: The length of the scan that a policy or a block has asked for; 0 if none has.
+        rings: How many rings those make.
     """
 
     def __init__(self, scenario: Scenario, uav: int, walls: Any, lead: int, seed: int) -> None:
         delay = (scenario.steps_in(scenario.sensing.delay) + lead) * scenario.dt
         sensing = scenario.sensing.model_copy(update={"delay": delay})
         super().__init__(_without_obstacles(scenario, walls).model_copy(update={"sensing": sensing}), 1)
-        self.state = self.state._replace(received=np.zeros(self.state.neighbours.shape, BELIEF))
+        shapes = association_shapes(scenario.num_uavs, self.briefing.num_slots, math.ceil(sensing.false_detections))
+        arrays = {name: np.zeros((1, *shape), dtype) for name, (shape, dtype) in shapes.items()}
+        self.state = self.state._replace(received=np.zeros(self.state.neighbours.shape, BELIEF), **arrays)
         self.state.rules["poor_link"] = True  # so that views and observations read `received`
         self.state.clock["ended"], self.state.clock["seed"], self.started = False, seed, True
         if self.wall_map and self.blueprint.mapper:
             self.wall_map.boxes[0] = self.blueprint.mapper.floorplan.bounds
-        self.uav, self.rays = uav, 0
+        self.uav, self.rays, self.rings = uav, 0, 1
         self.forget()
 
     def forget(self) -> None:
@@ -55,6 +59,7 @@ class Belief(Worlds):
         self.ranges: Array | None = None
         self._has_way = True
         self.state.track_ids[:], self.state.track_steps[:], self.state.goals[:] = NOBODY, NEVER, np.nan
+        self.state.hypotheses["step"], self.state.uavs["tracks_begun"] = NEVER, 0
         self._association = Association(self.state, self.uav)
 
     def view(self, active: Array, upper_bound: bool = False, observations: Array | None = None) -> View:
@@ -97,9 +102,12 @@ class Belief(Worlds):
         state.uavs["command"][0, uav] = MODES[fleet["action"][uav]] if command is None else command
         self._note(*self._association.assign(detections, fleet, heard, step))
         self.observations, self.moment = np.zeros_like(self.observations), object()
-        self._has_way = _perceive(state, self.wall_map, uav, heard, self._raw_in(self.observations)[0])
+        self._has_way = _perceive(
+            state, self.wall_map, uav, heard, detections is not NOTHING_SEEN, self._raw_in(self.observations)[0]
+        )
         if self.scenario.sensing.kind == "cameras":  # policies read what all share from the first UAV's row
-            state.detections["track"] %= self.briefing.num_slots
+            tracked = state.detections["track"] != NOBODY
+            state.detections["track"][tracked] %= self.briefing.num_slots
             for table in (state.tracks, state.track_ids, state.track_steps):
                 table[0, 0] = table[0, uav]
         self._observer.fill(self.observations, lambda: self.view_for_blocks(np.ones(1, bool)), raw=self._raw)
@@ -108,7 +116,10 @@ class Belief(Worlds):
         self.state.clock["detections"] = len(slots)
         noted, ids = self.state.detections[0, : len(slots)], self.state.track_ids[0, self.uav, slots]
         noted["position"][:, :3], noted["radius"], noted["obstacle"] = obstacles.positions, obstacles.radii, ids
-        noted["uav"], noted["track"] = self.uav, self.uav * self.briefing.num_slots + slots
+        noted["uav"], noted["track"] = (
+            self.uav,
+            np.where(slots == NOBODY, NOBODY, self.uav * self.briefing.num_slots + slots),
+        )
 
 
 class _MeasuredView(View):
@@ -123,6 +134,7 @@ class _MeasuredView(View):
         rays, reach = len(directions), self.briefing.sensing.range
         if belief.rays not in (0, rays):
             raise KSwarmError(f"a UAV has one lidar, but scans of {belief.rays} and of {rays} rays are asked for")
+        belief.rings = rings
         belief.rays, ranges = rays, np.full((*self.active.shape, rays), reach, np.float32)
         ranges[0, belief.uav] = as_simulated(belief.ranges, belief.state, belief.uav, directions)
         return ranges
@@ -141,15 +153,19 @@ def _without_obstacles(scenario: Scenario, walls: Any) -> Scenario:
 
 
 @kernel
-def _perceive(state: State, wall_map: WallMap | None, index: int, heard: Array, rows: Array) -> bool:
+def _perceive(state: State, wall_map: WallMap | None, index: int, heard: Array, sensed: bool, rows: Array) -> bool:
     """Do for one UAV what a step does after sensing: track, find its cluster among the `heard` and its way, observe.
 
     Return whether there is a way.
     """
     world, found = world_of(state, 0, 0), True
     uav, here = world.uavs[index], load(world.beliefs[index].pose)
-    for detection in world.detections[: world.clock.detections]:
-        update_track(world, detection, detection.track, world.clock.step)
+    named = 0
+    while named < world.clock.detections and world.detections[named].track != NOBODY:
+        update_track(world, world.detections[named], world.detections[named].track, world.clock.step)
+        named += 1
+    if sensed:  # a step without a reading is no miss
+        associate(world, index, named, world.clock.detections)
     empty_cluster(world, index)
     for other, known in enumerate(world.beliefs):
         if heard[other] and other != index:

@@ -15,6 +15,7 @@ from kswarm_env.errors import ExtensionError, KSwarmError, PolicyError
 from kswarm_env.inputs.limits import MAX_SEED, check_whole
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.onboard.belief import Belief
+from kswarm_env.onboard.packets import pack
 from kswarm_env.onboard.radio import (
     UNDECIDED,
     Inbox,
@@ -26,6 +27,7 @@ from kswarm_env.onboard.radio import (
     yaw_in,
 )
 from kswarm_env.onboard.readings import (
+    NOTHING_SEEN,
     Detections,
     is_sound,
     largest_obstacle_radius,
@@ -42,7 +44,6 @@ from kswarm_env.scenario import ScenarioLike, load_scenario
 _LATEST = 2.0  # s; a tick that is later than this is taken for a clock that was set back
 _MOST_STEPS = 2**29  # steps are counted in 32 bits
 _UNSOUND = "is not finite, or is absurdly large"
-_NOTHING_SEEN = read_detections(None, None, None, 0.0, False)
 
 
 class Command(NamedTuple):
@@ -59,6 +60,11 @@ class Command(NamedTuple):
     def action(self) -> Any:
         """The mode, or a velocity policy's action (4,), as the simulator takes it."""
         return velocity_in(self.message) if self.mode is None else self.mode
+
+    @property
+    def packet(self) -> bytes:
+        """`message`, packed for a radio. `tick` takes either."""
+        return pack(self.message)
 
     @property
     def world_velocity(self) -> Array:
@@ -81,7 +87,7 @@ class Onboard:
         walls: (B, 2, 3) the low and high corners of the real walls, in place of the scenario's; or (B, 2, 2), for
             walls of full height. In a planar scenario all are of full height, so leave out what hangs overhead.
         latency: s until the machine begins to follow a setpoint, the same for the whole fleet; rounded to whole steps.
-            The policy then decides for where the UAV will be by that time.
+            The policy then decides for where the UAV will be by that time. By default, `vehicle.latency`.
         start: The time of the fleet's first tick; this UAV's own by default. Plans change stage at fixed times from
             then on, so give it to a UAV that joins later.
         seed: Of a policy that draws random numbers.
@@ -94,12 +100,13 @@ class Onboard:
         uav: int = 0,
         *,
         walls: Any = None,
-        latency: float = 0.0,
+        latency: float | None = None,
         start: float | None = None,
         seed: int = 0,
     ) -> None:
         self.scenario, self._given = load_scenario(scenario), policy
         self.uav = check_whole("the UAV's index", uav, 0, self.scenario.num_uavs - 1)
+        latency = self.scenario.vehicle.latency if latency is None else latency
         if not 0 <= numbers("latency", latency) <= _LATEST:
             raise KSwarmError(f"latency must be from 0 to {_LATEST:g} s, not {latency}")
         self._lead, seed = round(latency / self.scenario.dt), check_whole("the seed", seed, 0, MAX_SEED)
@@ -142,6 +149,11 @@ class Onboard:
     def _set_clock(self, start: float) -> None:
         self._start, self._inbox = start, Inbox(self._belief.briefing, self.uav, start)
 
+    @property
+    def lidar(self) -> tuple[int, int]:
+        """The rings of the scan that the policy reads, and the rays of each; no rays if it reads none."""
+        return self._belief.rings, self._belief.rays // self._belief.rings
+
     def announce(self, time: float, pose: Any, velocity: Any = (0.0, 0.0, 0.0)) -> Array:
         """Return a message that says only where the UAV is. Send it before the first tick, for the others' first."""
         states, time = np.zeros(1, BELIEF), float(numbers("time", time))
@@ -173,7 +185,7 @@ class Onboard:
             velocity: (3,).
             goal: (3,).
             detections: (D, 3) the centres of the objects seen, in any order.
-            messages: Those that have arrived since the last tick, in any order.
+            messages: Those that have arrived since the last tick, in any order, packed or not.
             ids: (D,) a number that stays with each obstacle, or -1. Without one, a detection may also be a UAV.
             radii: (D,) or one for all; by default the largest of the scenario's obstacles.
             ranges: The lidar's scan in m, if the policy reads one, in the order of `View.lidar`. As in ROS, -inf is
@@ -266,10 +278,10 @@ class Onboard:
         if np.isfinite(self._belief.state.goals).all():
             action = self._action
             with suppress(ExtensionError):  # the next tick will report it
-                self._decide(_NOTHING_SEEN)
+                self._decide(NOTHING_SEEN)
             self._action = action
 
-    def _receive(self, messages: list[Array]) -> tuple[str, ...]:
+    def _receive(self, messages: list[Array | bytes]) -> tuple[str, ...]:
         if math.isnan(self._start):
             return ()
         return tuple(self._inbox.receive(messages, max(self._step, 0), self.policy))

@@ -16,6 +16,7 @@ from kswarm_env.errors import KSwarmError
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import kernel
 from kswarm_env.machinery.vectors import ZERO, load
+from kswarm_env.onboard.packets import unpack
 from kswarm_env.onboard.readings import is_sound, numbers
 from kswarm_env.policies.base import Policy
 
@@ -50,13 +51,16 @@ def yaw_in(message: Array) -> float:
     return float(message[_POSE][5]) if len(message) else 0.0
 
 
-def read_messages(given: Iterable[Any] | None) -> list[Array]:
-    """Return the messages that are not empty."""
+def read_messages(given: Iterable[Any] | None) -> list[Array | bytes]:
+    """Return the messages and packets that are not empty."""
     if given is not None and not np.iterable(given):
         raise KSwarmError(f"messages must be a list of arrays, not {given!r:.40}")
-    messages = [numbers("each of the messages", each, None) for each in (() if given is None else given)]
+    messages: list[Array | bytes] = [
+        bytes(each) if isinstance(each, bytes | bytearray) else numbers("each of the messages", each, None)
+        for each in (() if given is None else given)
+    ]
     for message in messages:
-        if 0 < len(message) < _HEADER:
+        if 0 < len(message) < _HEADER and not isinstance(message, bytes):
             raise KSwarmError(f"a message has at least {_HEADER} numbers, not {len(message)}")
     return [message for message in messages if len(message)]
 
@@ -89,10 +93,16 @@ class Inbox:
         self._steps, self._modes = np.full(briefing.num_uavs, NEVER), np.full(briefing.num_uavs, UNDECIDED)
         self._commands = np.zeros((briefing.num_uavs, 6))
 
-    def receive(self, messages: list[Array], now: int, policy: Policy) -> list[str]:
+    def receive(self, messages: list[Array | bytes], now: int, policy: Policy) -> list[str]:
         """Keep each sender's newest message, and let the policy hear it. Return what is wrong with any of them."""
         faults = []
-        for message in messages:
+        for given in messages:
+            message = (
+                unpack(given, self._start + now * self._briefing.airframe.dt) if isinstance(given, bytes) else given
+            )
+            if message is None:
+                faults.append("a packet is garbled, or of an unknown format")
+                continue
             step = (float(message[_STAMP]) - self._start) / self._briefing.airframe.dt
             if fault := self._fault(message, now - step):
                 faults.append(f"a message from UAV {message[_SENDER]:g} {fault}")

@@ -106,3 +106,6 @@ def read_detections(positions: Any, ids: Any, radii: Any, usual_radius: float, p
     radii = numbers("radii", np.full(count, radii) if np.isscalar(radii) else radii, count)
     radii[~((radii >= 0) & (radii < _ABSURD))] = usual_radius
     return Detections(positions, named, radii).only(is_sound(positions))
+
+
+NOTHING_SEEN = read_detections(None, None, None, 0.0, False)  # stands for a step at which the sensor was not read

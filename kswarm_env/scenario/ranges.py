@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import model_validator
 
 from kswarm_env.inputs.settings import Settings
-from kswarm_env.scenario.values import ChanceSpan, CountSpan, PositiveSpan, Span
+from kswarm_env.scenario.values import ChanceSpan, CountSpan, LatencySpan, PositiveSpan, Span
 
 
 class _Ranges(Settings):
@@ -32,6 +32,7 @@ class VehicleRanges(_Ranges):
     response_time: Span | None = None
     max_acceleration: PositiveSpan | None = None
     gusts: Span | None = None
+    latency: LatencySpan | None = None
 
 
 class Randomize(_Ranges):

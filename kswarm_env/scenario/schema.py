@@ -113,6 +113,11 @@ class Scenario(Settings):
         """The number of steps after which an episode is truncated."""
         return max(1, self.steps_in(self.time_limit))
 
+    @property
+    def latency_steps(self) -> int:
+        """How many steps after it is given a command takes effect."""
+        return round(self.vehicle.latency / self.dt)
+
     def bare(self, rewards: bool = False) -> Self:
         """Return it with the raw observation, no blocks and, unless `rewards` is set, no extra reward terms."""
         return self.model_copy(

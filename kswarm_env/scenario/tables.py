@@ -17,6 +17,7 @@ from kswarm_env.scenario.values import (
     Code,
     Corner,
     Flag,
+    Latency,
     NonNegative,
     Number,
     Point,
@@ -45,9 +46,12 @@ class Uavs(Settings):
 class Vehicle(Settings):
     """How the velocity v follows a mode's command c: dv/dt = (c + wind − v) / response_time, capped in length."""
 
+    later_keys: ClassVar[tuple[str, ...]] = ("latency",)
+
     response_time: NonNegative = 0.0  # 0 is instant
     max_acceleration: NonNegative = 0.0  # m/s²; 0 is no cap
     gusts: NonNegative = 0.0  # m/s, the wind's RMS
+    latency: Latency = 0.0  # until a command takes effect; rounded to whole steps
 
 
 class Link(Settings):
@@ -91,7 +95,7 @@ class Goals(Settings):
 class Sensing(Settings):
     """How obstacles are measured: with σ = noise + noise_per_metre · distance on board, σ = noise by cameras."""
 
-    later_keys: ClassVar[tuple[str, ...]] = ("occlusion", "field_of_view")
+    later_keys: ClassVar[tuple[str, ...]] = ("occlusion", "field_of_view", "ids", "false_detections", "pose_noise")
 
     kind: Literal["onboard", "cameras"] = "onboard"
     range: Positive = 1.5  # also the unit of length in observations
@@ -102,6 +106,9 @@ class Sensing(Settings):
     max_tracked: Annotated[int, Field(strict=True, ge=1, le=1024)] = 32  # by one UAV on board; the nearest win
     occlusion: Flag = False  # walls and nearer obstacles hide an obstacle's centre
     field_of_view: Annotated[float, Field(strict=True, gt=0)] = math.tau  # the whole angle, about the heading
+    ids: Flag = True  # a detection says which obstacle it is of; if not, the tracker has to associate them
+    false_detections: Annotated[float, Field(strict=True, ge=0, le=100)] = 0.0  # their mean, for a UAV and step
+    pose_noise: NonNegative = 0.0  # the RMS of the error in a UAV's own position
 
     @model_validator(mode="after")
     def _check_sight(self) -> Self:
@@ -109,6 +116,10 @@ class Sensing(Settings):
             raise ValueError(f"field_of_view is in radians, at most 2π, not {self.field_of_view:g}")
         if self.kind == "cameras" and (self.occlusion or self.field_of_view < math.tau):
             raise ValueError("cameras see everything; occlusion and field_of_view are for onboard sensing")
+        if self.kind == "cameras" and not self.ids:
+            raise ValueError("cameras label what they see; ids = false is for onboard sensing")
+        if self.false_detections and self.ids:
+            raise ValueError("false_detections needs ids = false")
         return self
 
 

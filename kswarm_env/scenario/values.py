@@ -45,6 +45,8 @@ Chance = Annotated[float, Field(strict=True, ge=0, le=1)]
 ChanceSpan = Annotated[tuple[Chance, Chance], BeforeValidator(_as_span), AfterValidator(_in_order)]
 Count = Annotated[int, Field(strict=True, ge=0)]
 CountSpan = Annotated[tuple[Count, Count], BeforeValidator(_as_span), AfterValidator(_in_order)]
+Latency = Annotated[float, Field(strict=True, ge=0, le=2)]
+LatencySpan = Annotated[tuple[Latency, Latency], BeforeValidator(_as_span), AfterValidator(_in_order)]
 Flag = Annotated[bool, Field(strict=True)]
 # With two numbers, a box's corner is on the floor or at the ceiling.
 Corner = Annotated[tuple[Number, ...], Field(min_length=2, max_length=3)]

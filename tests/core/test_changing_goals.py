@@ -176,6 +176,8 @@ def test_a_bad_goal_changes_nothing(goals, cause):
         "corridors",
         "warehouse",
         "convoy",
+        "sim2real",
+        "clutter3d,sensing.ids=false,sensing.false_detections=2,randomize.vehicle.latency=[0,0.6]",
         "swap,num_uavs=2,goals.waypoints=[[[2,0],[1,1]],[[0,1]]]",
         "clutter,goals.path=[[0,0],[1,1]],goals.speed=0.2",
         "clutter,randomize.speed=[0.1,0.3],randomize.num_obstacles=[2,20],randomize.link.loss=[0,0.5]",
@@ -189,11 +191,11 @@ def test_the_new_keys_conform(scenario):
 
 
 @pytest.mark.parametrize(
-    "scenario", ["warehouse", "convoy", "mixed,randomize.speed=[0.1,0.15],randomize.turn_rate=[1,2]"]
+    "scenario", ["warehouse", "convoy", "sim2real", "mixed,randomize.speed=[0.1,0.15],randomize.turn_rate=[1,2]"]
 )
 def test_the_audit_agrees_and_the_pictures_are_drawn(scenario, tmp_path):
     assert main(["run", "--scenario", f"{scenario},time_limit=30", "--policy", "rvo", "--out", str(tmp_path)]) == 0
-    assert (load_episode(tmp_path).goal_history is None) == scenario.startswith("mixed")
+    assert (load_episode(tmp_path).goal_history is None) == scenario.startswith(("mixed", "sim2real"))
     if "KSWARM_AUDIT" not in os.environ:
         pytest.skip("KSWARM_AUDIT names no script")
     subprocess.run([sys.executable, os.environ["KSWARM_AUDIT"], tmp_path], check=True, timeout=120)

@@ -22,6 +22,7 @@ DESIGN = {  # UAVs, obstacles, limit, dt, the walls' size
     "mixed": (10, 24, 90, 0.2, [6, 6, 1.5]),
     "corridors": (32, 0, 240, 0.2, [8, 8, 0]),
     "warehouse": (24, 12, 180, 0.2, [12.6, 7.9, 0]),
+    "sim2real": (8, 30, 40, 0.1, [14, 10, 0]),
     "convoy": (9, 16, 80, 0.2, [8, 7, 0]),
 }
 

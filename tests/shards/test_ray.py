@@ -9,23 +9,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from shards.user_files import untimed, write_user_files
-from support import ROOT
+from support import ROOT, isolation
 
 from kswarm_agents.datasets.reading import read_demonstrations
 from kswarm_agents.pretrained import SHIPPED
 from kswarm_cli.main import main
 
 # Only loopback; and when the first process ends, so does all that it started.
-NAMESPACES = ["--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
-
-
-def isolation():
-    if shutil.which("unshare") and shutil.which("ip"):
-        for command in (["unshare", *NAMESPACES], ["unshare", "--map-root-user", *NAMESPACES]):
-            if subprocess.run([*command, "ip", "link", "set", "lo", "up"], capture_output=True).returncode == 0:
-                return command
-    reason = "Ray is only started in a network namespace, and none can be made here"
-    return pytest.fail(reason) if os.environ.get("CI") == "true" else pytest.skip(reason)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs namespaces")

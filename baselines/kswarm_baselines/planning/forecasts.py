@@ -10,6 +10,7 @@ from kswarm_baselines.predictors import Predictor, make_predictor
 from kswarm_env.core.briefing import Briefing
 from kswarm_env.core.perception.view import View
 from kswarm_env.core.rules import TRACK_MEMORY
+from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.limits import check_memory
 from kswarm_env.machinery.arrays import Array, Vector
 from kswarm_env.machinery.jit import inline, kernel, unsigned
@@ -57,6 +58,8 @@ class TrackForecaster:
         staleness: float = 0.0,
     ) -> None:
         self._dt, self._stride, self._sees_truth = briefing.airframe.dt, stride, predictor == TRUE_FUTURE
+        if self._sees_truth and not briefing.sensing.ids:
+            raise KSwarmError("true-future needs sensing.ids: without them, a track is of no known obstacle")
         self._delay = 0.0 if self._sees_truth else briefing.sensing.delay
         period, worlds = stride * self._dt, briefing.num_worlds
         horizon = math.ceil((look_ahead + self._delay + (stride - 1) * self._dt) / period - 1e-9)

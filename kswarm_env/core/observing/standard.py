@@ -79,7 +79,8 @@ def _write_walls(row: Array, belief: Record, wall_map: WallMap, world: int, inde
     walls, own = map_of(wall_map, world), body_of(belief)
     path = walls.paths[index]
     leg = subtract(load(path.waypoints[0]), own.position)
-    _write_goal(row, belief, scale(leg, path.length / max(length(leg), 1e-12)), path.length, rules)
+    to_go = length(leg) + path.beyond[0] if rules.pose_noise else path.length  # the latter is from the true pose
+    _write_goal(row, belief, scale(leg, to_go / max(length(leg), 1e-12)), to_go, rules)
     for axis in range(3):
         inverse = reciprocals(scale(own.axes[axis], rules.range))
         for box in boxes_near(walls, own.position):

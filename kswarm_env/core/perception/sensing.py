@@ -1,24 +1,17 @@
-"""The sensing stage of the step: what each UAV measures of its own state, and of the obstacles."""
+"""The sensing stage of the step: what each UAV measures of the obstacles."""
+
+import math
 
 from kswarm_env.core.perception.sight import list_seen
 from kswarm_env.core.scene.obstacles import delayed_obstacles
-from kswarm_env.core.search.nearby import batches, split
-from kswarm_env.core.state import BATCH, Adverse, State
-from kswarm_env.core.vehicles.body import body_of, store_body
+from kswarm_env.core.search.nearby import batches, split, uavs_of
+from kswarm_env.core.state import BATCH, NOBODY, Adverse, State
 from kswarm_env.core.walls.wall_map import WallMap
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.draws import draw_each
-from kswarm_env.machinery.jit import inline, unsigned
-from kswarm_env.machinery.streams import LABEL_BITS, label_of
-from kswarm_env.machinery.vectors import add_scaled, distance, load, store
-
-
-@inline
-def localise(world: State) -> None:
-    """Write what each UAV believes of itself. All that it observes, plans with and sends starts from this."""
-    for index, uav in enumerate(world.uavs):
-        store_body(world.beliefs[index], body_of(uav))
-        world.beliefs[index].action = uav.action
+from kswarm_env.machinery.jit import inline, subroutine, unsigned
+from kswarm_env.machinery.streams import FALSE, LABEL_BITS, derive, label_of, normal, scramble, uniform
+from kswarm_env.machinery.vectors import add, add_scaled, distance, length, load, store
 
 
 @inline
@@ -48,10 +41,40 @@ def _detect(world: State, batch: int, pairs: Array) -> None:
 
 
 @inline
+def _add_false_detections(world: State, index: int) -> None:
+    """Add a Poisson number of them, anywhere in a UAV's range."""
+    clock, rules, room = world.clock, world.rules, len(world.detections) // len(world.uavs) - world.tracks.shape[1]
+    clock.stream = scramble(derive(clock.noise_key, FALSE) ^ label_of(clock.step, 0, index))
+    waited = -math.log(uniform(clock, 1.0, 0.0))
+    while room and waited < rules.false_detections:
+        direction = normal(clock), normal(clock), 0.0 if rules.planar else normal(clock)
+        away = rules.range * uniform(clock, 0.0, 1.0) ** (1.0 / (2.0 if rules.planar else 3.0))
+        detection = world.detections[clock.detections]
+        store(detection.position, add_scaled(load(world.uavs[index].pose), direction, away / length(direction)))
+        detection.uav, detection.obstacle, detection.radius = index, NOBODY, rules.false_radius
+        clock.detections += 1
+        room, waited = room - 1, waited - math.log(uniform(clock, 1.0, 0.0))
+
+
+@subroutine
+def _spoil(world: State, batch: int, first: int) -> None:
+    """Add a batch's false detections. A sensor on board measures from the UAV, so all carry the error of its pose."""
+    for index in uavs_of(world, batch):
+        if world.rules.false_detections:
+            _add_false_detections(world, index)
+    if world.rules.pose_noise and not world.rules.cameras:
+        for detection in world.detections[first : world.clock.detections]:
+            store(detection.position, add(load(detection.position), load(world.uavs[detection.uav].pose_error)))
+
+
+@inline
 def detect_obstacles(world: State, wall_map: WallMap | None, adverse: Adverse) -> None:
     """Write the detections: of the obstacles in each UAV's range and sight, where they were `delay` steps ago."""
     world.clock.detections = 0
     for batch in batches(world):
         pairs = world.pairs[: list_seen(world, wall_map, adverse, batch)]
         _draw_noise(world, batch, pairs)
+        first = world.clock.detections
         _detect(world, batch, pairs)
+        if adverse is not None:
+            _spoil(world, batch, first)

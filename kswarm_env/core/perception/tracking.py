@@ -41,10 +41,9 @@ def _correct(track: Record, measured: Vector, elapsed: float, alpha: float, beta
 
 
 @inline
-def update_track(world: State, detection: Record, entry: int, now: int) -> None:
-    """Take a detection into the track at an entry of `tracks.flat`. One that was lost starts afresh."""
-    track, rules = world.tracks.flat[entry], world.rules
-    steps_since, samples = now - world.track_steps.flat[entry], track.samples + 1
+def filter_detection(world: State, track: Record, detection: Record, steps_since: int) -> None:
+    """Take a detection into a track's filter. One that was lost starts afresh."""
+    rules, samples = world.rules, track.samples + 1
     if steps_since == 1:
         gains = world.gains[unsigned(min(samples, len(world.gains) - 1))]
         _correct(track, load(detection.position), rules.dt, gains.alpha, gains.beta)
@@ -52,10 +51,20 @@ def update_track(world: State, detection: Record, entry: int, now: int) -> None:
         alpha, beta = _gains(samples, rules.fading**steps_since, steps_since * rules.dt)
         _correct(track, load(detection.position), steps_since * rules.dt, alpha, beta)
     else:
-        samples, world.track_ids.flat[entry] = 1, detection.obstacle
+        samples = 1
         store(track.position, load(detection.position))
         store(track.velocity, ZERO)
-    track.samples, track.radius, world.track_steps.flat[entry], detection.track = samples, detection.radius, now, entry
+    track.samples, track.radius = samples, detection.radius
+
+
+@inline
+def update_track(world: State, detection: Record, entry: int, now: int) -> None:
+    """Take a detection with an id into the track at an entry of `tracks.flat`."""
+    steps_since = now - world.track_steps.flat[entry]
+    filter_detection(world, world.tracks.flat[entry], detection, steps_since)
+    if steps_since > world.rules.memory:
+        world.track_ids.flat[entry] = detection.obstacle
+    world.track_steps.flat[entry], detection.track = now, entry
 
 
 @inline
@@ -67,7 +76,7 @@ def _slot_of(ids: Array, obstacle: int) -> int:
 
 
 @inline
-def _free_a_slot(steps: Array) -> int:
+def free_a_slot(steps: Array) -> int:
     """Drop the track that has gone longest without a detection, and return its slot."""
     stalest = 0
     for slot in range(len(steps)):
@@ -86,7 +95,7 @@ def _update_by_id(world: State, detections: Array) -> None:
             update_track(world, detection, detection.uav * slots + slot, now)
     for detection in detections:  # only now is it known which slots are free
         if detection.track == NOBODY:
-            update_track(world, detection, detection.uav * slots + _free_a_slot(world.track_steps[detection.uav]), now)
+            update_track(world, detection, detection.uav * slots + free_a_slot(world.track_steps[detection.uav]), now)
 
 
 @inline

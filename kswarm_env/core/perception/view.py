@@ -37,7 +37,8 @@ class View:
         state = worlds.state
         self._observations = worlds.observations if observations is None else observations
         self._beliefs, self._uavs = state.beliefs, state.uavs[["command", "goal", "goal_velocity"]]
-        self._detections, self._counts, self._tracks = state.detections, state.clock["detections"].copy(), state.tracks
+        self._detections, self._tracks = state.detections[["position", "radius", "uav", "track"]], state.tracks
+        self._counts = state.clock["detections"].copy()
         self._ids, self._detected_at = state.track_ids, state.track_steps
         self._neighbours, self._received = state.neighbours, state.received
         self._rules = state.rules[["dt", "delay", "memory", "poor_link"]][0].copy()
@@ -166,7 +167,10 @@ class View:
 
     @cached_property
     def obstacle_ids(self) -> Array:
-        """(W, N, K) int32, the obstacle that each slot follows, or -1. A slot may be given to another one."""
+        """(W, N, K) int32, the obstacle that each slot follows, or -1. A slot may be given to another one.
+
+        Without `sensing.ids`, these are the tracker's own numbers.
+        """
         return self._ids.copy()
 
     @cached_property
@@ -177,10 +181,26 @@ class View:
     @cached_property
     def measurements(self) -> Array:
         """(W, N, K, 3) this step's noisy obstacle positions; NaN where there is none."""
-        worlds, rows = (np.arange(self._detections.shape[1]) < self._counts[:, None]).nonzero()
-        measured, detections = np.full((*self._detections.shape, 3), np.nan), self._detections[worlds, rows]
-        measured[worlds, detections["track"]] = detections["position"][:, :3]
+        worlds, detections = self._listed_detections()
+        measured, tracked = np.full((len(self._ids), self._ids[0].size, 3), np.nan), detections["track"] != NOBODY
+        measured[worlds[tracked], detections["track"][tracked]] = detections["position"][tracked, :3]
         return measured.reshape(*self._ids.shape, 3)
+
+    def _listed_detections(self) -> tuple[Array, Array]:
+        worlds, rows = (np.arange(self._detections.shape[1]) < self._counts[:, None]).nonzero()
+        return worlds, self._detections[worlds, rows]
+
+    @cached_property
+    def detections(self) -> Array:
+        """(W, N, D, 4) x, y, z and radius of all this step's detections, false ones too: nearest first, then NaN."""
+        (worlds, listed), (_, count) = self._listed_detections(), self.active.shape
+        values, owners = np.column_stack([listed["position"][:, :3], listed["radius"]]), worlds * count + listed["uav"]
+        apart = np.linalg.norm(values[:, :3] - self._beliefs["pose"][worlds, listed["uav"], :3], axis=1)
+        order = np.lexsort((apart, owners))
+        places = np.arange(len(order)) - np.searchsorted(owners[order], owners[order])
+        detections = np.full((self.active.size, self._detections.shape[1] // count, 4), np.nan)
+        detections[owners[order], places] = values[order]
+        return detections.reshape(*self.active.shape, *detections.shape[1:])
 
     @cached_property
     def obstacle_radii(self) -> Array:

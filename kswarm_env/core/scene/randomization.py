@@ -45,6 +45,8 @@ def randomize(scenario: Scenario, most: Scenario, state: State, which: Array, se
             state.true_airframes[_AIRFRAMES[key]][which] = column
         elif key in ("speed", "turn_rate"):
             state.true_airframes[key][which] = column * (state.airframes[key] / getattr(scenario, key))
+        elif key == "vehicle.latency":
+            state.rules["latency"][which] = np.rint(values / scenario.dt)
         elif key == "noise_scale":
             for field in ("noise", "noise_per_metre"):
                 state.rules[field][which] = values * getattr(scenario.sensing, field)

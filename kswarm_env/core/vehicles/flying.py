@@ -2,7 +2,15 @@
 
 from kswarm_env.core.state import Adverse, State
 from kswarm_env.core.vehicles.body import body_of, store_body
-from kswarm_env.core.vehicles.kinematics import COMMANDED, HOVER, MODES, apply_command, command_in, effective_action
+from kswarm_env.core.vehicles.kinematics import (
+    COMMANDED,
+    HOVER,
+    MODES,
+    Command,
+    apply_command,
+    command_in,
+    effective_action,
+)
 from kswarm_env.core.vehicles.wind import wind_now
 from kswarm_env.machinery.arrays import Array, Record
 from kswarm_env.machinery.jit import inline, unsigned
@@ -22,6 +30,15 @@ def _select_mode(uav: Record, action: int, airframe: Record, step: int) -> None:
 
 
 @inline
+def _delayed(world: State, index: int) -> Command:
+    """Queue a UAV's command, and return the one that takes effect now."""
+    step, kept = world.clock.step, len(world.pending)
+    for axis in range(6):
+        world.pending[step % kept, index].command[axis] = world.uavs[index].command[axis]
+    return command_in(world.pending[(step - world.rules.latency) % kept, index].command)
+
+
+@inline
 def fly_uavs(world: State, adverse: Adverse, actions: Array) -> None:
     """Fly each UAV's action for one step."""
     wind = wind_now(world.clock, world.rules) if adverse is not None and world.rules.gusts else ZERO
@@ -31,4 +48,7 @@ def fly_uavs(world: State, adverse: Adverse, actions: Array) -> None:
     for index, uav in enumerate(world.uavs):
         airframe = world.true_airframes[index]
         drift = ZERO if airframe.ground else wind
-        store_body(uav, apply_command(body_of(uav), command_in(uav.command), airframe, drift))
+        command = command_in(uav.command)
+        if adverse is not None and len(world.pending):
+            command = _delayed(world, index)
+        store_body(uav, apply_command(body_of(uav), command, airframe, drift))
