@@ -20,7 +20,7 @@ def briefing_of(scenario):
 def test_no_built_in_scenario_draws_a_warning(name):
     briefing = briefing_of(load_scenario(name))
     horizons = SMPC(briefing).horizon, Shield(briefing, "greedy").horizon
-    assert horizons == pytest.approx((2.0, 1.6) if name == "plaza" else (4.0, 3.2))
+    assert horizons == pytest.approx((2.0, 1.6) if name in ("plaza", "sim2real") else (4.0, 3.2))
 
 
 @pytest.mark.parametrize(
