@@ -11,5 +11,5 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 def real_tracks():
     folder = os.environ.get("KSWARM_TRACKS")
     if not folder:
-        pytest.skip("set KSWARM_TRACKS to the folder of real recordings (see docs/tracks.md)")
+        pytest.skip("set KSWARM_TRACKS to the folder of real recordings (see docs/architecture.md)")
     return Path(folder)

@@ -1,6 +1,7 @@
 """One world as one UAV believes it to be: the simulator's arrays, filled from measurements instead of by a step."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,7 @@ class Belief(Worlds):
         delay = (scenario.steps_in(scenario.sensing.delay) + lead) * scenario.dt
         sensing = scenario.sensing.model_copy(update={"delay": delay})
         super().__init__(_without_obstacles(scenario, walls).model_copy(update={"sensing": sensing}), 1)
+        self.briefing = replace(self.briefing, latency=0.0)  # a policy that allowed for it would do so twice
         shapes = association_shapes(scenario.num_uavs, self.briefing.num_slots, math.ceil(sensing.false_detections))
         arrays = {name: np.zeros((1, *shape), dtype) for name, (shape, dtype) in shapes.items()}
         self.state = self.state._replace(received=np.zeros(self.state.neighbours.shape, BELIEF), **arrays)

@@ -74,7 +74,7 @@ def test_an_episode_is_not_taken_for_a_checkpoint():
 @pytest.mark.parametrize("name", SHIPPED)
 def test_a_shipped_policy_is_small_and_flies_well(name):
     assert SHIPPED[name].stat().st_size < 1_000_000
-    # Cloning alone often stalls in 3-D; see the results in docs/benchmarking.md.
+    # Cloning alone often stalls in 3-D; see the results in docs/results.md.
     for scenario, floor in (("clutter", 0.9), ("clutter3d", 0.7 if name == "bc" else 0.9)):
         assert metric(evaluate(scenario, name, range(32)), "success").mean() >= floor
 

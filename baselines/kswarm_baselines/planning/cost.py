@@ -27,7 +27,9 @@ from kswarm_env.machinery.vectors import (
 
 # A body during one stage. `plane` is the distance d of its polytope's facets; beyond `comfort` it costs nothing.
 # `onward` is its way in the `threat_stages` that follow.
-HAZARD = record(before=VECTOR, after=VECTOR, onward=VECTOR, halves=VECTOR, plane="f8", comfort="f8", softness="f8")
+HAZARD = record(
+    before=VECTOR, after=VECTOR, onward=VECTOR, halves=VECTOR, plane="f8", comfort="f8", softness="f8", weight="f8"
+)
 
 
 class CostParameters(NamedTuple):
@@ -109,6 +111,7 @@ def list_hazards(
             store(hazard.onward, onward)
             store(hazard.halves, halves)
             hazard.plane, hazard.comfort, hazard.softness = plane, plane + band, 1.0 / band
+            hazard.weight = around.weights[body]
             listed += 1
     return listed
 
@@ -129,8 +132,8 @@ def stage_cost(
         nearest = nearest_pass(load(hazard.halves), before, after)
         apart = dot(nearest, nearest)
         if apart < hazard.comfort * hazard.comfort:
-            violation += max(0.0, hazard.plane - most_restrictive_plane(normals, nearest))
-            discomfort += ((hazard.comfort - math.sqrt(apart)) * hazard.softness) ** 2
+            violation += hazard.weight * max(0.0, hazard.plane - most_restrictive_plane(normals, nearest))
+            discomfort += hazard.weight * ((hazard.comfort - math.sqrt(apart)) * hazard.softness) ** 2
     return costs.violation_cost * violation + costs.comfort_cost * discomfort, violation
 
 
@@ -147,5 +150,5 @@ def terminal_cost(hazards: Array, costs: CostParameters, point: Vector) -> float
         ahead, way = dot(offset, onward), dot(onward, onward)
         if 0.0 < ahead < way:
             aside = dot(offset, offset) - ahead * ahead / way
-            total += max(0.0, 1.0 - aside / (hazard.plane * hazard.plane)) * (1.0 - ahead / way)
+            total += hazard.weight * max(0.0, 1.0 - aside / (hazard.plane * hazard.plane)) * (1.0 - ahead / way)
     return costs.threat_cost * total

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from kswarm_baselines.planning.cost import CostParameters, Objective
+from kswarm_baselines.planning.estimation import StateEstimator, as_of_effect
 from kswarm_baselines.planning.forecasts import TRUE_FUTURE, TrackForecaster
 from kswarm_baselines.planning.horizon import check_horizon
 from kswarm_baselines.planning.modes import Modes
@@ -15,7 +16,6 @@ from kswarm_baselines.planning.settings import MAX_STAGES, PlannerSettings
 from kswarm_baselines.planning.surroundings import Surroundings, empty_surroundings, roll_out
 from kswarm_baselines.planning.team import Assumptions, Team, Turns, take_turns
 from kswarm_env.core.briefing import Briefing
-from kswarm_env.core.perception.link import message_memory
 from kswarm_env.core.perception.view import View
 from kswarm_env.core.state import NEVER
 from kswarm_env.core.vehicles.actions import VELOCITY_AXES, blank_actions, checked_actions, feasible_velocities
@@ -28,6 +28,7 @@ from kswarm_env.machinery.threads import run_split
 from kswarm_env.policies.base import Intentions, Policy
 
 _AS_PUBLISHED = Assumptions()
+TOP_PRIORITY = 2047  # a packet holds whole numbers up to this exactly
 SLACK = 0.7  # of the goal tolerance; aiming inside it leaves room for the coarse steps
 
 
@@ -62,8 +63,16 @@ class DistributedMPC(Policy):
         super().__init__(briefing)
         self.upper_bound = predictor == TRUE_FUTURE
         self.stage_time, self.horizon = stage_steps * briefing.airframe.dt, stages * stage_steps * briefing.airframe.dt
+        told = as_of_effect(briefing) if assumptions.latency else briefing
         self.forecaster = TrackForecaster(
-            briefing, predictor, self.horizon, stride, assumptions.calibrated, assumptions.memory, assumptions.staleness
+            told,
+            predictor,
+            self.horizon,
+            stride,
+            assumptions.calibrated,
+            assumptions.memory,
+            assumptions.staleness,
+            assumptions.hedge,
         )
         self._assumptions = assumptions
         self.modes = np.flatnonzero(briefing.action_masks.any(axis=0))
@@ -73,11 +82,16 @@ class DistributedMPC(Policy):
         self._plans = blank_actions((*self._shape, stages), self.control)
         self._on_plan, self._infeasible = np.zeros(self._shape, bool), np.zeros(self._shape, bool)
         self.infeasible = self._infeasible
-        kept = message_memory(briefing.link.delay, briefing.airframe.dt) + 3
+        self._estimator = StateEstimator(briefing, self._airframes, assumptions)
+        kept = self._estimator.oldest + 3
         self._sent_plans = np.zeros(
             (*self._shape, kept, *self._plans.shape[2:]), np.int8 if self.control == "modes" else float
         )
         self._sent_steps = np.full((*self._shape, kept), NEVER, np.int32)
+        self._priorities, self._sent_priorities = (
+            np.zeros(self._shape, np.int16),
+            np.zeros(self._sent_steps.shape, np.int16),
+        )
         self._due = np.ones(briefing.num_worlds, bool)
         self._known: tuple[Array, ...] = ()  # of the last step, in the order of `Team`
 
@@ -95,8 +109,9 @@ class DistributedMPC(Policy):
         stepped, fresh = np.any(view.active, axis=1), self.forecaster.find_fresh(view)
         self._due = np.where(stepped, self.forecaster.update(view, fresh), self._due)
         self._carry_plans_over(view, stepped, fresh)
-        own = view.states, view.random_bits, view.waypoints, view.beyond_waypoints
-        self._known = view.steps, view.walls, *own, view.neighbours, view.neighbour_states
+        states, *cluster = self._estimator.update(view, fresh)
+        goals = view.waypoints, view.beyond_waypoints, view.goal_velocities
+        self._known = view.steps, view.walls, states, view.random_bits, *goals, *cluster
         self.prepare(view, fresh)
 
     def solve_in_turn(self, solving: Array) -> None:
@@ -107,21 +122,33 @@ class DistributedMPC(Policy):
             run_split(self._solve_groups, len(turns.edges) - 1, self.groups_per_thread, turns, team)
         for world in np.flatnonzero(~self._due).tolist():  # between solves, old plans are sent
             on_plan = self._on_plan[world]
-            self._file(world, on_plan, self.forecaster.steps[world], self._plans[world, on_plan])
+            self._file(
+                world,
+                on_plan,
+                self.forecaster.steps[world],
+                self._plans[world, on_plan],
+                self._priorities[world, on_plan],
+            )
 
     def message(self, world: int, uav: int) -> Array:
-        """Return the UAV's input sequence."""
-        return self._plans[world, uav].astype(float).ravel() if self._on_plan[world, uav] else np.zeros(0)
+        """Return the UAV's input sequence, and then its priority if it has one."""
+        priority = self._priorities[world, uav]
+        numbers = np.append(self._plans[world, uav], [priority] if priority else []).astype(float)
+        return numbers if self._on_plan[world, uav] else numbers[:0]
 
     def hear(self, world: int, uav: int, step: int, message: Array) -> None:
         """Take in the input sequence of a UAV that another instance flies."""
+        size = self._plans[world, uav].size
+        ranked = len(message) == size + 1 and 0 < message[-1] <= TOP_PRIORITY
         with suppress(ValueError):  # it is some other policy's
-            plan = message.reshape(self._plans.shape[2:])
-            self._file(world, uav, step, checked_plans(plan, plan.shape[:1], self.control, self._airframes[uav]))
+            plan = message[: len(message) - ranked].reshape(self._plans.shape[2:])
+            plan = checked_plans(plan, plan.shape[:1], self.control, self._airframes[uav])
+            self._file(world, uav, step, plan, message[-1] * ranked)
 
-    def _file(self, world: int, uavs: Any, step: int, plans: Array) -> None:
+    def _file(self, world: int, uavs: Any, step: int, plans: Array, priorities: Any) -> None:
         slot = step % self._sent_steps.shape[2]
         self._sent_plans[world, uavs, slot], self._sent_steps[world, uavs, slot] = plans, step
+        self._sent_priorities[world, uavs, slot] = priorities
 
     def prepare(self, view: View, fresh: Array) -> None:
         """Do what must come before the solves of a step. `fresh` (W,) marks worlds that have no past."""
@@ -153,6 +180,7 @@ class DistributedMPC(Policy):
         """Return the last step as solvers see it. It shares the plans' memory, so it is not kept: a copy would not."""
         steps, walls, *known = self._known
         arrays = (*known, self._plans, self._on_plan, self._infeasible, self._sent_plans, self._sent_steps)
+        arrays += self._priorities, self._sent_priorities
         rows = (array.reshape(self._on_plan.size, *array.shape[2:]) for array in arrays)
         shared = self._airframes, self._own_modes, self._assumptions, self.briefing.num_uavs, self._stage_steps
         return Team(*shared, steps, walls, *rows)

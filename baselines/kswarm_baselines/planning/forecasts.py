@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kswarm_baselines.planning.hedging import blend, empty_hedge, judge_trials
 from kswarm_baselines.planning.refresh import RefreshSchedule, list_outdated
 from kswarm_baselines.predictors import Predictor, make_predictor
 from kswarm_env.core.briefing import Briefing
@@ -56,6 +57,7 @@ class TrackForecaster:
         calibrated: bool = False,
         memory: float = TRACK_MEMORY,
         staleness: float = 0.0,
+        hedge: bool = False,
     ) -> None:
         self._dt, self._stride, self._sees_truth = briefing.airframe.dt, stride, predictor == TRUE_FUTURE
         if self._sees_truth and not briefing.sensing.ids:
@@ -84,6 +86,7 @@ class TrackForecaster:
             make_predictor(predictor, tracks, period, horizon, briefing.airframe.planar)
             for _ in range(0 if self._sees_truth else worlds // self._share)
         ]
+        self._hedges = [empty_hedge(self._share * shape[1], shape[2]) for _ in self._predictors if hedge and shape[2]]
         for each in self._predictors:
             each.keeps_errors = not calibrated or type(each).radius is Predictor.radius
 
@@ -104,6 +107,12 @@ class TrackForecaster:
         self.forecasts.lags[:] = phases * self._dt + self._delay
         if fresh.any():
             self._slots.ids[fresh], self._slots.missed[fresh], self.forecasts.live[fresh] = -1, _LOST, False
+            for hedge, sensors in zip(
+                self._hedges,
+                fresh.repeat(self._slots.ids.shape[1]).reshape(-1, self._share * self._slots.ids.shape[1]),
+                strict=False,
+            ):
+                hedge.forget(sensors)
         for first in np.flatnonzero(due) if self._share == 1 else [0]:
             self._tick(view, slice(first, first + self._share))
         return due
@@ -131,6 +140,16 @@ class TrackForecaster:
         else:
             predictor.update(measurements.reshape(-1, 3))
         self._read(predictor, which, worlds)
+        if self._hedges:
+            self._hedge(view, own, np.flatnonzero(live), which)
+
+    def _hedge(self, view: View, own: tuple[slice, slice], live: Array, renewed: Array) -> None:
+        worlds, forecasts = own[0], self.forecasts
+        hedge, velocities = self._hedges[worlds.start], view.obstacle_velocities[own].reshape(-1, 3)
+        judge_trials(hedge, live, self._slots.replaced[worlds].ravel(), view.measurements[own].reshape(-1, 3))
+        starts = view.obstacle_estimates[own].reshape(-1, 3) - view.briefing.sensing.delay * velocities
+        paths = forecasts.paths[worlds].reshape(len(starts), -1, 3)
+        blend(hedge, renewed, starts, forecasts.period * velocities, forecasts.radii[worlds].ravel(), paths)
 
     def _outdated(self, predictor: Predictor, tracks: Array, view: View, worlds: slice) -> Array:
         poses, found = view.poses[worlds].reshape(-1, 6), np.empty(len(tracks), np.int64)

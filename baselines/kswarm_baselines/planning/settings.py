@@ -1,4 +1,4 @@
-"""The planners' settings, and the two sets of defaults that have names."""
+"""The planners' settings, and the sets of defaults that have names."""
 
 from typing import Any
 
@@ -41,6 +41,9 @@ class PlannerSettings(RiskSettings):
     share_plans: bool = True  # without them, neighbours are taken to fly straight on
     calibrated: bool = False  # margins grow with the predictor's 90% radius, in place of its recent error
     plan_error: float = Field(0.0, ge=0, le=100)  # allowed for in any plan of a neighbour, however new
+    latency: bool = False  # plan from where the commands that are under way will have taken the UAV
+    silence: float = Field(0.0, ge=0, le=100)  # s for which a neighbour is still avoided once the link has forgotten it
+    hedge: bool = False  # blend forecasts with straight lines, as far as those have lately done better
     threat_cost: float = Field(0.0, ge=0, le=1e9)  # the terminal cost of ending right in front of a body ...
     threat_stages: int = Field(5, ge=1, le=100)  # ... that gets there within this many stages
 
@@ -56,6 +59,14 @@ class ExpertSettings(PlannerSettings):
     keep_stages: int = Field(0, ge=0, le=100)  # a plan that is no riskier than when it was made is flown this long
     narrow_beam: int = Field(0, ge=0, le=1024)  # if above 0, the beam while the last plan's risk ...
     narrow_risk: float = Field(1.0, ge=0, le=1e9)  # ... is at most this
+    safe_braking: bool = False  # fly only modes after which the UAV can still stop clear of walls and neighbours ...
+    caution: float = Field(0.0, ge=0, le=100)  # ... which may have closed in at this share of v̄ since they were heard
+    insistence: float = Field(1.0, gt=0, le=1)  # below 1 there are priorities, and a lower one weighs only this
+    redraw: float = Field(8.0, gt=0, le=1e9)  # s for which a UAV is held fast before it draws a new priority
+    keep_right: float = Field(0.0, ge=0, le=3.2)  # rad by which it aims aside, times the chance of a silent second
+    pursuit: float = Field(0.0, ge=0, le=1e9)  # if above 0, it plans with its goal's velocity, and the gap weighs this
+    impatience: float = Field(0.0, ge=0, le=100)  # obstacles weigh half once a UAV is 1 / this s behind
+    edge_cost: float = Field(0.0, ge=0, le=1e9)  # for a second at a side of the arena, while an obstacle comes near
 
 
 V2_DEFAULTS: dict[str, Any] = {
@@ -75,5 +86,37 @@ V2_DEFAULTS: dict[str, Any] = {
     "narrow_beam": 3,
     "staleness": 0.25,
     "plan_error": 0.25,
+}
+V3_DEFAULTS: dict[str, Any] = V2_DEFAULTS | {
+    # What `smpc-v2` does not do.
+    "predictor": "koopman-learned-v2",
+    "hedge": True,
+    "latency": True,
+    "silence": 4.0,
+    "keep_right": 1.3,
+    "safe_braking": True,
+    "caution": 0.17,
+    "insistence": 0.01,
+    "pursuit": 5.0,
+    "impatience": 0.13,
+    "edge_cost": 3.0,
+    # Other weights.
+    "stages": 12,
+    "beam": 24,
+    "narrow_beam": 4,
+    "narrow_risk": 1.3,
+    "margin": 0.04,
+    "error_margin": 0.15,
+    "max_error_margin": 0.5,
+    "error_comfort": 1.1,
+    "max_error_comfort": 2.5,
+    "comfort_cost": 9.0,
+    "violation_cost": 200.0,
+    "risk_fade": 0.09,
+    "threat_cost": 17.0,
+    "switch_cost": 0.015,
+    "memory": 4.0,
+    "change_of_mind": 0.4,
+    "plan_error": 0.35,
 }
 V2_PLANNING = {key: value for key, value in V2_DEFAULTS.items() if key in PlannerSettings.model_fields}

@@ -31,13 +31,16 @@ class Surroundings(NamedTuple):
     halves: Array  # (B, 3) m, half of each side
     walls: Array  # (walls, 2, 3) the low and high corners of the walls among the bodies, which come first
     wall_count: Array  # (1,)
+    weights: Array  # (B,) of the cost of passing near it
+    priorities: Array  # (B,) that came with a neighbour's plan, or 0
 
 
 def empty_surroundings(bodies: int, stages: int, walls: int = 0) -> Surroundings:
     """Return room for so many round bodies, and walls besides."""
     points, bodies = stages + 1, bodies + walls
     each = np.zeros((bodies, points, 3)), np.zeros((bodies, points)), np.zeros(bodies), np.ones(bodies, bool)
-    return Surroundings(np.zeros(points), *each, np.zeros((bodies, 3)), np.zeros((walls, 2, 3)), np.zeros(1, np.int64))
+    boxes = np.zeros((bodies, 3)), np.zeros((walls, 2, 3)), np.zeros(1, np.int64)
+    return Surroundings(np.zeros(points), *each, *boxes, np.ones(bodies), np.zeros(bodies, np.int64))
 
 
 @inline
@@ -115,6 +118,7 @@ def _add_neighbour(around: Surroundings, body: int, team: Team, row: int, known:
     """Carry a neighbour's last message forward to now, by its plan or else its velocity, and then on."""
     now, own = team.steps[row // team.size], team.airframes[row % team.size]
     made, stale = _step_of_plan(team, row, now - known.age, known.action), known.age * own.dt
+    around.priorities[body] = 0 if made == NEVER else team.sent_priorities[row, made % team.sent_steps.shape[1]]
     if made == NEVER or not team.assumptions.share_plans:
         for point, time in enumerate(around.times):
             store(around.paths[body, point], add_scaled(load(known.pose), load(known.velocity), stale + time))
@@ -151,4 +155,5 @@ def gather_surroundings(around: Surroundings, team: Team, forecasts: Forecasts, 
         _add_neighbour(around, count, team, world * team.size + member, team.neighbour_states[row, place])
         around.touching[count], around.lasting[count] = airframe.radius + team.airframes[member].radius, True
         count += 1
+    around.weights[:count] = 1.0
     return count

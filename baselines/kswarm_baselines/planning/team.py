@@ -26,6 +26,9 @@ class Assumptions(NamedTuple):
     lasting_speed: float = 1e6
     staleness: float = 0.0
     plan_error: float = 0.0
+    latency: bool = False
+    silence: float = 0.0
+    hedge: bool = False
 
 
 class Team(NamedTuple):
@@ -42,6 +45,7 @@ class Team(NamedTuple):
     seeds: Array  # (R,) uint64, of each UAV's random numbers in this step
     waypoints: Array  # (R, P, 3) ending in the goal
     beyond_waypoints: Array  # (R, P)
+    goal_velocities: Array  # (R, 3)
     neighbours: Array  # (R, C) the cluster, as indices within the world
     neighbour_states: Array  # (R, C) what last arrived from each of them
     plans: Array  # (R, stages) modes, or (R, stages, 4) velocities: the input sequences
@@ -49,6 +53,8 @@ class Team(NamedTuple):
     infeasible: Array  # (R,) bool: its plan breaks a constraint
     sent_plans: Array  # (R, H, stages, ...) the plans of the last H steps, that of step k in row k % H
     sent_steps: Array  # (R, H) which step each is of, or NEVER
+    priorities: Array  # (R,) that go with the plans; 0 for a planner that has none
+    sent_priorities: Array  # (R, H)
 
 
 class Turns(NamedTuple):
@@ -99,6 +105,7 @@ def send_plan(team: Team, row: int, violation: float) -> None:
     step = team.steps[row // team.size]
     slot = step % team.sent_steps.shape[1]
     team.on_plan[row], team.infeasible[row], team.sent_steps[row, slot] = True, violation > 0.0, step
+    team.sent_priorities[row, slot] = team.priorities[row]
     for entry, value in enumerate(team.plans[row].flat):
         team.sent_plans[row, slot].flat[entry] = value
 

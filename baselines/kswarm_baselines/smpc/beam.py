@@ -17,7 +17,15 @@ from kswarm_baselines.planning.route import Route, waypoints_within
 from kswarm_baselines.planning.surroundings import Surroundings, planning_reach
 from kswarm_baselines.planning.team import Team, stage_airframe
 from kswarm_baselines.planning.time_to_go import time_to_go
-from kswarm_baselines.smpc.stage import Search, Stage, action_cost, best_way_to_stay, to_goal_from
+from kswarm_baselines.smpc.stage import (
+    Search,
+    Stage,
+    action_cost,
+    best_way_to_stay,
+    edge_cost,
+    is_pursuing,
+    to_goal_from,
+)
 from kswarm_env.core.vehicles.body import BODY, Body, body_of, store_body
 from kswarm_env.core.vehicles.frames import in_world_frame
 from kswarm_env.core.vehicles.inertia import resting_point
@@ -25,10 +33,12 @@ from kswarm_env.core.vehicles.kinematics import HOVER, NUM_ACTIONS, Airframe, ad
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, subroutine
 from kswarm_env.machinery.records import VECTOR, record
-from kswarm_env.machinery.vectors import add_scaled, distance_squared, load, store
+from kswarm_env.machinery.vectors import add_scaled, distance_squared, load, scale, store
 
 LAST_PLAN = NUM_ACTIONS  # the branch after those of the first actions
 OPEN = LAST_PLAN + 1  # the first open place
+_UNSAFE = 100.0  # s by which a mode that leaves no safe braking path is priced above hovering
+_PURSUIT_SHARE = 0.9  # the `running_share` while the goal moves: the gap counts all along
 
 NODE = record(
     **BODY,
@@ -95,9 +105,10 @@ def _try(beam: Beam, search: Search, stage: Stage, parent: int, body: Body, acti
     follows_plan = parent == LAST_PLAN and action == stage.planned
     child = advance(body, action, stage.airframe)
     resting = resting_point(child.position, child.velocity, stage.airframe)
-    seconds = time_to_go(to_goal_from(child, resting, stage), objective.slack, stage.airframe)
+    seconds = time_to_go(to_goal_from(child, resting, stage), stage.slack, stage.airframe)
     cost = node.cost + action_cost(node, action, search) + stage.running_weight * seconds
     rest = stage.remaining_weight * seconds
+    cost += edge_cost(resting, stage) if stage.edge_weight else 0.0
     if cost + rest >= max(scores[first], scores[worst]) and not follows_plan:
         return worst
     risk, violation = stage_cost(stage.hazards, beam.normals, objective.costs, body.position, child.position)
@@ -121,7 +132,7 @@ def _is_copy(nodes: Array, scores: Array, place: int) -> bool:
 
 
 @inline
-def _expand(beam: Beam, search: Search, stage: Stage) -> None:
+def _expand(beam: Beam, search: Search, stage: Stage, safe: Array) -> None:
     nodes, scores, worst = beam.nodes[stage.number], beam.scores[stage.number], OPEN
     beam.scores[stage.number + 1] = math.inf
     for parent in range(stage.places):
@@ -132,7 +143,8 @@ def _expand(beam: Beam, search: Search, stage: Stage) -> None:
         stay = best_way_to_stay(node, body, search, stage)
         for action in stage.modes:
             flies = stage.airframe.ground or (action != HOVER and mode_input(action)[0] < 3)
-            if flies or action == stay or stage.number == 0 or (parent == LAST_PLAN and action == stage.planned):
+            worthwhile = flies or action == stay or (parent == LAST_PLAN and action == stage.planned)
+            if worthwhile if stage.number else safe[action]:
                 worst = _try(beam, search, stage, parent, body, action, worst)
 
 
@@ -163,11 +175,12 @@ def _plant_root(beam: Beam, search: Search, team: Team, row: int) -> None:
 
 
 @inline
-def _read_plan(beam: Beam, plan: Array, costs: Array) -> float:
+def _read_plan(beam: Beam, plan: Array, safe: Array, costs: Array) -> float:
     """Write the best sequence and the cost of each first action. Return the best one's violation."""
     scores, place = beam.scores[len(plan)], HOVER
     for action in range(NUM_ACTIONS):
         costs[action] = scores[action] if scores[action] < math.inf else scores[HOVER]  # the others act as hover
+        costs[action] += 0.0 if safe[action] else _UNSAFE
         place = action if scores[action] < scores[place] else place
     violation = beam.nodes[len(plan), place].violation
     for layer in range(len(plan), 0, -1):
@@ -185,10 +198,13 @@ def search_beam(
     count: int,
     route: Route,
     narrow: int,
+    safe: Array,
+    edge_rate: float,
     costs: Array,
 ) -> float:
     """Replace a UAV's plan, given `count` bodies around it, and write `costs` (13,). Return the plan's violation.
 
+    It starts with one of the `safe` (13,) modes, and pays `edge_rate` for a second at a side of the arena.
     With `narrow` open places in place of 0, it is several times quicker, but the costs mean nothing.
     """
     _plant_root(beam, search, team, row)
@@ -196,6 +212,8 @@ def search_beam(
     own, modes = team.airframes[row % team.size], modes_of(team.modes, row % team.size)
     merge = search.spacing * own.speed * own.dt * team.stage_steps
     passable = waypoints_within(route, here, planning_reach(around, own))
+    pursuing = is_pursuing(search, team, row)
+    urgency, share = (search.pursuit, _PURSUIT_SHARE) if pursuing else (1.0, search.objective.running_share)
     for index in range(len(plan)):
         airframe, elapsed = stage_airframe(team, row, index), around.times[index + 1]
         reach = _spread(beam.nodes[index], beam.scores[index], here) + airframe.speed * airframe.dt
@@ -207,16 +225,19 @@ def search_beam(
             modes,
             (math.sin(angle), math.cos(angle)),
             route,
+            scale(load(team.goal_velocities[row]), elapsed * pursuing),
+            0.0 if pursuing else search.objective.slack,
             passable,
             around.walls[: around.wall_count[0]],
             beam.hazards[:listed],
-            search.objective.running_share * airframe.dt / horizon,
-            1.0 - search.objective.running_share * elapsed / horizon,
+            urgency * share * airframe.dt / horizon,
+            urgency * (1.0 - share * elapsed / horizon),
             discounted(airframe.dt, search.objective.costs, around.times, index),
+            edge_rate * airframe.dt,
             merge * merge,
             plan[index] if team.on_plan[row] else -1,
             OPEN + narrow if narrow else beam.scores.shape[1],
             narrow > 0 and index > 0,
         )
-        _expand(beam, search, stage)
-    return _read_plan(beam, plan, costs)
+        _expand(beam, search, stage, safe)
+    return _read_plan(beam, plan, safe, costs)

@@ -19,6 +19,7 @@ from kswarm_env.machinery.vectors import add, add_scaled, distance, dot, length,
 _LINES = 24  # tried in a full turn
 _PROGRESS = 2.0  # UAV radii nearer to the goal than before
 _NEW_GOAL = 0.5  # of the way to it; a goal that moves less in a step is the same one, jittering or drifting
+_LEAST_WARINESS = 0.15
 _SIGHT = 1.25  # a line must be free for this many horizons of flight
 
 
@@ -32,6 +33,8 @@ class DeadlockDetector:
         self._waited = np.zeros(self._mark.shape, np.int64)  # steps since then
         self._goals, self._positions = np.zeros((2, *self._mark.shape, 3))  # at the last step
         self._distances = np.zeros(self._mark.shape)  # likewise
+        self._dt, self._speeds = briefing.airframe.dt, briefing.airframes["speed"]
+        self._delays = np.zeros(self._mark.shape)  # s lost on the way to the goal, against flying there at full speed
 
     def deadlocked(self, view: View, fresh: Array) -> Array:
         """Take in a step, and return who is deadlocked, (W, N)."""
@@ -41,11 +44,17 @@ class DeadlockDetector:
             flown = ((positions - self._positions) * view.guide_directions).sum(axis=-1)
             self._mark = self._mark + shifted * (distances - self._distances + flown)
             anew = anew | (np.linalg.norm(view.goals - self._goals, axis=-1) > _NEW_GOAL * self._distances)
+        lost = self._dt * view.active - (self._distances - distances) / self._speeds
+        self._delays = np.where(anew | (distances < self._gain), 0.0, self._delays + lost)
         self._goals, self._positions, self._distances = view.goals, positions, distances
         gained = anew | (distances < np.maximum(self._mark - self._gain, self._gain))
         self._mark = np.where(gained, distances, self._mark)
         self._waited = np.where(gained, 0, self._waited + 1)
         return self._waited > self._patience
+
+    def wariness(self, impatience: float) -> Array:
+        """Return the weight (W, N) of obstacles. It falls as a UAV is held up, or a throng would keep it for good."""
+        return np.maximum(1 / (1 + (impatience * self._delays) ** 2), _LEAST_WARINESS)
 
 
 @inline
@@ -61,18 +70,22 @@ def _is_free(around: Surroundings, bodies: range, start: Vector, end: Vector) ->
     return True
 
 
+@inline
+def swung_right(way: Vector, angle: float) -> Vector:
+    (x, y, z), sine, cosine = way, math.sin(angle), math.cos(angle)
+    return cosine * x + sine * y, cosine * y - sine * x, z
+
+
 @subroutine
 def way_round(around: Surroundings, count: int, here: Vector, goal: Vector, airframe: Record) -> Vector:
     """Return the goal, swung to the right about the UAV until the line to it is free."""
-    x, y, z = subtract(goal, here)
     away = distance(goal, here)
     share = min(1.0, _SIGHT * airframe.speed * around.times[-1] / away)
     for body in range(around.wall_count[0], count):
         if distance(load(around.paths[body, 0]), goal) < around.touching[body]:
             return goal  # there is no way round what sits on the goal; wait for it to leave
     for line in range(_LINES):
-        sine, cosine = math.sin(line * math.tau / _LINES), math.cos(line * math.tau / _LINES)
-        swung = cosine * x + sine * y, cosine * y - sine * x, z
+        swung = swung_right(subtract(goal, here), line * math.tau / _LINES)
         end = add_scaled(here, swung, share)
         inside_walls = distance(end, moved(here, swung, share, airframe)) == 0.0
         first = 0 if line else around.wall_count[0]  # the way to the goal bends round walls by itself

@@ -6,7 +6,7 @@ from kswarm_baselines.planning.cost import discounted, list_hazards, stage_cost
 from kswarm_baselines.planning.surroundings import Surroundings
 from kswarm_baselines.planning.team import Team, stage_airframe
 from kswarm_baselines.smpc.beam import Beam, turn_polytopes
-from kswarm_baselines.smpc.stage import Search
+from kswarm_baselines.smpc.stage import Search, is_pursuing
 from kswarm_env.core.vehicles.body import body_of
 from kswarm_env.core.vehicles.kinematics import HOVER, advance
 from kswarm_env.machinery.arrays import Record
@@ -70,6 +70,10 @@ def effort_needed(
     stages = team.steps[row // team.size] // team.stage_steps - kept.step // team.stage_steps
     risk, young = plan_risk(beam, search, team, row, around, count), stages < trigger.keep_stages
     allowed = _TOLERANCE + (0.0 if stages else kept.risk)
-    if risk <= allowed and (young or _rests_at_goal(team, row, search.objective.slack)):
+    if (
+        risk <= allowed
+        and not is_pursuing(search, team, row)
+        and (young or _rests_at_goal(team, row, search.objective.slack))
+    ):
         return NO_SEARCH
     return NARROW if trigger.narrow_beam and risk <= trigger.narrow_risk else FULL

@@ -18,6 +18,7 @@ class Odometry(NamedTuple):
 
 
 def stamp_of(message: Any) -> float:
+    """Return the time in a message's header, in s."""
     return float(message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec)
 
 

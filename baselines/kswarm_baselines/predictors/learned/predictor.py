@@ -4,6 +4,7 @@ import functools
 import math
 import threading
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
@@ -55,8 +56,10 @@ class LearnedKoopman(Predictor):
     """A Koopman model whose lifting was learned beforehand, and which goes on adapting to each track."""
 
     on_demand = True
+    shipped: ClassVar[Path] = SHIPPED
 
-    def __init__(self, tracks: int, dt: float, horizon: int, planar: bool = False, weights: Path = SHIPPED) -> None:
+    def __init__(self, tracks: int, dt: float, horizon: int, planar: bool = False, weights: Path | None = None) -> None:
+        weights = weights or self.shipped
         self._stride = min(math.ceil(check_horizon(horizon) / STRETCH), MAX_STRIDE)
         self.memory = max(LENGTH * self._stride, DelayKoopman.memory)
         super().__init__(tracks, dt, horizon, planar)
@@ -95,6 +98,12 @@ class LearnedKoopman(Predictor):
         radii = np.empty((len(which), self.horizon + 1))
         read_radii(0, len(which), which, self._calibration, self.card.begins, self.tick, radii)
         return radii
+
+
+class LearnedKoopmanV2(LearnedKoopman):
+    """The same model, trained further on motion with sharp turns and stops."""
+
+    shipped = SHIPPED.with_stem("koopman-learned-v2")
 
 
 @functools.lru_cache(maxsize=8)
