@@ -2,7 +2,7 @@
 
 It needs the extra `rotor`, and crazyflies.py beside it.
 
-python examples/fly_rotorpy.py --scenario plaza --policy smpc --policy smpc,lag=false
+python examples/fly_rotorpy.py --scenario sim2real --policy smpc-v3
 """
 
 import click
@@ -11,6 +11,7 @@ from crazyflies import LATENCY, VEHICLE, Crazyflies
 from scipy.spatial.transform import Rotation
 
 from kswarm_env import KSwarmError, load_scenario
+from kswarm_env.core.vehicles.wind import wind_now
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.evaluation.flight import evaluate
 from kswarm_env.evaluation.outcomes import read_outcome
@@ -19,7 +20,7 @@ from kswarm_env.onboard.fleet import Fleet
 
 def judge_of(scenario, seeds):
     """Return worlds with the seeds' obstacles and noise, whose UAVs coast at any velocity that they are given."""
-    vehicle = {"response_time": 0.0, "max_acceleration": 1e-12}
+    vehicle = {"response_time": 0.0, "max_acceleration": 1e-12, "latency": 0.0, "gusts": 0.0}
     faster = [group.model_copy(update={"speed": 2 * group.speed}) for group in scenario.fleet]  # for the search radii
     worlds = Worlds(load_scenario(scenario, vehicle=vehicle, uavs=faster), len(seeds), tally_distances=True)
     worlds.reset(worlds.seeds_from(seeds))
@@ -35,18 +36,28 @@ def follow(worlds, poses, velocities):
     state.velocities[:] = velocities
 
 
+def winds(weather, step):
+    """Return the gusts (W, 1, 3) of a step. As in kswarm, they are what the autopilot fails to reject."""
+    weather.state.clock["step"] = step
+    return np.array([[wind_now(*each)] for each in zip(weather.state.clock, weather.state.rules, strict=True)])
+
+
 def fly(scenario, policy, seeds, ids=True, fitted=True):
     """Return the outcome of each seed's episode on RotorPy. Unless `fitted`, policies expect the scenario's vehicle."""
-    if "ground" in scenario.by_uav("kind") or scenario.vehicle.gusts or scenario.link.delay or scenario.link.loss:
-        raise KSwarmError("this example has no ground robots, gusts or poor link")
-    worlds = judge_of(scenario, seeds)
+    if "ground" in scenario.by_uav("kind"):
+        raise KSwarmError("this example has no ground robots")
+    worlds, weather = judge_of(scenario, seeds), Worlds(scenario, len(seeds))
+    weather.reset(weather.seeds_from(seeds))
     told = load_scenario(scenario, vehicle=VEHICLE) if fitted else scenario
-    fleet = Fleet(policy, worlds, ids, scenario=told, latency=LATENCY if fitted else 0.0)
+    fleet = Fleet(policy, worlds, ids, radio=True, scenario=told, latency=LATENCY if fitted else 0.0)
     vehicles = Crazyflies(worlds.state.poses.reshape(-1, 6))
     while not worlds.state.clock["ended"].all():
-        setpoints = np.zeros((*worlds.shape, 4))
-        for own, command in fleet.tick(vehicles.poses.reshape(*worlds.shape, 6)).items():
+        setpoints, measured = np.zeros((*worlds.shape, 4)), vehicles.poses.reshape(*worlds.shape, 6)
+        measured[..., :3] += worlds.state.uavs["pose_error"][..., :3]
+        for own, command in fleet.tick(measured).items():
             setpoints[own] = *command.velocity, command.yaw_rate
+        gusts = np.repeat(winds(weather, worlds.state.clock["step"] + 1), worlds.num_uavs, axis=1).reshape(-1, 3)
+        setpoints[..., :3] += Rotation.from_euler("z", -vehicles.poses[:, 5:]).apply(gusts).reshape(*worlds.shape, 3)
         vehicles.fly(setpoints[..., :3].reshape(-1, 3), setpoints[..., 3].ravel(), scenario.dt)
         follow(worlds, vehicles.poses.reshape(*worlds.shape, 6), vehicles.velocities.reshape(*worlds.shape, 3))
     return [read_outcome(worlds, world, np.zeros(worlds.num_uavs, int), 0.0) for world in range(len(seeds))]
@@ -63,7 +74,7 @@ def summary(outcomes):
 
 @click.command(help=__doc__)
 @click.option("--scenario", default="clutter", show_default=True)
-@click.option("--policy", "policies", multiple=True, default=["smpc"], show_default=True)
+@click.option("--policy", "policies", multiple=True, default=["smpc-v3"], show_default=True)
 @click.option("--episodes", type=click.IntRange(1), default=20, show_default=True)
 @click.option("--seed", default=1_000_000, show_default=True, help="The first episode's.")
 @click.option("--ids/--no-ids", default=True, help="Whether detections say which obstacle they are.")

@@ -12,16 +12,19 @@ from kswarm_env.policies.registry import registered_policies
 from kswarm_env.scenario import builtin_scenarios, load_scenario
 from kswarm_env.scenario.schema import OBSERVATIONS
 
+CURRENT = "smpc-v3", "mppi", "ppo-v2", "shield", "orca", "cbf", "smpc-paper", "greedy", "random"
+KEPT = "smpc-v2", "smpc", "smpc-paper-tuned", "rvo", "rvo-challenge", "dagger-v2", "dagger", "dagger-ppo", "ppo", "bc"
+
 
 @click.command("list")
 def command() -> None:
     """Show the scenarios, policies, predictors, observations and blocks that have names."""
     print_table(["scenario", ""], [(name, load_scenario(name).description) for name in builtin_scenarios()], labels=2)
     click.echo()
-    print_table(
-        ["policy", ""], [(name, _describe(name, _find_policy)) for name in sorted(registered_policies())], labels=2
-    )
-    click.echo()
+    others = sorted(registered_policies().keys() - {*CURRENT, *KEPT})
+    for title, names in (("policy", [*CURRENT, *others]), ("kept for old scores", KEPT)):
+        print_table([title, ""], [(name, _describe(name, _find_policy)) for name in names], labels=2)
+        click.echo()
     print_table(["predictor", ""], [(name, _summary(kind)) for name, kind in PREDICTORS.items()], labels=2)
     click.echo()
     print_table(["observation", ""], [(name, _describe(name, find_encoder)) for name in OBSERVATIONS], labels=2)

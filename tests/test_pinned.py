@@ -28,6 +28,8 @@ CASES += [
     for kind in ("compact", "predictive")
 ]
 CASES += [(scenario, policy) for scenario in ("plaza", "rooms", "mixed") for policy in ("orca", "cbf", "mppi")]
+CASES += [(scenario, "smpc-v3") for scenario in (*SUITES["challenge-v2"].episodes, "rush", "fog", "mixed")]
+CASES += [("convoy,control='velocity'", "random"), ("clutter,randomize.speed=[0.1,0.3]", "greedy")]
 
 
 def trajectory(scenario, policy):

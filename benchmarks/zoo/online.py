@@ -18,7 +18,8 @@ from kswarm_env.core.seeds import training_seed
 def by_sb3(run: Run) -> Path:
     options, path = copy.deepcopy(run.settings["options"]), run.folder / "policy.zip"  # SB3 writes into them
     keys = {"observation": run.observation, "control": run.settings.get("control", "modes")}
-    env = kswarm_env.sb3_vec_env(run.scenario, run.settings["worlds"], stagger=True, **keys)
+    worlds = max(1, run.settings["rows"] // kswarm_env.load_scenario(run.scenario).num_uavs)
+    env = kswarm_env.sb3_vec_env(run.scenario, worlds, stagger=True, **keys)
     falling = {"learning_rate": lambda left: options["learning_rate"] * max(left, 0)}
     algorithm = getattr(stable_baselines3, run.learner.upper())
     model = algorithm("MlpPolicy", env, seed=run.seed, device="cpu", **options | falling)

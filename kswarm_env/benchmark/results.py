@@ -101,8 +101,7 @@ def load_results(path: str | os.PathLike[str]) -> dict[str, Any]:
 def describe_course(course: Course) -> dict[str, Any]:
     """Return an entry of `scenarios`."""
     scenario, own = course.scenario, sorted(course.scenario.by_uav("radius").tolist())
-    radii = [radius for group in scenario.obstacles if group.count for radius in group.radius]
-    radii += [source.radius for source in (scenario.tracks, scenario.crowd) if source]
+    radii = scenario.obstacle_radii()
     pair = [sum(each) for each in (own[:2], own[-2:])] if len(own) > 1 else [2 * own[0]] * 2
     obstacle = [own[0] + min(radii), own[-1] + max(radii)] if radii else None
     safety = {"uav": pair[0], "uav_range": pair, "obstacle": obstacle}

@@ -124,6 +124,11 @@ class Worlds(Simulation):
         """(13,) int8, what any of the UAVs can do."""
         return self.action_masks.max(axis=0)
 
+    @property
+    def compact_masks(self) -> Array:
+        """`action_mask` if all UAVs have the same one, and otherwise `action_masks`."""
+        return self.briefing.shared_mask
+
     def open_actions(self) -> Array:
         """Return the masks for this step: `action_masks` (N, 13), or (W, N, 13) if a guard narrows them."""
         return self.action_masks if self.guard is None or self.guard.masks is None else self.guard.masks

@@ -92,6 +92,9 @@ def construct(
         raise fault(f"building {name} raised {type(error).__name__}: {error}") from error
 
 
+_LARGEST = np.finfo(np.float32).max
+
+
 def checked_call(what: str, function: Callable[[Any], Any], argument: Any, shape: tuple[int | None, ...]) -> Any:
     """Return a user's `function(argument)` as finite float32-sized numbers of `shape`; None there is any length."""
     try:
@@ -106,7 +109,7 @@ def checked_call(what: str, function: Callable[[Any], Any], argument: Any, shape
         raise ExtensionError(f"{what} returned {returned!r:.60}, not an array of real numbers")
     if values.ndim != len(shape) or any(want not in (None, got) for want, got in zip(shape, values.shape, strict=True)):
         raise ExtensionError(f"{what} returned shape {values.shape}, but {str(shape).replace('None', 'k')} is needed")
-    if not (usable := np.abs(values) <= np.finfo(np.float32).max).all():
+    if not (usable := np.abs(values) <= _LARGEST).all():
         world, uav, *_ = place = np.argwhere(~usable)[0]
         raise ExtensionError(f"{what} returned {values[tuple(place)]} for UAV {uav} of world {world}")
     return values

@@ -30,7 +30,6 @@ from kswarm_env.onboard.readings import (
     NOTHING_SEEN,
     Detections,
     is_sound,
-    largest_obstacle_radius,
     numbers,
     read_detections,
     read_motion,
@@ -113,7 +112,7 @@ class Onboard:
         self._belief = Belief(self.scenario, self.uav, walls, self._lead, seed)
         self._airframe = self._belief.state.airframes[self.uav : self.uav + 1]
         self._planar = bool(self._airframe["planar"][0])
-        self._obstacle_radius = largest_obstacle_radius(self.scenario)
+        self._obstacle_radius = max(self.scenario.obstacle_radii(), default=None)
         self._rehearse()
         self.reset(start)
 

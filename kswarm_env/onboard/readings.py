@@ -8,7 +8,6 @@ from kswarm_env.core.state import NOBODY
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.settings import validate
 from kswarm_env.machinery.arrays import Array
-from kswarm_env.scenario import Scenario
 from kswarm_env.scenario.tables import Walls
 
 _ABSURD = 1e9  # m, m/s or rad; the squares of much more would overflow
@@ -83,14 +82,6 @@ def read_walls(walls: Any, planar: bool) -> list[Walls]:
         for index, (low, high) in enumerate(boxes.tolist())
     ]
     return [Walls(low=entry.low[:2], high=entry.high[:2]) for entry in entries] if planar else entries
-
-
-def largest_obstacle_radius(scenario: Scenario) -> float | None:
-    """Return that of a scenario's obstacles, crowd and tracks, or None if it has none of them."""
-    radii = [group.radius[1] for group in scenario.obstacles if group.count]
-    radii += [scenario.crowd.radius] if scenario.crowd and scenario.crowd.count else []
-    radii += [scenario.tracks.radius] if scenario.tracks else []
-    return max(radii, default=None)
 
 
 def read_detections(positions: Any, ids: Any, radii: Any, usual_radius: float, planar: bool) -> Detections:

@@ -149,6 +149,13 @@ class Scenario(Settings):
         """How high a wall is that gives no height. In a plane any height will do."""
         return 1.0 if self.planar else self.area[2]
 
+    def obstacle_radii(self) -> list[float]:
+        """Return the least and greatest radius of each group of obstacles that an episode can have."""
+        drawn = self.randomize.num_obstacles
+        radii = [radius for group in self.obstacles if (drawn[1] if drawn else group.count) for radius in group.radius]
+        radii += [self.crowd.radius] if self.crowd and self.crowd.count else []
+        return radii + ([self.tracks.radius] if self.tracks else [])
+
     def home_of(self, group: Obstacles) -> Array:
         """Return the box (2, 3) in which a group's paths are drawn, and its lines bounce."""
         return self.box() if group.within is None else group.within.corners(self.ceiling) * [1, 1, not self.planar]

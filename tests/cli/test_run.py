@@ -124,6 +124,7 @@ def test_list_names_everything(capsys):
     printed = capsys.readouterr().out
     assert {*builtin_scenarios(), "smpc", "smpc-paper", "rvo", "koopman", "gp"} <= set(printed.split())
     assert "cannot be loaded" not in printed
+    assert printed.index("\nsmpc-v3 ") < printed.index("kept for old scores") < printed.index("\nsmpc-v2 ")
 
 
 def test_an_episode_of_format_1_opens_whole():

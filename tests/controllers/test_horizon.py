@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from kswarm_baselines.shield.policy import Shield
-from kswarm_baselines.smpc.expert import SMPC
+from kswarm_baselines.smpc.expert import SMPC, SMPCv3
 from kswarm_env import builtin_scenarios, load_scenario
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.policies.registry import make_policy
@@ -21,6 +21,7 @@ def test_no_built_in_scenario_draws_a_warning(name):
     briefing = briefing_of(load_scenario(name))
     horizons = SMPC(briefing).horizon, Shield(briefing, "greedy").horizon
     assert horizons == pytest.approx((2.0, 1.6) if name in ("plaza", "sim2real") else (4.0, 3.2))
+    assert SMPCv3(briefing).horizon == pytest.approx(1.2 * horizons[0])
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,7 @@ class MixedVecEnv(VecEnv):
         self._starts = np.cumsum([0, *(part.num_envs for part in parts)]).tolist()
         super().__init__(len(self._places), parts[0].observation_space, parts[0].action_space)
         self.metadata = parts[0].metadata
+        self._control = "velocity" if self.action_space.shape else "modes"
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         pairs = zip(self.parts, self._starts, strict=False)
@@ -43,7 +44,7 @@ class MixedVecEnv(VecEnv):
         return np.concatenate([part.reset() for part in self.parts])
 
     def step_async(self, actions: Array) -> None:
-        shares = np.split(checked_actions(actions, (self.num_envs,)), self._starts[1:-1])
+        shares = np.split(checked_actions(actions, (self.num_envs,), self._control), self._starts[1:-1])
         for part, share in zip(self.parts, shares, strict=True):
             part.step_async(share)
 

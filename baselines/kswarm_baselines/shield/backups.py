@@ -97,7 +97,7 @@ def least_risk(room: Backups, parameters: FilterParameters, team: Team, row: int
 
     If none is below the bound, return infinity and leave `room.found` as it was.
     """
-    room.trial[0], least = action, bound
+    room.trial[0] = action
     if not _fly_leg(room, parameters, team, row, 0, bound):
         return math.inf
     least, leg, last = _try_last_plan(room, parameters, team, row, bound), 1, len(parameters.legs) - 2

@@ -23,7 +23,7 @@ from kswarm_env.machinery.arrays import Array
 
 
 class SMPC(StagedMPC):
-    """The Koopman-SMPC that looks seconds ahead: the reference policy, and the expert for imitation."""
+    """The Koopman-SMPC that looks seconds ahead: the expert of 0.1.0, and the reference of standard-v1."""
 
     name: ClassVar[str] = "smpc"
     defaults: ClassVar[dict[str, Any]] = {}
@@ -82,7 +82,7 @@ class SMPC(StagedMPC):
 
 
 class SMPCv2(SMPC):
-    """The Koopman-SMPC with a learned forecaster and calibrated margins: the expert of 0.2.0."""
+    """The Koopman-SMPC with a learned forecaster and calibrated margins: the reference of challenge-v1."""
 
     name, defaults = "smpc-v2", V2_DEFAULTS
 

@@ -2,7 +2,7 @@
 
 import weakref
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,16 @@ from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.streams import POLICY, derive
 
 _NEWS = np.dtype([("pose", "f8", (6,)), ("velocity", "f8", (4,)), ("action", "i4"), ("age", "i4")])
+
+
+@cache
+def _fields(kind: np.dtype, names: tuple[str, ...]) -> np.dtype:
+    return kind[list(names)]
+
+
+def _only(records: Array, *names: str) -> Array:
+    """Return `records[list(names)]`, without working out its type at every step."""
+    return records.view(_fields(records.dtype, names))
 
 
 class View:
@@ -36,12 +46,12 @@ class View:
         # Only the arrays that hold UAVs' own knowledge are kept, so that a slip cannot reach the obstacles' truth.
         state = worlds.state
         self._observations = worlds.observations if observations is None else observations
-        self._beliefs, self._uavs = state.beliefs, state.uavs[["command", "goal", "goal_velocity"]]
-        self._detections, self._tracks = state.detections[["position", "radius", "uav", "track"]], state.tracks
+        self._beliefs, self._uavs = state.beliefs, _only(state.uavs, "command", "goal", "goal_velocity")
+        self._detections, self._tracks = _only(state.detections, "position", "radius", "uav", "track"), state.tracks
         self._counts = state.clock["detections"].copy()
         self._ids, self._detected_at = state.track_ids, state.track_steps
         self._neighbours, self._received = state.neighbours, state.received
-        self._rules = state.rules[["dt", "delay", "memory", "poor_link"]][0].copy()
+        self._rules = _only(state.rules, "dt", "delay", "memory", "poor_link")[0]
         self._wall_map, self._sensed = worlds.wall_map, weakref.proxy(worlds)  # only the lidar looks through the latter
         self.briefing, self.active = worlds.briefing, active
         self.steps: Array = state.clock["step"].copy()  # (W,) steps flown; 0 means that a new episode begins
@@ -53,8 +63,7 @@ class View:
 
     def in_body_frame(self, vectors: Array) -> Array:
         """Return world-frame vectors (W, N, ..., 3) in the body frame of the UAV that each belongs to."""
-        rotations = self._beliefs["rotation"].reshape(*self.active.shape, *[1] * (vectors.ndim - 3), 3, 3)
-        return (rotations * vectors[..., None]).sum(axis=-2)
+        return np.einsum("wnij,wn...i->wn...j", self._beliefs["rotation"], vectors)
 
     @cached_property
     def random_keys(self) -> Array:

@@ -16,6 +16,8 @@ _AIRFRAMES = {"vehicle.response_time": "response_time", "vehicle.max_acceleratio
 def at_its_most(scenario: Scenario) -> Scenario:
     """Return the scenario with each range at its high end. Arrays and searches are sized for that."""
     highs = {key: high for key, (_, high) in scenario.randomize.by_key().items()}
+    if "num_obstacles" in highs:  # that shorthand would drop the group at 0
+        highs["obstacles.0.count"] = highs.pop("num_obstacles")
     if "speed" in highs and scenario.uavs:
         highs |= {
             f"uavs.{index}.speed": each.speed * highs["speed"] / scenario.speed

@@ -106,5 +106,5 @@ class Step:
 
     @cached_property
     def terminated(self) -> Array:
-        """(W,) bool."""
+        """(W,) bool, the worlds whose episode has ended by its task, and not at the time limit."""
         return self._state.clock["terminated"].copy()

@@ -8,7 +8,6 @@ import numpy as np
 
 from kswarm_env.errors import KSwarmError
 from kswarm_env.onboard.controller import Command, Onboard
-from kswarm_env.onboard.readings import largest_obstacle_radius
 from kswarm_env.onboard.ros import messages
 
 _EPOCH = 720_720  # steps; any stage's length divides it, so nodes that begin at its multiples change stage together
@@ -31,15 +30,14 @@ class ControlLoop:
     def __init__(
         self, onboard: Onboard, frame: str, scan_frame: str | None, timeout: float, warn: Callable[[str], Any]
     ) -> None:
-        self.onboard, self.frame, self._scan_frame, self._warn = onboard, frame.lstrip("/"), scan_frame, warn
+        self.onboard, self._warn = onboard, warn
+        self.frame, self._scan_frame = frame.lstrip("/"), scan_frame and scan_frame.lstrip("/")
         self._dt, (rings, self._rays) = onboard.scenario.dt, onboard.lidar
         if rings > 1:
             raise KSwarmError(f"the policy reads {rings} rings of rays, but a LaserScan has one")
         self._timeout = max(timeout, self._dt)
         self.sensors = ["odom", "detections"] + ["scan"] * bool(self._rays)
-        self._needed = [
-            each for each in self.sensors if each != "detections" or largest_obstacle_radius(onboard.scenario)
-        ]
+        self._needed = [each for each in self.sensors if each != "detections" or onboard.scenario.obstacle_radii()]
         self._latest: dict[str, Any] = {}
         self._packets: list[bytes] = []
         self._used, self._step, self._told = None, -math.inf, dict[str, float]()
