@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from support import metric, staged, started
 
+from kswarm_baselines.planning.hedging import blend, empty_hedge, judge_trials
 from kswarm_baselines.smpc.braking import nearest_points
 from kswarm_env import Onboard, Pilot, load_scenario
 from kswarm_env.evaluation.flight import evaluate
@@ -81,16 +82,15 @@ def test_allowing_for_silence_and_latency_halves_the_collisions(scenario, withou
     assert 2 * collided[0] < collided[1]
 
 
-def test_among_pedestrians_hedged_forecasts_are_straighter():
-    bends = []
-    for hedge in ("true", "false"):
-        env = started("plaza", 2)
-        pilot = Pilot(f"smpc-v3,hedge={hedge}", env)
-        for _ in range(60):
-            env.step(pilot.actions() * 0)
-        forecasts = pilot.policy.forecaster.forecasts
-        bends.append(abs(np.diff(forecasts.paths[forecasts.live], 2, axis=1)).mean())
-    assert bends[0] < 0.8 * bends[1]
+@pytest.mark.parametrize(("swerve", "expected"), [(0.0, 0.0), (1.0, 1.0)])
+def test_a_hedged_forecast_bends_only_if_the_obstacles_in_sight_have(swerve, expected):
+    hedge, track, ticks = empty_hedge(1, 1), np.array([0]), np.arange(9.0)
+    bending = np.column_stack([ticks, ticks**2 / 64, 0 * ticks])[None]
+    for _ in range(40):
+        paths = bending.copy()
+        blend(hedge, track, np.zeros((1, 3)), np.array([[1.0, 0, 0]]), np.array([0.1]), paths)
+        judge_trials(hedge, track, np.array([False]), bending[:, 4] * [1, swerve, 1])
+    np.testing.assert_allclose(paths[0, -1], [8, expected, 0], atol=1e-12)
 
 
 def test_a_priority_travels_with_the_plan():

@@ -59,8 +59,7 @@ class ExpertSettings(PlannerSettings):
     keep_stages: int = Field(0, ge=0, le=100)  # a plan that is no riskier than when it was made is flown this long
     narrow_beam: int = Field(0, ge=0, le=1024)  # if above 0, the beam while the last plan's risk ...
     narrow_risk: float = Field(1.0, ge=0, le=1e9)  # ... is at most this
-    safe_braking: bool = False  # fly only modes after which the UAV can still stop clear of walls and neighbours ...
-    caution: float = Field(0.0, ge=0, le=100)  # ... which may have closed in at this share of v̄ since they were heard
+    safe_braking: bool = False  # fly only modes after which the UAV can still stop clear of walls and neighbours
     insistence: float = Field(1.0, gt=0, le=1)  # below 1 there are priorities, and a lower one weighs only this
     redraw: float = Field(8.0, gt=0, le=1e9)  # s for which a UAV is held fast before it draws a new priority
     keep_right: float = Field(0.0, ge=0, le=3.2)  # rad by which it aims aside, times the chance of a silent second
@@ -95,7 +94,6 @@ V3_DEFAULTS: dict[str, Any] = V2_DEFAULTS | {
     "silence": 4.0,
     "keep_right": 1.3,
     "safe_braking": True,
-    "caution": 0.17,
     "insistence": 0.01,
     "pursuit": 5.0,
     "impatience": 0.13,

@@ -41,7 +41,7 @@ def nearest_points(start: Vector, end: Vector, other_start: Vector, other_end: V
 
 
 @inline
-def _keep_off_neighbours(team: Team, row: int, caution: float, reach: float, ends: Array, safe: Array) -> None:
+def _keep_off_neighbours(team: Team, row: int, reach: float, ends: Array, safe: Array) -> None:
     own = team.airframes[row % team.size]
     here, resting = _braking_path(team.states[row], own)
     for place, member in enumerate(team.neighbours[row]):
@@ -51,7 +51,7 @@ def _keep_off_neighbours(team: Team, row: int, caution: float, reach: float, end
         there, rests = _braking_path(known, other)
         mine, theirs = nearest_points(here, resting, there, rests)
         apart = distance(mine, theirs)
-        room = 0.5 * max(apart - own.radius - other.radius - caution * other.speed * known.age * other.dt - _SPARE, 0.0)
+        room = 0.5 * max(apart - own.radius - other.radius - _SPARE, 0.0)
         for action in range(len(safe) if room < reach else 0):
             for point in ends[action]:
                 safe[action] &= dot(subtract(load(point), mine), subtract(theirs, mine)) <= room * apart + _ROUNDING
@@ -83,7 +83,7 @@ def _overshoot(point: Vector, airframe: Record) -> float:
 
 
 @kernel
-def find_safe_modes(team: Team, rows: Array, caution: float, ends: Array, safe: Array) -> None:
+def find_safe_modes(team: Team, rows: Array, ends: Array, safe: Array) -> None:
     """Write `safe` (R, 13) for the rows. `ends` (13, 2, 3) is room for the braking path after each mode."""
     for row in rows:
         own, body, reach = team.airframes[row % team.size], body_of(team.states[row]), 0.0
@@ -96,6 +96,6 @@ def find_safe_modes(team: Team, rows: Array, caution: float, ends: Array, safe: 
             store(ends[action, 1], resting)
             safe[row, action] = _overshoot(resting, own) <= _overshoot(load(ends[HOVER, 1]), own)
             reach = max(reach, distance(body.position, after.position) + distance(after.position, resting))
-        _keep_off_neighbours(team, row, caution, 2.0 * reach, ends, safe[row])
+        _keep_off_neighbours(team, row, 2.0 * reach, ends, safe[row])
         _keep_off_walls(team, row, reach, ends, safe[row])
         safe[row, HOVER] = True  # whatever rounding says

@@ -65,7 +65,7 @@ class SMPC(StagedMPC):
             self._on_plan &= ~renewed
         if self.settings.safe_braking:
             rows, ends = np.flatnonzero(view.active), np.zeros((NUM_ACTIONS, 2, 3))
-            find_safe_modes(self.team(), rows, self.settings.caution, ends, self._safe)
+            find_safe_modes(self.team(), rows, ends, self._safe)
             self._on_plan.flat[rows] &= self._safe[rows, self._plans[..., 0].flat[rows]]
 
     def solve(self, rows: Array, team: Team) -> None:
