@@ -79,3 +79,10 @@ def test_an_episode_holds_what_was_drawn():
 def test_bad_ranges_are_named(text, cause):
     with pytest.raises(KSwarmError, match=cause):
         load_scenario(text)
+
+
+def test_a_range_of_counts_decides_whether_there_are_obstacles():
+    none = started("clutter,randomize.num_obstacles=[0,0]")
+    assert not none.worlds.view(np.ones((1, 8), bool)).obstacle_radii.any()
+    assert none.scenario.obstacle_radii() == []
+    assert load_scenario("clutter,obstacles.0.count=0,randomize.num_obstacles=[0,3]").obstacle_radii() == [0.1125] * 2

@@ -12,6 +12,7 @@ from support import FIXTURES, random_actions, started
 from kswarm_env import BatchEnv, KSwarmError, Pilot, Scenario, load_scenario
 from kswarm_env.core import rules
 from kswarm_env.core.rules import longest_move
+from kswarm_env.core.scene.randomization import at_its_most
 from kswarm_env.evaluation.episode import record_episode
 from kswarm_env.policies.registry import registered_policies
 from kswarm_env.rendering.distances import find_encounters
@@ -72,6 +73,8 @@ KEYS = st.sampled_from(
         *Scenario.shorthands,
         *("obstacles.0.motion", "obstacles.0.within", "tracks.file", "starts.yaw", "uavs.0.count", "uavs.1.kind"),
         *("walls.0.low", "walls.1.doorways", "crowd.count", "crowd.speed", "link.delay", "vehicle.gusts"),
+        *("vehicle.latency", "sensing.ids", "sensing.false_detections", "sensing.pose_noise", "map.file"),
+        *("goals.renew", "goals.waypoints", "goals.path", "goals.speed", "randomize.speed", "randomize.link.loss"),
     ]
 )
 
@@ -110,6 +113,18 @@ PENNED = st.fixed_dictionaries(
     optional={"speed": around(0.4), "within": boxes(least=1.0)},
 )
 BLOCKS = ["motion", "boxes", "forecast", "rays", "rays,count=5,rings=2"]
+POINTS = st.lists(st.tuples(st.floats(-1, 1), st.floats(-1, 1)), min_size=2, max_size=3, unique=True)
+NAMELESS = st.fixed_dictionaries(
+    {"ids": st.just(False)},
+    optional={"false_detections": st.floats(0, 3), "pose_noise": around(0.02), "delay": st.floats(0, 1)},
+)
+RANGES = some(
+    speed=st.just([0.1, 0.4]),
+    turn_rate=st.just([0.3, 1.2]),
+    noise_scale=st.just([0.0, 3.0]),
+    link=st.just({"loss": [0.0, 0.9]}),
+    vehicle=st.just({"response_time": [0.1, 0.5]}),
+)
 COMBINATIONS = st.fixed_dictionaries(
     {
         "area": st.just([6.0, 6.0, 1.5]),
@@ -117,13 +132,16 @@ COMBINATIONS = st.fixed_dictionaries(
         "dt": st.sampled_from([0.2, 0.1, 0.05, 0.5]),
         "time_limit": st.just(3.0),
         "uavs": st.lists(FLEETS, min_size=1, max_size=3),
-        "vehicle": some(response_time=around(0.3), max_acceleration=around(2), gusts=around(0.3)),
+        "vehicle": some(
+            response_time=around(0.3), max_acceleration=around(2), gusts=around(0.3), latency=st.floats(0, 1)
+        ),
         "link": some(delay=st.floats(0, 1), loss=st.floats(0, 1)),
         "walls": st.lists(boxes() | DIVIDERS | PILLARS, max_size=3),
         "obstacles": st.lists(PENNED, max_size=2),
         "crowd": st.none() | some(count=st.integers(0, 12), radius=around(0.1), speed=around(1)),
         "sensing": SENSING.filter(lambda keys: max(keys.get("range", 0), keys.get("noise", 0)) < 5)
-        | some(occlusion=st.booleans(), field_of_view=st.floats(0.01, 6.28), delay=st.floats(0, 1)),
+        | some(occlusion=st.booleans(), field_of_view=st.floats(0.01, 6.28), delay=st.floats(0, 1))
+        | NAMELESS,
         "observe": st.lists(st.sampled_from(BLOCKS), max_size=2, unique=True),
     },
     optional={
@@ -133,6 +151,10 @@ COMBINATIONS = st.fixed_dictionaries(
         "extra_rewards": st.just([f"{__name__}:height"]),
         "end_on_collision": st.booleans(),
         "reward": st.just({"forfeit": 1.0}),
+        "observation": st.sampled_from(["compact", "predictive"]),
+        "goals": st.just({"renew": True}) | st.fixed_dictionaries({"path": POINTS, "speed": around(0.1)}),
+        "goal_tolerance": around(0.5),
+        "randomize": RANGES,
     },
 )
 SEEDS = st.integers(0, 2**32)
@@ -158,7 +180,7 @@ def started_if_possible(keys, worlds, seed):
 def test_every_policy_flies_any_combination_of_keys_within_its_bounds(policy, keys, seed):
     env = started_if_possible(keys, 2, seed)
     pilot, scenario, positions = Pilot(policy, env), env.scenario, env.worlds.state.poses[..., :3]
-    space = observation_space(env.worlds.layout)
+    space, longest = observation_space(env.worlds.layout), longest_move(at_its_most(scenario))
     for _ in range(6):
         before, flying = positions.copy(), ~env.worlds.state.clock["ended"]
         observations, rewards, *ends = env.step(pilot.actions())[:4]
@@ -167,7 +189,7 @@ def test_every_policy_flies_any_combination_of_keys_within_its_bounds(policy, ke
         assert np.isfinite(rewards).all()
         assert (positions == positions.clip(*scenario.bounds)).all()
         assert not positions[:, scenario.by_uav("kind") == "ground", 2].any()
-        assert (np.linalg.norm(positions - before, axis=-1)[flying] <= longest_move(scenario) + 1e-9).all()
+        assert (np.linalg.norm(positions - before, axis=-1)[flying] <= longest + 1e-9).all()
 
 
 @settings(SEEDED, max_examples=80)

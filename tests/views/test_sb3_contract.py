@@ -188,3 +188,9 @@ def test_tensors_are_actions_in_every_view(keys):
         for actions in steps:
             env.step(actions)
         assert getattr(env, "unwrapped", env).worlds.state.uavs["action"][0, 0] == 2
+
+
+def test_a_mix_takes_velocities():
+    env = mixed(control="velocity")
+    env.reset()
+    assert env.step(np.full((4, *env.action_space.shape), 0.5))[1].shape == (4,)
