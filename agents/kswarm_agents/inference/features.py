@@ -30,6 +30,7 @@ from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.errors import KSwarmError
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import inline, kernel
+from kswarm_env.machinery.threads import run_split
 from kswarm_env.scenario.schema import OBSERVATIONS
 
 # The probes of the observation `compact`, but for velocities that suit the goal frame.
@@ -48,6 +49,7 @@ NUM_BODIES = OBSERVED_NEIGHBOURS + OBSERVED_OBSTACLES
 OWN_FEATURES = NUM_PROBES + 24
 BODY_FEATURES = 16
 FRAME_FEATURES = 5
+ROWS_PER_THREAD = 256
 
 
 class _Standard(NamedTuple):
@@ -171,10 +173,14 @@ def write_features(
 
 
 @kernel
-def _write_rows(observations: Array, features: _Standard, blocks: Array, sight: Sight | None) -> None:
-    for row in range(len(observations)):
-        seen = observations[row]
-        write_features(seen, features.own[row], features.bodies[row], features.order[row], blocks[row], sight)
+def _write_rows(start: int, stop: int, rows: Array, features: _Standard, blocks: Array, sight: Sight | None) -> None:
+    for row in range(start, stop):
+        write_features(rows[row], features.own[row], features.bodies[row], features.order[row], blocks[row], sight)
+
+
+def _write_part(start: int, stop: int, rows: Array, features: Features, layout: Layout | None) -> None:
+    sight = sight_of(layout) if layout and layout.parts else None  # each thread needs room of its own
+    _write_rows(start, stop, rows, _Standard(*features), features.blocks, sight)
 
 
 def features_of(observations: Array, layout: Layout | None = None) -> Features:
@@ -188,5 +194,5 @@ def features_of(observations: Array, layout: Layout | None = None) -> Features:
     own, bodies = np.empty((len(rows), OWN_FEATURES), f32), np.empty((len(rows), NUM_BODIES, BODY_FEATURES), f32)
     features = Features(own, bodies, np.empty((len(rows), NUM_ACTIONS), np.int64))
     features.blocks = np.empty((len(rows), block_features(layout or Layout())), f32)
-    _write_rows(rows, _Standard(*features), features.blocks, sight_of(layout) if layout and layout.parts else None)
+    run_split(_write_part, len(rows), ROWS_PER_THREAD, rows, features, layout)
     return features

@@ -34,7 +34,7 @@ from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.seeds import training_seed
 from kswarm_env.core.worlds import Worlds
 from kswarm_env.errors import KSwarmError, unknown
-from kswarm_env.machinery.threads import limit_threads
+from kswarm_env.machinery.threads import get_threads, limit_threads
 from kswarm_env.scenario import Scenario, load_scenario
 from kswarm_env.shards.sources import scenario_digest
 
@@ -55,7 +55,7 @@ class Run:
         }
         scenarios = [given if isinstance(given, str) else scenario.model_dump(mode="json") for given, scenario in pairs]
         recipe = {"algorithm": settings.algorithm, **dict(settings), "scenario": scenarios}
-        self._recipe = json.loads(json.dumps(recipe))
+        self._recipe = json.loads(json.dumps(recipe | {"validation_flights": settings.flights_to_validate()}))
         self._layout = Layout()
         self._inputs: dict[str, str] = {}
         self._events = EventLog(out / EVENTS)
@@ -94,6 +94,8 @@ class Run:
             raise KSwarmError(f"{self.out / LAST} is not the record of a training run") from None
         usual = json.loads(json.dumps(dict(type(self.settings).model_validate({}))))
         before = usual | before  # a setting that came later had its default
+        if self.settings.validation_flights is None:  # a new budget must not make the scores incomparable
+            self._recipe["validation_flights"] = before["validation_flights"]
         for key, value in self._recipe.items():
             if key not in self.settings.free and before.get(key) != value:
                 raise KSwarmError(
@@ -161,7 +163,7 @@ class Run:
         return min(1.0, max(self.spent.steps / (steps or np.inf), self.spent.seconds / 60 / (minutes or np.inf)))
 
     def _validate(self, learner: Learner) -> list[Validation]:
-        weights, flights = learner.policy.weights(), self.settings.validation_flights
+        weights, flights = learner.policy.weights(), self._recipe["validation_flights"]
         network = Network(weights, "training diverged; lower the learning rate", self._layout)
         rows = [validate_policy(network, *named, flights, self.spent) for named in self._validated.items()]
         history = self.history + rows
@@ -203,12 +205,12 @@ def _observing(scenario: Scenario, settings: TrainingSettings) -> Scenario:
 
 
 @contextmanager
-def _isolated(seed: int, threads: int) -> Iterator[None]:
+def _isolated(seed: int, threads: int | None) -> Iterator[None]:
     """Seed the global generators, which SB3 draws from, and set the thread counts; then put everything back."""
     numpy_state, torch_threads = np.random.get_state(), torch.get_num_threads()  # noqa: NPY002
     try:
-        with torch.random.fork_rng(devices=[]), limit_threads(threads):
-            torch.set_num_threads(threads)
+        with torch.random.fork_rng(devices=[]), limit_threads(threads or get_threads()):
+            torch.set_num_threads(1)
             torch.default_generator.manual_seed(seed)
             np.random.seed(divmod(seed, 2**32))  # noqa: NPY002
             yield

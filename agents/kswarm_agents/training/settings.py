@@ -1,5 +1,6 @@
 """What a training run can be told. Each field is a keyword of its function and an option of `kswarm train`."""
 
+import math
 import os
 from typing import Annotated, Any, ClassVar
 
@@ -7,6 +8,9 @@ from pydantic import BeforeValidator, Field
 
 from kswarm_env.inputs.limits import MAX_SEED
 from kswarm_env.inputs.settings import Settings
+
+_LEAST_FLIGHTS, _MOST_FLIGHTS = 128, 1024
+_USUAL_MINUTES = 8.0  # about what a default budget takes
 
 
 def _as_text(value: Any) -> Any:
@@ -38,8 +42,15 @@ class TrainingSettings(Settings):
     init: Text = Field(None, description="A checkpoint or a shipped policy to start from.")
     width: int | None = Field(None, ge=8, le=2048, description="Units in the network's trunk: 128, or those of init.")
     validations: int = Field(10, ge=1, le=10_000, description="How many times to validate and save.")
-    validation_flights: int = Field(1024, ge=1, le=10**7, description="UAVs flown in each scenario to validate.")
-    threads: int = Field(1, ge=1, le=1024, description="Threads for torch and the simulator.")
+    validation_flights: int | None = Field(
+        None, ge=1, le=10**7, description="UAVs flown in each scenario to validate: 1024, or fewer on a small budget."
+    )
+    threads: int | None = Field(None, ge=1, le=1024, description="The most threads to use; by default, all cores.")
+
+    def flights_to_validate(self) -> int:
+        """Return `validation_flights`, or else a number that keeps validation to a small share of a short run."""
+        share = min((self.steps or math.inf) / self.default_steps, (self.minutes or math.inf) / _USUAL_MINUTES, 1.0)
+        return self.validation_flights or max(round(share * _MOST_FLIGHTS), _LEAST_FLIGHTS)
 
 
 class PPOSettings(TrainingSettings):
