@@ -114,7 +114,6 @@ V3_DEFAULTS: dict[str, Any] = V2_DEFAULTS | {
     "threat_cost": 17.0,
     "switch_cost": 0.015,
     "memory": 4.0,
-    "change_of_mind": 0.4,
     "plan_error": 0.35,
 }
 V2_PLANNING = {key: value for key, value in V2_DEFAULTS.items() if key in PlannerSettings.model_fields}
