@@ -1,7 +1,7 @@
 """Trains Stable-Baselines3's stock PPO and MLP for about half a minute: python train_ppo.py [STEPS]
 
 It needs the extra `train`.
-Then: kswarm bench --scenario clutter --policy ppo_clutter.zip --policy smpc-v2 --out runs/ppo_clutter
+Then: kswarm bench --scenario clutter --policy ppo_clutter.zip --policy smpc-v3 --out runs/ppo_clutter
 """
 
 import sys

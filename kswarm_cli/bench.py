@@ -52,7 +52,7 @@ def shard_options(function: Callable[..., Any]) -> Callable[..., Any]:
     "--policy",
     "policies",
     multiple=True,
-    show_default="; ".join(f"{name}: {', '.join(suite.policies)}" for name, suite in SUITES.items()),
+    show_default="the suite's",
     help="A name, a checkpoint or module:attr, then any ,key=value settings. Repeat it for more.",
 )
 @click.option("--episodes", type=int, show_default=f"the suite's, or {EPISODES}", help="Of each scenario.")

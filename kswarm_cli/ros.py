@@ -22,7 +22,7 @@ class _WithRosArguments(click.Command):
     "ros", cls=_WithRosArguments, epilog="ROS's own arguments may follow, as in --ros-args -r odom:=/cf1/odom."
 )
 @click.option("--scenario", default="clutter", help="Describes the fleet, the arena, the map and the sensor.")
-@click.option("--policy", default="smpc-v2", help="A name, a checkpoint or module:attr, then any ,key=value settings.")
+@click.option("--policy", default="smpc-v3", help="A name, a checkpoint or module:attr, then any ,key=value settings.")
 @click.option("--uav", default=0, help="This UAV's index in the fleet.")
 @click.option("--frame", default="map", help="The frame of the odometry and the goal, which the fleet shares.")
 @click.option("--scan-frame", show_default="the odometry's child", help="Of a lidar at the centre that faces forward.")

@@ -76,7 +76,7 @@ class Command(NamedTuple):
 class Onboard:
     """Runs a policy for one UAV on measured data. Call `tick` every `dt` of the scenario.
 
-    >>> onboard = Onboard("smpc", "clutter", uav=3)
+    >>> onboard = Onboard("smpc-v3", "clutter", uav=3)
     >>> command = onboard.tick(time, pose, velocity, goal, detections, messages)
 
     Args:

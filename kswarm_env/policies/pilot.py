@@ -28,7 +28,7 @@ class Pilot:
 
     When the environment changes its scenario, the policy is built again.
 
-    >>> pilot = Pilot("smpc", env)
+    >>> pilot = Pilot("smpc-v3", env)
     >>> env.step(pilot.act())
 
     Args:
@@ -48,7 +48,7 @@ class Pilot:
     ) -> None:
         policy = settings.pop("policy", None) if policy is None else policy  # as in Pilot(policy=..., env=...)
         if policy is None:
-            raise KSwarmError('a pilot needs a policy, as in Pilot("smpc", env)')
+            raise KSwarmError('a pilot needs a policy, as in Pilot("smpc-v3", env)')
         self.worlds = _worlds_of(env)
         self._given, self._settings = policy, settings
         self._uavs = slice(None) if uavs is None else uavs if isinstance(uavs, slice) else list(uavs)

@@ -82,7 +82,7 @@ class Teacher:
         self._expert = Pilot(expert, self._env)
         if self._expert.policy.control != "modes":
             raise KSwarmError(
-                f"kswarm train needs an expert with modes, such as smpc-v2, but {expert} gives velocities"
+                f"kswarm train needs an expert with modes, such as smpc-v3, but {expert} gives velocities"
             )
         self.rows = num_worlds * scenario.num_uavs
 
