@@ -21,6 +21,7 @@ NAMES = (
     "solver",
     "predictors",
     "training",
+    "time_to_train",
     "marl",
     "startup",
 )

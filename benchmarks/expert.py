@@ -1,13 +1,8 @@
-"""The expert's time for a decision beside the release's, and 10,000 UAVs in real time. Needs git's history."""
+"""The expert's time for a decision beside its predecessors', and 10,000 UAVs in real time."""
 
-import subprocess
-import sys
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
-from history import RELEASE, ROOT, searching, unpack
 from scaling import fleet_of
 from timing import against_first, peak_megabytes
 
@@ -16,30 +11,18 @@ from kswarm_env import load_scenario, set_threads
 from kswarm_env.benchmark.plan import FIRST_SEED
 from kswarm_env.evaluation.flight import Flight, evaluate
 
-TURNS = 3
-DECIDE = f"""
-import sys, kswarm_env
-from kswarm_env.evaluation.flight import evaluate
-kswarm_env.set_threads(1)
-evaluate("clutter,time_limit=1", sys.argv[1], [0])
-print(evaluate("clutter", sys.argv[1], range({FIRST_SEED}, {FIRST_SEED + 64}))[0].decision_time)
-"""
+TURNS, EXPERTS = 5, ("smpc-v2", "smpc-v3", "smpc")
 SWARM, SWARM_SENSING = 10_000, {"max_tracked": 10}
-SWARM_POLICY = "smpc-v2,staleness=1.5,stages=6,beam=4,narrow_beam=1,keep_stages=3"
+SWARM_POLICY = "smpc-v3,staleness=1.5,stages=6,beam=4,narrow_beam=1,keep_stages=3"
 STRETCH = 50  # steps; the last ones, in which most UAVs are home, flatter the mean
 
 
-def decision_time(tree: Path, policy: str) -> float:
-    """Return the seconds of a decision in a tree, over 64 episodes of clutter on one thread."""
-    return float(subprocess.check_output([sys.executable, "-c", DECIDE, policy], cwd=tree, env=searching(tree)))
-
-
 def compare_decisions() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        unpack(RELEASE, folder)
-        cases = {f"smpc, {RELEASE}": (Path(folder), "smpc"), "smpc-v2, this tree": (ROOT.resolve(), "smpc-v2")}
-        turns = [[decision_time(*case) for case in cases.values()] for _ in range(TURNS)]
-    print_table(["clutter", "µs a decision", "times as fast"], against_first(cases, turns, 1e6))
+    """Time each over 64 episodes of clutter, on one thread. The first turn loads the kernels."""
+    set_threads(1)
+    seeds = range(FIRST_SEED, FIRST_SEED + 64)
+    turns = [[evaluate("clutter", policy, seeds)[0].decision_time for policy in EXPERTS] for _ in range(TURNS + 1)]
+    print_table(["clutter", "µs a decision", "times as fast"], against_first(EXPERTS, turns[1:], 1e6))
 
 
 def fly_swarm(policy: str = SWARM_POLICY) -> None:

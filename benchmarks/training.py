@@ -1,18 +1,77 @@
-"""The share of PPO's training time that the environment and its `VecEnv` take. Needs the `train` extra."""
+"""The time of `kswarm train ppo` beside the release's, and the environment's share of PPO's time.
 
+It needs the `train` extra, and git's history.
+"""
+
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
+from history import RELEASE, ROOT, searching, unpack
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecEnv
+from timing import against_first
 
 from kswarm_agents.training.ppo import make_ppo
 from kswarm_cli.printing import print_table
 from kswarm_env import sb3_vec_env, set_threads
+from kswarm_env.benchmark.plan import FIRST_SEED
+from kswarm_env.evaluation.flight import evaluate
 
 WORLDS, STEPS = 128, 500_000
+TRAIN = [
+    sys.executable,
+    "-c",
+    "from kswarm_cli.main import main; main()",
+    "train",
+    "ppo",
+    "--scenario",
+    "rush",
+    "--observe",
+    "forecast",
+]
+SEEDS = 3
+
+
+def train(tree: Path, out: Path, *options: str) -> float:
+    """Return the seconds from the command's start to its end."""
+    started = time.perf_counter()
+    subprocess.run([*TRAIN, "--out", out, *options], cwd=tree, env=searching(tree), check=True, capture_output=True)
+    return time.perf_counter() - started
+
+
+def success(run: Path) -> str:
+    outcomes = evaluate("rush", run / "best.npz", range(FIRST_SEED, FIRST_SEED + 200))
+    return f"{np.mean([outcome.uavs.success for outcome in outcomes]):.1%}"
+
+
+def compare_commands(folder: Path) -> None:
+    unpack(RELEASE, str(folder))
+    cases = {
+        RELEASE: (folder,),
+        "this tree": (ROOT.resolve(),),
+        "this tree, one thread": (ROOT.resolve(), "--threads=1"),
+    }
+    for tree in (folder, ROOT.resolve()):
+        train(tree, folder / f"compiling {tree.name}", "--steps=1", "--validation-flights=8")
+    turns = [
+        [
+            train(tree, folder / f"{name} {seed}", "--steps=1000000", f"--seed={seed}", *more)
+            for name, (tree, *more) in cases.items()
+        ]
+        for seed in range(SEEDS)
+    ]
+    rows = [
+        [*row, " / ".join(success(folder / f"{row[0]} {seed}") for seed in range(SEEDS))]
+        for row in against_first(cases, turns)
+    ]
+    print_table(["1 M steps of rush with forecast", "seconds", "times as fast", "success by seed"], rows)
 
 
 def plain_ppo(env: VecEnv) -> PPO:
@@ -40,6 +99,8 @@ def share(make: Callable[[VecEnv], PPO]) -> list[str]:
 
 
 def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        compare_commands(Path(folder))
     rows = []
     for threads in (1, 2):
         set_threads(threads)

@@ -38,8 +38,10 @@ def follow(worlds, poses, velocities):
 
 def winds(weather, step):
     """Return the gusts (W, 1, 3) of a step. As in kswarm, they are what the autopilot fails to reject."""
-    weather.state.clock["step"] = step
-    return np.array([[wind_now(*each)] for each in zip(weather.state.clock, weather.state.rules, strict=True)])
+    clocks, rules = weather.state.clock.view(np.recarray), weather.state.rules.view(np.recarray)
+    clocks.step = step
+    with np.errstate(over="ignore"):  # the random streams wrap around
+        return np.array([[wind_now(*each)] for each in zip(clocks, rules, strict=True)])
 
 
 def fly(scenario, policy, seeds, ids=True, fitted=True):

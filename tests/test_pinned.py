@@ -29,6 +29,7 @@ CASES += [
 ]
 CASES += [(scenario, policy) for scenario in ("plaza", "rooms", "mixed") for policy in ("orca", "cbf", "mppi")]
 CASES += [(scenario, "smpc-v3") for scenario in (*SUITES["challenge-v2"].episodes, "rush", "fog", "mixed")]
+CASES += [("sim2real", policy) for policy in SUITES["challenge-v2"].policies if "preset" in policy]
 CASES += [("convoy,control='velocity'", "random"), ("clutter,randomize.speed=[0.1,0.3]", "greedy")]
 
 

@@ -15,12 +15,14 @@ from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.settings import Settings, validate
 from kswarm_env.machinery.arrays import Array, Vector
 from kswarm_env.machinery.jit import inline, kernel, unsigned
+from kswarm_env.machinery.threads import run_split
 from kswarm_env.machinery.vectors import distance, greatest, least, scale, store, subtract
 
 HEAD = 2  # values before the first obstacle
 POINT_SIZE = 4
 _BOUND = 2.0  # sensing ranges
 _PERIOD = 0.2  # s between the measurements that are forecast from, unless steps are longer
+_GRAIN = 256  # UAVs that repay a thread
 _MEMORY = 2.4  # s for which an obstacle that is not measured is still shown
 
 
@@ -70,18 +72,14 @@ class Forecast(Block):
         self._forecaster.update(view, self._forecaster.find_fresh(view))
         values = np.zeros((*view.active.shape, HEAD + chosen.obstacles * (1 + POINT_SIZE * chosen.points)), np.float32)
         values[..., :HEAD] = self._heads
-        room = np.empty(chosen.obstacles + 1), np.empty(chosen.obstacles + 1, np.int64)
-        unit = self.briefing.sensing.range
-        _write(
-            self._forecaster.forecasts,
-            view.poses,
-            np.flatnonzero(stepped | ~stepped.any()),
-            self._times,
-            1 / unit,
-            *room,
-            values,
-        )
+        worlds = np.flatnonzero(stepped | ~stepped.any())
+        run_split(self._write_part, len(worlds), -(-_GRAIN // len(self._heads)), worlds, view.poses, values)
         return values
+
+    def _write_part(self, start: int, stop: int, worlds: Array, poses: Array, values: Array) -> None:
+        room = np.empty(self.settings.obstacles + 1), np.empty(self.settings.obstacles + 1, np.int64)
+        per_range = 1 / self.briefing.sensing.range
+        _write(self._forecaster.forecasts, poses, worlds[start:stop], self._times, per_range, *room, values)
 
 
 @inline

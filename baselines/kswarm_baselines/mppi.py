@@ -22,7 +22,7 @@ from kswarm_env.core.briefing import Briefing
 from kswarm_env.core.vehicles.body import body_of
 from kswarm_env.core.vehicles.frames import in_body_frame
 from kswarm_env.core.vehicles.inertia import resting_point
-from kswarm_env.inputs.settings import validate
+from kswarm_env.inputs.settings import validate, with_preset
 from kswarm_env.machinery.arrays import Array, Record
 from kswarm_env.machinery.jit import inline, kernel, subroutine
 from kswarm_env.machinery.records import record
@@ -32,6 +32,20 @@ from kswarm_env.machinery.vectors import add_scaled, clamp, distance_squared, li
 _NEGLIGIBLE = 8.0  # temperatures above the best cost at which a sample has no weight
 _DIRECT, _MEAN, _BEST, _SAMPLE, _SUM = range(5)  # the plans in scratch
 _TALLY = record(stream="u8", least="f8", violation="f8", weight="f8")
+_PRESETS = {
+    "challenge-v2": {
+        "latency": True,
+        "silence": 4,
+        "hedge": True,
+        "comfort_cost": 15,
+        "error_margin": 0.39,
+        "risk_fade": 0.031,
+        "threat_cost": 18,
+        "max_error_comfort": 2.7,
+        "temperature": 0.15,
+        "noise": 1.5,
+    }
+}
 
 
 class MPPISettings(PlannerSettings):
@@ -75,7 +89,7 @@ class MPPI(StagedMPC):
     control = "velocity"
 
     def __init__(self, briefing: Briefing, **settings: Any) -> None:
-        self.settings = validate(MPPISettings, V2_PLANNING | settings, "mppi")
+        self.settings = validate(MPPISettings, V2_PLANNING | with_preset(settings, _PRESETS), "mppi")
         super().__init__(briefing, self.settings, "mppi")
         self._search = _Search(*(getattr(self.settings, name) for name in _Search._fields))
 

@@ -24,20 +24,6 @@ class Suite(NamedTuple):
     reference: str
 
 
-# The rivals with the settings that a search found for `challenge-v2`.
-_MPPI = (
-    "mppi,latency=true,silence=4,hedge=true,comfort_cost=15,error_margin=0.39,risk_fade=0.031"
-    ",threat_cost=18,max_error_comfort=2.7,temperature=0.15,noise=1.5"
-)
-_ORCA = (
-    "orca,margin=1.2,uav_margin=0.63,wall_margin=0.21,horizon=6.9,uav_horizon=1.7,wall_horizon=1.4"
-    ",recovery=0.26,share=0.84,keep_right=0.49,lead=1.6,lag_margin=0.23,stale_margin=0.68"
-)
-_CBF = (
-    "cbf,margin=0.58,uav_margin=0.5,wall_margin=0.13,horizon=2.1,uav_horizon=1.4,wall_horizon=1.3"
-    ",recovery=0.93,share=0.66,keep_right=0.98,lead=1.7,lag_margin=0.35,stale_margin=0.72,preview=1.2"
-)
-
 SUITES = {
     "standard-v1": Suite(
         episodes={"paper": 200, "rings": 200, "clutter": 200, "clutter3d": 200, "swap": 200, "fleet": 3},
@@ -62,7 +48,13 @@ SUITES = {
     ),
     "challenge-v2": Suite(
         episodes={"corridors": 40, "warehouse": 40, "convoy": 100, "sim2real": 100},
-        policies=("smpc-v3", "smpc-v2", _MPPI, _ORCA, _CBF, "shield,policy=ppo-v2", "ppo-v2"),
+        policies=(
+            "smpc-v3",
+            "smpc-v2",
+            *(f"{rival},preset=challenge-v2" for rival in ("mppi", "orca", "cbf")),
+            "shield,policy=ppo-v2",
+            "ppo-v2",
+        ),
         reference="smpc-v3",
     ),
 }

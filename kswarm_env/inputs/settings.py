@@ -51,6 +51,15 @@ def validate(model: type[M], values: Mapping[str, Any], source: str) -> M:
     raise KSwarmError(f"{source}: {key}: {fault['msg'][0].lower()}{fault['msg'][1:]}{given}")
 
 
+def with_preset(values: Mapping[str, Any], presets: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """Return the values with the key `preset` replaced by the settings that it names. The other values win."""
+    if "preset" not in values:
+        return dict(values)
+    if (name := str(values["preset"])) not in presets:
+        raise unknown("preset", name, presets)
+    return {**presets[name], **{key: value for key, value in values.items() if key != "preset"}}
+
+
 def plain(value: Any) -> Any:
     """Return a copy of nested values with dicts, lists and Python numbers in place of their look-alikes."""
     if isinstance(value, np.ndarray | np.generic):

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from kswarm_env.machinery.arrays import Record, Vector
 from kswarm_env.machinery.jit import inline
 from kswarm_env.motions.base import Motion
@@ -18,6 +20,7 @@ MOTIONS: dict[str, Motion] = {
     "butterfly": BUTTERFLY,
     "static": STATIC,
 }
+MOVES = np.array([motion.moves for motion in MOTIONS.values()])  # by the number of a motion
 
 
 def _dispatch(index: int) -> Callable[[Record, float, Record], Vector]:

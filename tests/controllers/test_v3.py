@@ -4,7 +4,7 @@ from support import metric, staged, started
 
 from kswarm_baselines.planning.hedging import blend, empty_hedge, judge_trials
 from kswarm_baselines.smpc.braking import nearest_points
-from kswarm_env import Onboard, Pilot, load_scenario
+from kswarm_env import KSwarmError, Onboard, Pilot, load_scenario
 from kswarm_env.evaluation.flight import evaluate
 from kswarm_env.onboard.packets import unpack
 
@@ -109,3 +109,14 @@ def test_plan_and_priority_fit_a_packet():
     command = Onboard("smpc-v3", "swap").tick(0.0, [0, 0], [0, 0], [1, 1])
     assert len(command.packet) == 60
     np.testing.assert_array_equal(unpack(command.packet, 0.0)[-13:], command.message[-13:])
+
+
+@pytest.mark.parametrize(
+    ("rival", "key", "tuned"), [("orca", "share", 0.84), ("cbf", "share", 0.66), ("mppi", "noise", 1.5)]
+)
+def test_a_preset_lies_between_a_rivals_defaults_and_the_settings_given(rival, key, tuned):
+    env = started("clutter")
+    settings = Pilot(f"{rival},margin=0.25,preset=challenge-v2", env).policy.settings
+    assert (getattr(settings, key), settings.margin) == (tuned, 0.25)
+    with pytest.raises(KSwarmError, match=r"preset.*challenge-v2"):
+        Pilot(f"{rival},preset=challenge", env)

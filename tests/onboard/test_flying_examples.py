@@ -38,6 +38,14 @@ def test_the_judge_scores_and_senses_given_paths_as_the_simulator_does(example):
         np.testing.assert_allclose(metric(judged, name), metric(flight.outcomes(), name), atol=1e-9)
 
 
+def test_the_crazyflies_meet_the_simulators_gusts(example):
+    flight, weather = (Flight(load_scenario("clutter,vehicle.gusts=0.1"), "greedy", range(2)).worlds for _ in range(2))
+    flight.step(np.zeros(flight.shape, np.int64))
+    gusts = example("fly_rotorpy").winds(weather, 1)
+    assert gusts.any()
+    np.testing.assert_allclose(gusts, flight.state.velocities[:, :1], atol=1e-12)
+
+
 def test_two_crazyflies_pass_each_other(example):
     scenario = staged([[-1.0, 0.0], [1.0, 0.0]], [[1.0, 0.0], [-1.0, 0.0]], speed=1.0, dt=0.1, time_limit=6.0)
     scenario = load_scenario(scenario, cluster_radius=3.0, goal_tolerance=0.25)

@@ -24,6 +24,9 @@ from kswarm_env.core.vehicles.kinematics import NUM_ACTIONS
 from kswarm_env.errors import KSwarmError
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import inline, kernel, subroutine
+from kswarm_env.machinery.threads import run_split
+
+_GRAIN = 64  # rows that repay a thread
 
 
 class Layer(NamedTuple):
@@ -130,14 +133,18 @@ class Network:
         return action_net.apply(np.maximum(actor.apply(np.maximum(trunk.apply(rows), 0)), 0))
 
     def _from_raw(self, rows: Array) -> Array:
+        logits = np.empty((len(rows), NUM_ACTIONS), np.float32)
+        run_split(self._write_part, len(rows), _GRAIN, rows, logits)
+        return logits
+
+    def _write_part(self, start: int, stop: int, rows: Array, logits: Array) -> None:
         layers = _Layers(**self._layers)
         sizes = [len(layers.trunk.weights), *(len(layer.bias) for layer in layers)]
         inputs, code, trunk, hidden, outputs = (np.empty(size, np.float32) for size in sizes)
         bodies, order = np.empty((NUM_BODIES, BODY_FEATURES), np.float32), np.empty(NUM_ACTIONS, np.int64)
         scratch = _Scratch(inputs, code, trunk, hidden, outputs, bodies, order, np.empty(max(sizes), np.uint32))
-        logits = np.empty((len(rows), NUM_ACTIONS), np.float32)
-        _write_logits(layers, rows, scratch, sight_of(self.observe) if self.observe.parts else None, logits)
-        return logits
+        sight = sight_of(self.observe) if self.observe.parts else None
+        _write_logits(layers, rows[start:stop], scratch, sight, logits[start:stop])
 
 
 @subroutine

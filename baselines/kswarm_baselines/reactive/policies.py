@@ -12,7 +12,7 @@ from kswarm_env.core.briefing import Briefing
 from kswarm_env.core.perception.view import View
 from kswarm_env.core.vehicles.actions import blank_actions, feasible_velocities
 from kswarm_env.errors import KSwarmError, PolicyError
-from kswarm_env.inputs.settings import Settings, validate
+from kswarm_env.inputs.settings import Settings, validate, with_preset
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.policies.base import Intentions, Policy, blaming_the_policy, checked_choice
 from kswarm_env.policies.registry import PolicyLike, make_policy, policy_name
@@ -50,10 +50,26 @@ class ORCA(Policy):
     name: ClassVar[str] = "orca"
     _kind: ClassVar[type[ORCASettings]] = ORCASettings
     _defaults: ClassVar[dict[str, float]] = {}
+    _presets: ClassVar[dict[str, dict[str, float]]] = {
+        "challenge-v2": {
+            "margin": 1.2,
+            "uav_margin": 0.63,
+            "wall_margin": 0.21,
+            "horizon": 6.9,
+            "uav_horizon": 1.7,
+            "wall_horizon": 1.4,
+            "recovery": 0.26,
+            "share": 0.84,
+            "keep_right": 0.49,
+            "lead": 1.6,
+            "lag_margin": 0.23,
+            "stale_margin": 0.68,
+        }
+    }
 
     def __init__(self, briefing: Briefing, **settings: Any) -> None:
         super().__init__(briefing)
-        self.settings = validate(self._kind, self._defaults | settings, self.name)
+        self.settings = validate(self._kind, self._defaults | with_preset(settings, self._presets), self.name)
         self._tuning = Tuning(self._kind is CBFSettings, _SLACK * briefing.goal_tolerance, **dict(self.settings))
 
     def act(self, view: View) -> Array:
@@ -83,6 +99,23 @@ class CBF(ORCA):
         "lead": 0.95,
         "lag_margin": 0.4,
         "stale_margin": 0.52,
+    }
+    _presets: ClassVar[dict[str, dict[str, float]]] = {
+        "challenge-v2": {
+            "margin": 0.58,
+            "uav_margin": 0.5,
+            "wall_margin": 0.13,
+            "horizon": 2.1,
+            "uav_horizon": 1.4,
+            "wall_horizon": 1.3,
+            "recovery": 0.93,
+            "share": 0.66,
+            "keep_right": 0.98,
+            "lead": 1.7,
+            "lag_margin": 0.35,
+            "stale_margin": 0.72,
+            "preview": 1.2,
+        }
     }
 
     def __init__(self, briefing: Briefing, policy: PolicyLike | None = None, **settings: Any) -> None:

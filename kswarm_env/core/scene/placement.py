@@ -15,7 +15,7 @@ from kswarm_env.machinery.jit import inline, kernel, subroutine
 from kswarm_env.machinery.records import VECTOR, record
 from kswarm_env.machinery.streams import uniform
 from kswarm_env.machinery.vectors import clamp, distance, length, load, store
-from kswarm_env.motions.registry import MOTIONS
+from kswarm_env.motions.registry import MOTIONS, MOVES
 
 MAX_TRIES = 2000  # for each thing placed
 _BODIES_TRIED = 50_000  # over all of an episode's layouts, which bounds the wait for an error
@@ -24,7 +24,6 @@ PLACED, NO_START, NO_OBSTACLE, NO_GOAL, NO_WAY = range(5)
 _LEAST_SIZE = 1e-9  # m; a tilted path shrinks to this in a flat area, as one of no size has no position
 _HEIGHTS = np.array([motion.height for motion in MOTIONS.values()])
 _CURVED = np.array([motion.lap > 0 for motion in MOTIONS.values()])
-_MOVING = np.array([motion.moves for motion in MOTIONS.values()])
 
 # In both, NaN stands for "draw it".
 UAV_RECIPE = record(start=VECTOR, goal=VECTOR, yaw="f8", goal_distance=("f8", (2,)))
@@ -239,7 +238,7 @@ def _place_goals(recipe: Recipe, layouts: Layouts, episode: int) -> tuple[int, i
     crowd = _empty_crowd(recipe, layouts, episode, layouts.goals[episode])
     positions = layouts.positions[episode]
     for index, obstacle in enumerate(layouts.obstacles[episode]):
-        if obstacle.motion != RECORDED and (obstacle.speed == 0.0 or not _MOVING[obstacle.motion]):
+        if obstacle.motion != RECORDED and (obstacle.speed == 0.0 or not MOVES[obstacle.motion]):
             _join(crowd, index, load(positions[index]))
     for index, own in enumerate(recipe.uavs):  # drawn goals keep clear of given ones, also of later UAVs'
         if not np.isnan(own.goal[0]):

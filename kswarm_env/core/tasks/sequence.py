@@ -10,11 +10,10 @@ from kswarm_env.core.tasks.arrival import STUCK_AFTER
 from kswarm_env.core.tasks.base import Task
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.streams import GOALS, derive, unit_interval
-from kswarm_env.motions.registry import MOTIONS
+from kswarm_env.motions.registry import MOVES
 from kswarm_env.scenario import Scenario
 
 _DRAWS, _ROUNDS = 16, 128  # points that are drawn together for a new goal, and how often
-_MOVING = np.array([motion.moves for motion in MOTIONS.values()])
 
 
 class GoalSequence(Task):
@@ -89,7 +88,7 @@ class GoalSequence(Task):
     def _have_room(self, world: int, uav: int, points: Array) -> Array:
         """Say which points are clear of the walls, and of obstacles that never move away."""
         obstacles, room = self.state.obstacles[world], self.state.airframes["radius"][uav] + self.scenario.spawn_gap
-        standing = (obstacles["motion"] != RECORDED) & ((obstacles["speed"] == 0) | ~_MOVING[obstacles["motion"]])
+        standing = (obstacles["motion"] != RECORDED) & ((obstacles["speed"] == 0) | ~MOVES[obstacles["motion"]])
         apart = np.linalg.norm(points[:, None] - obstacles["position"][standing], axis=-1)
         return self.clear_of_walls(world, points, room) & (apart >= room + obstacles["radius"][standing]).all(axis=1)
 

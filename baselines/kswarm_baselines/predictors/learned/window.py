@@ -13,7 +13,7 @@ from kswarm_baselines.predictors.history import History, sample
 from kswarm_env.machinery.arrays import Array, Vector
 from kswarm_env.machinery.jit import inline, subroutine, unsigned
 from kswarm_env.machinery.products import NARROW, aligned
-from kswarm_env.machinery.vectors import add_scaled, dot, length, load, scale, store, subtract
+from kswarm_env.machinery.vectors import add_scaled, cross, dot, length, load, scale, store, subtract
 
 # Block b holds the samples of age EDGES[b] to EDGES[b + 1] − 1. Older blocks are wider.
 EDGES = np.cumsum([0] + [1] * 16 + [2] * 8 + [4] * 8 + [8] * 6)
@@ -78,11 +78,6 @@ def _pool(window: Window, count: int) -> tuple[int, float]:
 
 
 @inline
-def _cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@inline
 def _unit(vector: Vector) -> Vector:
     return scale(vector, 1.0 / length(vector))
 
@@ -90,7 +85,7 @@ def _unit(vector: Vector) -> Vector:
 @inline
 def _across(vector: Vector) -> Vector:
     """Return some unit vector at right angles to this one."""
-    return _unit(_cross(vector, (1.0, 0.0, 0.0) if abs(vector[0]) < abs(vector[1]) else (0.0, 1.0, 0.0)))
+    return _unit(cross(vector, (1.0, 0.0, 0.0) if abs(vector[0]) < abs(vector[1]) else (0.0, 1.0, 0.0)))
 
 
 @inline
@@ -109,7 +104,7 @@ def _normal(window: Window, blocks: int, unit: float) -> Vector:
         offset = scale(subtract(load(window.means[block]), mean), 1.0 / unit)
         a, b, c = add_scaled(a, offset, offset[0]), add_scaled(b, offset, offset[1]), add_scaled(c, offset, offset[2])
     line, spread = _longest(a, b, c), a[0] + b[1] + c[2]
-    a, b, c = _cross(b, c), _cross(c, a), _cross(a, b)
+    a, b, c = cross(b, c), cross(c, a), cross(a, b)
     if a[0] + b[1] + c[2] <= 1e-13 * spread**2:
         return _across(line)
     for _ in range(10):  # each squaring doubles the power
@@ -130,9 +125,9 @@ def _orient(window: Window, blocks: int, axes: int, unit: float) -> None:
         heading = add_scaled(heading, load(window.means[min(age, blocks - 1)]), _HEADING[age] / unit)
     for block in range(blocks):  # the older past settles the heading of a track that has stopped
         past = add_scaled(past, load(window.means[block]), 1.0 / (unit * (1 + EDGES[block])))
-    left = _cross(normal, add_scaled(heading, past, -1e-3))
+    left = cross(normal, add_scaled(heading, past, -1e-3))
     left = _unit(left) if dot(left, left) > 1e-20 else _across(normal)
-    store(window.frame[0], _cross(left, normal))
+    store(window.frame[0], cross(left, normal))
     store(window.frame[1], scale(left, math.copysign(1.0, dot(left, past))))
     store(window.frame[2], scale(normal, math.copysign(1.0, dot(normal, past))))
 
