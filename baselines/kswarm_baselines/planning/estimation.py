@@ -40,7 +40,7 @@ class StateEstimator:
     def update(self, view: View, fresh: Array) -> tuple[Array, Array, Array]:
         """Take in a step, and return what stands for the view's `states`, `neighbours` and `neighbour_states`."""
         states, members, heard = view.states, view.neighbours, view.neighbour_states
-        stepped = view.active.any(axis=1)
+        stepped = np.asarray(view.active.any(axis=1))
         if self.oldest > self._forgotten:
             members, heard = members.copy(), heard.copy()
             if self._cluster:
