@@ -8,7 +8,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 demo: $(VENV)/.base
 	rm -rf runs/demo
 	$(BIN)/kswarm bench --suite challenge-v1 --scenario rush --scenario fog --episodes 20 --out runs/demo \
-		--policy smpc-v2 --policy ppo-v2 --policy smpc --policy smpc-paper-tuned --policy rvo-challenge --policy dagger
+		--policy smpc-v3 --policy mppi --policy orca --policy cbf --policy ppo-v2
 
 test: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
