@@ -42,11 +42,8 @@ def _confirm(world: State, index: int, hypothesis: Record, detection: Record) ->
     uav, now = world.uavs[index], world.clock.step
     uav.false_tracks += detection.obstacle == NOBODY
     for other in world.hypotheses[index]:
-        if (
-            other.slot != NOBODY
-            and now - other.step <= world.rules.memory
-            and other.source == detection.obstacle != NOBODY
-        ):
+        is_track = other.slot != NOBODY and now - other.step <= world.rules.memory
+        if is_track and other.source == detection.obstacle != NOBODY:
             uav.id_switches, other.source = uav.id_switches + 1, NOBODY
     hypothesis.slot, hypothesis.id = free_a_slot(world.track_steps[index]), uav.tracks_begun % 2**31
     world.track_ids[index, hypothesis.slot], hypothesis.source = hypothesis.id, NOBODY
@@ -69,19 +66,19 @@ def _show(world: State, index: int, hypothesis: Record, detection: Record) -> No
 @inline
 def _miss(world: State, index: int, hypothesis: Record) -> None:
     """Hold it against a hypothesis that it was not detected where it should have been, and drop it in the end."""
-    rules, belief, shown = world.rules, world.beliefs[index], _is_shown(world, index, hypothesis)
+    rules, belief = world.rules, world.beliefs[index]
     offset, axis = subtract(expected_position(world, hypothesis), load(belief.pose)), belief.rotation[:, 0]
     in_view = length(offset) < rules.range and dot(offset, load(axis)) >= rules.view_cosine * length(offset)
     if in_view and rules.false_detections:  # otherwise it was surely there
         hypothesis.score += math.log(1.0 - rules.detection_chance)
-    if hypothesis.score < DROPPED and shown:
-        world.track_ids[index, hypothesis.slot], world.track_steps[index, hypothesis.slot] = NOBODY, NEVER
     if hypothesis.score < DROPPED:
         hypothesis.step = NEVER
+        if _is_shown(world, index, hypothesis):
+            world.track_ids[index, hypothesis.slot], world.track_steps[index, hypothesis.slot] = NOBODY, NEVER
 
 
 @inline
-def _least_missed(hypotheses: Array, now: int) -> int:
+def _hypothesis_to_reuse(hypotheses: Array, now: int) -> int:
     """Return an unused hypothesis, or else the stalest, and rather one that is not confirmed."""
     worst, least = 0, math.inf
     for place, each in enumerate(hypotheses):
@@ -91,11 +88,12 @@ def _least_missed(hypotheses: Array, now: int) -> int:
 
 
 @inline
-def _has_room(steps: Array, now: int) -> bool:
-    room = False
-    for step in steps:
-        room |= step < now
-    return room
+def _has_idle_slot(world: State, index: int) -> bool:
+    """Say whether any of a UAV's slots has had no detection in this step."""
+    idle = False
+    for step in world.track_steps[index]:
+        idle |= step < world.clock.step
+    return idle
 
 
 @inline
@@ -131,12 +129,13 @@ def _odds_against(world: State, row: int, column: int, live: int) -> float:
 def associate(world: State, index: int, first: int, stop: int) -> None:
     """Track with a UAV's own among the detections from `first` to `stop`. The nearest come first, whatever they are."""
     count, now, own, room = 0, world.clock.step, world.hypotheses[index], len(world.costs) - SPARE_ROWS
+    here = load(world.beliefs[index].pose)
     for row in range(first, stop):
         if world.detections[row].uav == index:
             world.detections[row].track = NOBODY
-            apart = distance_squared(load(world.detections[row].position), load(world.beliefs[index].pose))
+            apart = distance_squared(load(world.detections[row].position), here)
             count = rank(world.matches[_ROWS, :room], world.costs[-1], count, row, apart)
-    live, matched, here = _match(world, index, count), world.matches[_MATCHED], load(world.beliefs[index].pose)
+    live, matched = _match(world, index, count), world.matches[_MATCHED]
     for column in range(live + count):
         row, place = world.matches[OWNER, column], world.matches[_COLUMNS, column] if column < live else 0
         if row < 0:
@@ -147,14 +146,14 @@ def associate(world: State, index: int, first: int, stop: int) -> None:
         if column < live:
             take_in(world, own[place], detection, here, _odds_against(world, row, column, live))
         else:
-            place = _least_missed(own, now)
+            place = _hypothesis_to_reuse(own, now)
             begin_with(world, own[place], detection, here)
         own[place].step, own[place].radius, matched[row] = now, detection.radius, place
         if _is_shown(world, index, own[place]):
             _show(world, index, own[place], detection)
     for row in range(count):  # only now is it known which slots are free
         hypothesis, detection = own[matched[row]], world.detections[world.matches[_ROWS, row]]
-        if detection.track == NOBODY and hypothesis.score >= CONFIRMED and _has_room(world.track_steps[index], now):
+        if detection.track == NOBODY and hypothesis.score >= CONFIRMED and _has_idle_slot(world, index):
             hypothesis.slot = NOBODY
             _confirm(world, index, hypothesis, detection)
             _show(world, index, hypothesis, detection)

@@ -41,9 +41,10 @@ def _correct(track: Record, measured: Vector, elapsed: float, alpha: float, beta
 
 
 @inline
-def filter_detection(world: State, track: Record, detection: Record, steps_since: int) -> None:
-    """Take a detection into a track's filter. One that was lost starts afresh."""
-    rules, samples = world.rules, track.samples + 1
+def update_track(world: State, detection: Record, entry: int, now: int) -> None:
+    """Take a detection with an id into the track at an entry of `tracks.flat`. One that was lost starts afresh."""
+    rules, track = world.rules, world.tracks.flat[entry]
+    samples, steps_since = track.samples + 1, now - world.track_steps.flat[entry]
     if steps_since == 1:
         gains = world.gains[unsigned(min(samples, len(world.gains) - 1))]
         _correct(track, load(detection.position), rules.dt, gains.alpha, gains.beta)
@@ -54,16 +55,8 @@ def filter_detection(world: State, track: Record, detection: Record, steps_since
         samples = 1
         store(track.position, load(detection.position))
         store(track.velocity, ZERO)
-    track.samples, track.radius = samples, detection.radius
-
-
-@inline
-def update_track(world: State, detection: Record, entry: int, now: int) -> None:
-    """Take a detection with an id into the track at an entry of `tracks.flat`."""
-    steps_since = now - world.track_steps.flat[entry]
-    filter_detection(world, world.tracks.flat[entry], detection, steps_since)
-    if steps_since > world.rules.memory:
         world.track_ids.flat[entry] = detection.obstacle
+    track.samples, track.radius = samples, detection.radius
     world.track_steps.flat[entry], detection.track = now, entry
 
 
