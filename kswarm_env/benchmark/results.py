@@ -56,6 +56,7 @@ import numpy as np
 from kswarm_env.benchmark.paired import compare
 from kswarm_env.benchmark.plan import Course
 from kswarm_env.benchmark.statistics import mean_with_interval, rate_interval, unseen_bound
+from kswarm_env.evaluation.outcomes import nan_as_none
 from kswarm_env.inputs.files import no_formula
 from kswarm_env.inputs.versioned import read_versioned
 from kswarm_env.machinery.arrays import Array
@@ -73,7 +74,7 @@ RATES = {  # and the metric that each counts
     **_LATER_RATES,
 }
 _MEANS = ("time_to_goal", "path_length", "formation_error", "mode_switches", "infeasible_steps")
-_LATER_MEANS: tuple[str, ...] = (
+_LATER_MEANS = (
     "path_efficiency",
     "mean_acceleration",
     "makespan",
@@ -81,10 +82,17 @@ _LATER_MEANS: tuple[str, ...] = (
     "goals_reached",
     "throughput",
     "tracking_error",
+    "false_tracks",
+    "id_switches",
 )
-_LATER_MEANS += ("false_tracks", "id_switches")
-COMPARED = {"path_efficiency": 1, "mean_acceleration": -1, "makespan": -1, "flowtime": -1}  # 1 if more is better
-COMPARED |= {"throughput": 1, "tracking_error": -1}
+COMPARED = {  # 1 if more is better
+    "path_efficiency": 1,
+    "mean_acceleration": -1,
+    "makespan": -1,
+    "flowtime": -1,
+    "throughput": 1,
+    "tracking_error": -1,
+}
 _OF_SUCCESSES = ("time_to_goal", "path_efficiency", "mean_acceleration")
 _DISTANCES = ("min_obstacle_distance", "min_uav_distance")
 _BINS, _BINNED_RADII = 80, 8.0
@@ -122,7 +130,7 @@ def make_row(course: Course, policy: str, sources: str, scores: Scores, referenc
     row["collision_bound"] = None if scores["collided"].any() else unseen_bound(len(course.seeds))
     row |= _means(scores, _MEANS + _LATER_MEANS) | {"complete_episodes": int(scores["success"].all(axis=1).sum())}
     for name in (*_DISTANCES, "min_wall_distance"):
-        (row[name],) = _listed(_least(scores[name].reshape(1, -1)))
+        (row[name],) = nan_as_none(_least(scores[name].reshape(1, -1)))
     return row | {
         **_shield_rates(scores),
         "decision_time": float(np.average(scores["decision_time"], weights=scores["steps"])),
@@ -178,10 +186,6 @@ def _least(distances: Array) -> Array:
     return np.fmin.reduce(distances, axis=1)
 
 
-def _listed(values: Array) -> list[Any]:
-    return [None if value != value else value for value in values.tolist()]
-
-
 def _paired(scores: Scores, reference: Scores, dt: float) -> dict[str, Any]:
     paired: dict[str, Any] = {}
     episodes, uavs = scores["success"].shape
@@ -211,7 +215,7 @@ def _per_episode(scores: Scores) -> dict[str, list[Any]]:
     columns = {"seed": scores["seed"], "steps": scores["steps"]}
     columns |= {"successes": scores["success"].sum(axis=1), "collisions": scores["collided"].sum(axis=1)}
     columns |= {name: _least(scores[name]) for name in _DISTANCES}
-    return {name: _listed(values) for name, values in columns.items()}
+    return {name: nan_as_none(values) for name, values in columns.items()}
 
 
 def _histograms(scores: Scores, uav_radius: float) -> dict[str, list[Any]]:
@@ -235,5 +239,5 @@ def episodes_csv(all_scores: Mapping[tuple[str, str], Scores]) -> str:
         columns += [*(_least(scores[name]) for name in _DISTANCES), scores["decision_time"]]
         columns += [_shares(scores, metric) for metric in _LATER_RATES.values()]
         columns += [scores["overridden_steps"].mean(axis=1), *(_episode_means(scores, name) for name in _LATER_MEANS)]
-        writer.writerows([*map(no_formula, labels), *line] for line in zip(*map(_listed, columns), strict=True))
+        writer.writerows([*map(no_formula, labels), *line] for line in zip(*map(nan_as_none, columns), strict=True))
     return text.getvalue()

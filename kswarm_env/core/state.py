@@ -248,6 +248,11 @@ class State(NamedTuple):
         order: Array = lost.argsort(kind="stable").astype("u4")
         return order
 
+    def collided(self, worlds: int | slice | Array = slice(None)) -> Array:
+        """Return (..., N) bool, the UAVs of some worlds that have hit anything in their episode; for Python."""
+        uavs = self.uavs
+        return uavs["hit_obstacle"][worlds] | uavs["hit_uav"][worlds] | uavs["hit_wall"][worlds]
+
 
 @macro
 def world_of(state: State, index: int, scratch: int) -> State:

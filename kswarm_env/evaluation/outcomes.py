@@ -61,10 +61,7 @@ class Outcome(NamedTuple):
 
     def as_json(self) -> dict[str, Any]:
         """Return plain values, with lists by UAV and None where there is no value."""
-        lists = {
-            name: [None if value != value else value for value in values.tolist()]
-            for name, values in self.uavs._asdict().items()
-        }
+        lists = {name: nan_as_none(values) for name, values in self.uavs._asdict().items()}
         team = {name: None if np.isnan(value := getattr(self, name)) else value for name in ("makespan", "flowtime")}
         return {"seed": self.seed, "steps": self.steps, "decision_time": self.decision_time, **team, **lists}
 
@@ -85,7 +82,7 @@ def read_outcome(
     metrics = UavMetrics(
         success=uavs["success"],
         reached=reached,
-        collided=uavs["hit_obstacle"] | uavs["hit_uav"] | uavs["hit_wall"],
+        collided=worlds.state.collided(world),
         hit_obstacle=uavs["hit_obstacle"],
         hit_uav=uavs["hit_uav"],
         stuck=~reached & (clock["step"] - uavs["progress_step"] >= worlds.scenario.steps_in(STUCK_AFTER)),
@@ -109,6 +106,11 @@ def read_outcome(
     }
     metrics = metrics._replace(**absent | tracking | worlds.task.metrics(world))
     return Outcome(int(clock["seed"]), int(clock["step"]), UavMetrics(*map(np.array, metrics)), decision_time)
+
+
+def nan_as_none(values: Array) -> list[Any]:
+    """Return values (n,) as a list for JSON or CSV."""
+    return [None if value != value else value for value in values.tolist()]
 
 
 def _finite_or_nan(values: Array) -> Array:

@@ -71,7 +71,7 @@ class LiveRenderer:
             obstacle_radii=state.radii[world, : worlds.num_obstacles],
             trails=trail.extended(int(clock["seed"]), int(clock["step"]), poses[:, :3]),
             reached=uavs["arrival_step"] != NEVER,
-            collided=uavs["hit_obstacle"] | uavs["hit_uav"] | uavs["hit_wall"],
+            collided=state.collided(world),
             touching=uavs["touching"],
             walls=boxes_of(worlds.wall_map, world) if worlds.wall_map else None,
             uav_radii=state.airframes["radius"],

@@ -68,7 +68,7 @@ class BatchEnv(WorldsView):
             "final_observation": self.worlds.observations.take(ended, axis=0),
             "is_success": uavs["success"][ended],
             "clean_arrival": uavs["clean_arrival"][ended],
-            "collided": uavs["hit_obstacle"][ended] | uavs["hit_uav"][ended] | uavs["hit_wall"][ended],
+            "collided": self.worlds.state.collided(ended),
             "cut": self.worlds.cut()[ended],
         }
 

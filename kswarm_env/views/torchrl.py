@@ -82,7 +82,7 @@ class KSwarmTorchRLEnv(DrawnView, EnvBase):
             "cost": self.worlds.signals[1] * begun,
             "is_success": uavs["success"].copy(),
             "clean_arrival": uavs["clean_arrival"].copy(),
-            "collided": uavs["hit_obstacle"] | uavs["hit_uav"] | uavs["hit_wall"],
+            "collided": self.worlds.state.collided(),
         }
 
     def _ends(self) -> dict[str, Array]:

@@ -52,7 +52,7 @@ class GoalSequence(Task):
     def after_step(self) -> None:
         uavs, steps = self.state.uavs, self.state.clock["step"][:, None]
         there = self._flying & (uavs["goal_distance"] <= self.scenario.goal_tolerance) & (self._passed < self._lengths)
-        unharmed = ~(uavs["hit_obstacle"] | uavs["hit_uav"] | uavs["hit_wall"])
+        unharmed = ~self.state.collided()
         if there.any():
             self._passed[there] += 1
             uavs["goals_reached"] += there & unharmed
