@@ -16,6 +16,7 @@ from kswarm_env.evaluation.flight import Flight
 from kswarm_env.evaluation.outcomes import Outcome
 from kswarm_env.inputs.files import replacing, write_text
 from kswarm_env.inputs.limits import check_memory
+from kswarm_env.inputs.versioned import too_new
 from kswarm_env.inputs.zips import DAMAGE
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.policies.base import Intentions
@@ -172,5 +173,5 @@ def load_episode(path: str | os.PathLike[str]) -> Episode:
     except (*DAMAGE, TypeError, KeyError) as error:
         raise KSwarmError(f"{file} is not a whole kswarm episode: {error}") from None
     if version > FORMAT:
-        raise KSwarmError(f"{file} has format {version}, but this kswarm reads up to {FORMAT}; upgrade it")
+        raise too_new(file, version, FORMAT)
     return Episode(**{name: value if value.ndim else value.item() for name, value in values.items()})

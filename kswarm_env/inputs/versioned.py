@@ -24,5 +24,10 @@ def read_versioned(
     except (ValueError, TypeError, KeyError, RecursionError):
         raise KSwarmError(f"{path} {if_damaged}") from None
     if newer:
-        raise KSwarmError(f"{path} has format {held[key]}, but this kswarm reads up to {newest}; upgrade it")
+        raise too_new(path, held[key], newest)
     return held
+
+
+def too_new(path: Path, version: int, newest: int) -> KSwarmError:
+    """Return the error for a file from a later release."""
+    return KSwarmError(f"{path} has format {version}, but this kswarm reads up to {newest}; upgrade it")

@@ -10,6 +10,7 @@ from kswarm_env.errors import KSwarmError, unknown
 from kswarm_env.inputs.files import read_text
 from kswarm_env.inputs.limits import MAX_SCENARIO_BYTES
 from kswarm_env.inputs.settings import parse_spec, plain, validate
+from kswarm_env.inputs.versioned import too_new
 from kswarm_env.maps.source import PATH_KEYS
 from kswarm_env.scenario.schema import FORMAT, Scenario
 
@@ -64,7 +65,7 @@ def _read(name: str, folder: Path, reading: tuple[Path, ...]) -> dict[str, Any]:
     if path.resolve() in reading:
         raise KSwarmError(f"{path} extends itself")
     if isinstance(values.get("format"), int) and values["format"] > FORMAT:
-        raise KSwarmError(f"{path} has format {values['format']}, but this kswarm reads up to {FORMAT}; upgrade it")
+        raise too_new(path, values["format"], FORMAT)
     defaults = {"name": path.stem, "version": 1, "description": ""}
     return _resolve(defaults | values, path.parent, (*reading, path.resolve()))
 

@@ -1,6 +1,6 @@
 """The kinds of value that a scenario's keys take."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer
 
@@ -38,15 +38,17 @@ NonNegative = Annotated[float, Field(strict=True, ge=0, le=1e6)]
 Positive = Annotated[float, Field(strict=True, ge=1e-4, le=1e6)]
 Point = Annotated[tuple[Number, Number, Number], BeforeValidator(with_height)]
 Points = Annotated[tuple[Point, ...], Field(min_length=1)]
+_End = TypeVar("_End")
 # One value, or [low, high] to draw from uniformly.
-Span = Annotated[tuple[NonNegative, NonNegative], BeforeValidator(_as_span), AfterValidator(_in_order)]
-PositiveSpan = Annotated[tuple[Positive, Positive], BeforeValidator(_as_span), AfterValidator(_in_order)]
+_SpanOf = Annotated[tuple[_End, _End], BeforeValidator(_as_span), AfterValidator(_in_order)]
+Span = _SpanOf[NonNegative]
+PositiveSpan = _SpanOf[Positive]
 Chance = Annotated[float, Field(strict=True, ge=0, le=1)]
-ChanceSpan = Annotated[tuple[Chance, Chance], BeforeValidator(_as_span), AfterValidator(_in_order)]
+ChanceSpan = _SpanOf[Chance]
 Count = Annotated[int, Field(strict=True, ge=0)]
-CountSpan = Annotated[tuple[Count, Count], BeforeValidator(_as_span), AfterValidator(_in_order)]
+CountSpan = _SpanOf[Count]
 Latency = Annotated[float, Field(strict=True, ge=0, le=2)]
-LatencySpan = Annotated[tuple[Latency, Latency], BeforeValidator(_as_span), AfterValidator(_in_order)]
+LatencySpan = _SpanOf[Latency]
 Flag = Annotated[bool, Field(strict=True)]
 # With two numbers, a box's corner is on the floor or at the ceiling.
 Corner = Annotated[tuple[Number, ...], Field(min_length=2, max_length=3)]

@@ -20,7 +20,7 @@ from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.plugins import import_attribute, is_reference, registered
 from kswarm_env.inputs.settings import parse_spec
 from kswarm_env.maps.source import PATH_KEYS
-from kswarm_env.policies.registry import read_checkpoint_policy
+from kswarm_env.policies.registry import read_checkpoint_policy, split_policy
 from kswarm_env.scenario import Scenario
 from kswarm_env.shards.loaded import INSTALL_FOLDERS, OWN_PACKAGES, LoadedCode
 
@@ -98,7 +98,7 @@ def _add(named: Any, found: Sources) -> None:
     settings: dict[str, Any] = {}
     loaded = None
     with contextlib.suppress(KSwarmError, SystemExit):  # flying it will say what is wrong
-        name, settings = (named, {}) if os.path.isfile(named) else parse_spec(named)
+        name, settings = split_policy(named)
         loaded = _load(name, found)
     _add([*settings.values(), getattr(loaded, "observe", None)], found)
 

@@ -73,7 +73,7 @@ def _jumpiest(samples: Samples) -> Samples | None:
     first = int((totals[size - 1 :] - totals[: len(totals) - size + 1]).argmax())
     if (steps[first : first + size - 1] > SAME_PLACE).sum() < _JUMPING_SHARE * size:
         return None
-    return Samples(*(field[first : first + size] for field in samples))
+    return samples.only(slice(first, first + size))
 
 
 def _explained_jumps(window: Samples, labels: Sequence[Hashable]) -> list[int]:

@@ -127,5 +127,4 @@ def _find_table(head: list[Line], delimiter: str, file_name: str, options: Track
 
 def _in_order(samples: Samples) -> Samples:
     """Sort by id, then by stamp; equal stamps keep the file's order."""
-    order = np.lexsort((samples.stamps, samples.owners))
-    return Samples(*(field[order] for field in samples))
+    return samples.only(np.lexsort((samples.stamps, samples.owners)))

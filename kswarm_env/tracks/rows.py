@@ -31,6 +31,10 @@ class Samples(NamedTuple):
     owners: Array  # (n,) indices into the ids
     positions: Array  # (n, 2) or (n, 3)
 
+    def only(self, rows: Array | slice) -> "Samples":
+        """Return some of them, or all in another order."""
+        return Samples(*(field[rows] for field in self))
+
 
 class RowReader:
     """Collects a file's samples, and what was seen along the way."""
@@ -204,21 +208,21 @@ class RowReader:
         if not flags.any():  # a simulator's ground truth may leave them unset
             self.notes.append(f"assumed that every position is valid, since {names} is never set")
             return samples
-        valid = flags.all(axis=1)
+        valid = np.asarray(flags.all(axis=1))
         if not valid.any():
             raise KSwarmError(
                 f"no position is valid: {names} is 0 in every row; to read it all the same, set {option('layout')} to "
                 f"table, and {option('time_unit', 'up_axis')}"
             )
         self.notes.append(f"left out {(~valid).sum():,} samples: {names} is 0")
-        return Samples(*(field[valid] for field in samples))
+        return samples.only(valid)
 
     def _without_missing_heights(self, samples: Samples) -> Samples:
         """Drop the samples without z, or z itself if no sample has one."""
         whole = ~np.isnan(samples.positions[:, -1])
         if not whole.any():
             return samples._replace(positions=samples.positions[:, :2])
-        return samples if whole.all() else Samples(*(field[whole] for field in samples))
+        return samples if whole.all() else samples.only(whole)
 
 
 def _tidy_id(text: str) -> str:
