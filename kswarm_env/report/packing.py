@@ -60,8 +60,8 @@ def pack(episode: Episode, box: Array) -> dict[str, Any]:
     channels[..., :3] = np.nan_to_num((positions - box[0]) / unit).clip(-16_000, 16_000)
     channels[:, : len(uavs), 3] = poses[:, uavs, 5] % (2 * np.pi) * _YAW_LEVELS
     channels[..., 4] = _PRESENT * np.isfinite(positions[..., 0])
-    channels[:, : len(uavs), 4] += _flags(episode, steps)[:, uavs]
-    collided = np.logical_or.accumulate(find_encounters(episode).touching()) if episode.renew else np.zeros(0)
+    contacts = find_encounters(episode).touching().cumsum(axis=0)
+    channels[:, : len(uavs), 4] += _flags(contacts[steps], arrivals(episode)[steps])[:, uavs]
     changes = np.diff(channels.round().transpose(1, 2, 0), prepend=0).astype("<i2")
     return {
         "times": (steps * episode.dt).round(4).tolist(),
@@ -78,7 +78,7 @@ def pack(episode: Episode, box: Array) -> dict[str, Any]:
         "uavs": uavs.tolist(),
         "colours": np.array(style.uav_colours(len(episode.goals)))[uavs].tolist(),
         "goals": [_changes(own) for own in episode.goals_at(steps)[:, uavs].swapaxes(0, 1)],
-        "goalsReached": goals_reached(episode, collided)[steps].tolist() if episode.renew else None,
+        "goalsReached": goals_reached(episode, contacts > 0)[steps].tolist() if episode.renew else None,
         "tolerance": episode.goal_tolerance,
         "radii": episode.radii[uavs].tolist() + episode.obstacle_radii[others].round(5).tolist(),
         "motion": base64.b64encode(zlib.compress(changes.tobytes())).decode(),
@@ -97,8 +97,7 @@ def _crossing(paths: Array, box: Array, radii: Array | float) -> Array:
     return np.sort(crossing[off_centre.argsort()[:_MAX_BODIES]])
 
 
-def _flags(episode: Episode, steps: Array) -> Array:
-    """Return (frames, N). A collision between two frames shows in the later one."""
-    contacts = find_encounters(episode).touching().cumsum(axis=0)[steps]
+def _flags(contacts: Array, home: Array) -> Array:
+    """Return (frames, N), given the steps in collision by each frame. One between two frames shows in the later."""
     touching = np.diff(contacts, axis=0, prepend=0) > 0
-    return _TOUCHING * touching + _COLLIDED * (contacts > 0) + _HOME * arrivals(episode)[steps]
+    return _TOUCHING * touching + _COLLIDED * (contacts > 0) + _HOME * home
