@@ -13,7 +13,7 @@ from pydantic import Field
 from kswarm_baselines.planning.modes import Modes, modes_of
 from kswarm_baselines.planning.route import Route, seeming_goal
 from kswarm_baselines.planning.time_to_go import time_to_go
-from kswarm_baselines.reactive.avoidance import Known
+from kswarm_baselines.reactive.avoidance import Known, dead_reckoning
 from kswarm_env.core.briefing import Briefing
 from kswarm_env.core.perception.view import View
 from kswarm_env.core.state import NOBODY
@@ -86,11 +86,9 @@ class ReciprocalVelocityObstacles(Policy):
         self._modes = Modes.allowed_by(briefing.action_masks)
 
     def act(self, view: View) -> Array:
+        known, airframes = Known.of(view), self.briefing.airframes
         actions = np.zeros(view.active.shape, np.int64)
-        known = Known(*(getattr(view, name) for name in Known._fields))
-        run_split(
-            _choose, actions.size, _UAVS_PER_THREAD, known, self.briefing.airframes, self._modes, self._tuning, actions
-        )
+        run_split(_choose, actions.size, _UAVS_PER_THREAD, known, airframes, self._modes, self._tuning, actions)
         return actions
 
 
@@ -116,6 +114,13 @@ class ChallengeRVO(ReciprocalVelocityObstacles):
 
 
 @inline
+def _urgency_within(apart: float, reach: float, soon: float) -> float:
+    """Return the urgency of a body that is within `reach` already, and will be so far `apart` in the time `soon`."""
+    depth = 1.0 - apart / reach
+    return (1.0 + 10.0 * depth) / soon if depth > 0.0 else 0.0
+
+
+@inline
 def urgency(offset: Vector, velocity: Vector, reach: float, soon: float) -> float:
     """Return 1 / (time until a body at `offset`, closing at `velocity`, is within `reach`); 0 if it never is.
 
@@ -123,9 +128,7 @@ def urgency(offset: Vector, velocity: Vector, reach: float, soon: float) -> floa
     """
     room, closing = dot(offset, offset) - reach * reach, dot(offset, velocity)
     if room < 0.0:
-        later = add_scaled(offset, velocity, -soon)
-        depth = 1.0 - math.sqrt(dot(later, later)) / reach
-        return max(0.0, 1.0 + 10.0 * depth) / soon if depth > 0.0 else 0.0
+        return _urgency_within(length(add_scaled(offset, velocity, -soon)), reach, soon)
     discriminant = closing * closing - dot(velocity, velocity) * room
     if not (closing > 0.0 and discriminant > 0.0):
         return 0.0
@@ -136,8 +139,7 @@ def urgency(offset: Vector, velocity: Vector, reach: float, soon: float) -> floa
 def _wall_urgency(here: Vector, velocity: Vector, low: Vector, high: Vector, reach: float, soon: float) -> float:
     """Return `urgency` for a box."""
     if clearance(here, low, high) < reach:
-        depth = 1.0 - clearance(add_scaled(here, velocity, soon), low, high) / reach
-        return (1.0 + 10.0 * depth) / soon if depth > 0.0 else 0.0
+        return _urgency_within(clearance(add_scaled(here, velocity, soon), low, high), reach, soon)
     enters, leaves = passage(here, reciprocals(velocity), low, high, reach)
     return 1.0 / max(enters, soon) if 0.0 <= enters < leaves else 0.0
 
@@ -163,10 +165,9 @@ def _worst_urgency(known: Known, airframes: Array, tuning: _Tuning, world: int, 
         if other == NOBODY:
             break
         sent, theirs = known.neighbour_states[world, uav, place], airframes[other]
-        offset = subtract(add_scaled(load(sent.pose), load(sent.velocity), sent.age * airframe.dt), here)
-        doubt = tuning.stale_margin * theirs.speed * sent.age * airframe.dt
+        there, doubt = dead_reckoning(sent, theirs, airframe.dt, tuning.stale_margin)
         reach = airframe.radius + theirs.radius + tuning.uav_margin * airframe.radius + sluggish + doubt
-        worst = max(worst, urgency(offset, subtract(judged, load(sent.velocity)), reach, soon))
+        worst = max(worst, urgency(subtract(there, here), subtract(judged, load(sent.velocity)), reach, soon))
     return worst
 
 

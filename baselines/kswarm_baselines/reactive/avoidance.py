@@ -1,12 +1,13 @@
 """One UAV's decision: list the half-spaces of all that it knows of, and solve."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from kswarm_baselines.planning.route import Route, seeming_goal
 from kswarm_baselines.planning.steering import steer, velocity_towards
 from kswarm_baselines.reactive.half_spaces import Encounter, barrier_half_space, orca_half_space
 from kswarm_baselines.reactive.solver import UP, Problem, nearest_velocity
+from kswarm_env.core.perception.view import View
 from kswarm_env.core.state import NOBODY
 from kswarm_env.core.vehicles.body import Body, body_of
 from kswarm_env.core.vehicles.frames import in_world_frame
@@ -14,7 +15,7 @@ from kswarm_env.core.vehicles.inertia import lag_of, resting_point
 from kswarm_env.core.walls.boxes import offset_from_box
 from kswarm_env.machinery.arrays import Array, Record, Vector
 from kswarm_env.machinery.jit import inline, kernel, subroutine
-from kswarm_env.machinery.vectors import add_scaled, distance, dot, length, load, scale, store, subtract
+from kswarm_env.machinery.vectors import add_scaled, distance, distance_squared, length, load, scale, store, subtract
 
 
 class Known(NamedTuple):
@@ -30,6 +31,10 @@ class Known(NamedTuple):
     obstacle_estimates: Array
     obstacle_velocities: Array
     obstacle_radii: Array
+
+    @classmethod
+    def of(cls, view: View) -> Self:
+        return cls(*(getattr(view, name) for name in cls._fields))
 
 
 class Tuning(NamedTuple):
@@ -58,6 +63,13 @@ class Decisions(NamedTuple):
     actions: Array  # if `filtering`, they come filled in
     infeasible: Array
     filtering: bool
+
+
+@inline
+def dead_reckoning(sent: Record, sender: Record, dt: float, stale_margin: float) -> tuple[Vector, float]:
+    """Return where a neighbour is by now if it has kept its velocity, and the margin for its message's age, in m."""
+    position = add_scaled(load(sent.pose), load(sent.velocity), sent.age * dt)
+    return position, stale_margin * sender.speed * sent.age * dt
 
 
 @inline
@@ -108,20 +120,17 @@ def _list_spaces(spaces: Array, known: Known, airframes: Array, tuning: Tuning, 
     for slot, radius in enumerate(known.obstacle_radii[world, uav]):
         offset = subtract(load(known.obstacle_estimates[world, uav, slot]), body.position)
         if not math.isnan(offset[0]):
-            velocity, reach = (
-                load(known.obstacle_velocities[world, uav, slot]),
-                radius + own.radius * (1 + tuning.margin),
-            )
+            velocity = load(known.obstacle_velocities[world, uav, slot])
+            reach = radius + own.radius * (1 + tuning.margin)
             meeting = Encounter(offset, body.velocity, velocity, reach, 1.0)
             count += _put_body(spaces[count], meeting, tuning, tuning.horizon, tuning.preview, own)
     for place, other in enumerate(known.neighbours[world, uav]):
         if other == NOBODY:
             break
         sent, theirs = known.neighbour_states[world, uav, place], airframes[other]
-        offset = subtract(add_scaled(load(sent.pose), load(sent.velocity), sent.age * own.dt), body.position)
-        doubt = tuning.stale_margin * theirs.speed * sent.age * own.dt
+        there, doubt = dead_reckoning(sent, theirs, own.dt, tuning.stale_margin)
         reach = theirs.radius + own.radius * (1.0 + tuning.uav_margin) + doubt
-        meeting = Encounter(offset, body.velocity, load(sent.velocity), reach, tuning.share)
+        meeting = Encounter(subtract(there, body.position), body.velocity, load(sent.velocity), reach, tuning.share)
         count += _put_body(spaces[count], meeting, tuning, tuning.uav_horizon, 0.0, own)
     return count
 
@@ -147,7 +156,7 @@ def _filter(action: Array, spaces: Array, body: Body, own: Record) -> bool:
     wanted, turn = scale(in_world_frame(body.axes, load(action)), own.speed), action[3]
     dimensions, axis = (1, body.axes[0]) if own.ground else (2 if own.planar else 3, UP)
     feasible, velocity = nearest_velocity(spaces, Problem(wanted, own.speed, dimensions, axis))
-    if dot(subtract(velocity, wanted), subtract(velocity, wanted)) > 1e-20:
+    if distance_squared(velocity, wanted) > 1e-20:
         steer(action, body, velocity, own)
         action[3] = turn
     return feasible

@@ -76,7 +76,7 @@ class ORCA(Policy):
         return self._decide(view, blank_actions(view.active.shape, self.control), filtering=False)
 
     def _decide(self, view: View, actions: Array, filtering: bool) -> Array:
-        known, self.infeasible = Known(*(getattr(view, name) for name in Known._fields)), np.zeros_like(view.active)
+        known, self.infeasible = Known.of(view), np.zeros_like(view.active)
         room = known.walls.shape[1] + self.briefing.num_slots + known.neighbours.shape[2] + 7  # the arena has six sides
         rows, decisions = np.flatnonzero(known.active), Decisions(actions, self.infeasible, filtering)
         decide(rows, known, self.briefing.airframes, self._tuning, np.zeros(room, HALF_SPACE), decisions)
@@ -120,14 +120,14 @@ class CBF(ORCA):
 
     def __init__(self, briefing: Briefing, policy: PolicyLike | None = None, **settings: Any) -> None:
         super().__init__(briefing, **settings)
-        self.policy = None if policy is None else make_policy(policy, briefing)
-        if self.policy and policy:
-            self._name, self.upper_bound = policy_name(policy), self.policy.upper_bound
-            self.observation, self.observe = self.policy.observation, self.policy.observe
-            if self.policy.control != "velocity":
-                raise KSwarmError(
-                    f"cbf filters velocities, but {self._name} gives modes; use shield,policy={self._name}"
-                )
+        self.policy: Policy | None = None
+        if policy is None:
+            return
+        self.policy, self._name = make_policy(policy, briefing), policy_name(policy)
+        if self.policy.control != "velocity":
+            raise KSwarmError(f"cbf filters velocities, but {self._name} gives modes; use shield,policy={self._name}")
+        self.observation, self.observe = self.policy.observation, self.policy.observe
+        self.upper_bound = self.policy.upper_bound
 
     def act(self, view: View) -> Array:
         if self.policy is None:
