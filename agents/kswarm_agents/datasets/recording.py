@@ -6,6 +6,7 @@ import numpy as np
 
 from kswarm_agents.files.archives import STANDARD
 from kswarm_agents.inference.masks import needs_masks
+from kswarm_baselines.planning.modes import Modes
 from kswarm_env import NUM_ACTIONS, Layout, PolicyError, Scenario
 from kswarm_env.core.tasks.base import Task
 from kswarm_env.core.vehicles.actions import VELOCITY_AXES
@@ -28,9 +29,8 @@ def check_shard_size(scenario: Scenario, episodes: int, layout: Layout = STANDAR
 def record_shard(scenario: Scenario, policy: str, seeds: range, random_actions: float) -> dict[str, Array]:
     """Return arrays (T, W, N, ...) by step, with T + 1 observations, and how each episode ended."""
     flight = Flight(scenario, policy, seeds)
-    worlds, steps = flight.worlds, defaultdict(list)
-    steps["observations"].append(worlds.observations)
-    goals = [worlds.state.goals.astype(np.float32)] if type(worlds.task) is not Task else []
+    worlds, steps = flight.worlds, defaultdict[str, list[Array]](list)
+    _note_state(steps, worlds)
     while not flight.over:
         expert, costs = flight.decide(), flight.pilot.policy.action_costs
         if scenario.control == "modes":
@@ -38,10 +38,9 @@ def record_shard(scenario: Scenario, policy: str, seeds: range, random_actions: 
             worlds.step(actions)
         else:
             expert, actions = _fly_velocities(worlds, expert, random_actions)
-        found = {"observations": worlds.observations, "actions": actions, "expert_action": expert}
-        found |= {"rewards": worlds.signals[0], "cost": worlds.signals[1]}
+        _note_state(steps, worlds)
+        found = {"actions": actions, "expert_action": expert, "rewards": worlds.signals[0], "cost": worlds.signals[1]}
         found |= {} if costs is None else {"action_costs": np.array(costs, np.float32)}
-        goals += [worlds.state.goals.astype(np.float32)] if goals else []
         for name, values in found.items():
             steps[name].append(values)
     costs_shapes = [each.shape for each in steps.get("action_costs", [])]
@@ -49,11 +48,17 @@ def record_shard(scenario: Scenario, policy: str, seeds: range, random_actions: 
         raise PolicyError(f"action_costs must have the shape {(*worlds.shape, NUM_ACTIONS)} at every step, or be None")
     ends = {name: worlds.state.clock[name].copy() for name in ("seed", "step", "terminated", "truncated")}
     ends |= {name: worlds.state.uavs[name].copy() for name in ("success", "clean_arrival", "arrival_step")}
-    steps |= {"goals": goals} if goals else {}
     ends["upper_bound"] = np.array(flight.pilot.upper_bound)
     if needs_masks(worlds.briefing.action_masks):
         ends["action_masks"] = worlds.briefing.action_masks
     return {name: np.stack(steps.pop(name)) for name in list(steps)} | ends
+
+
+def _note_state(steps: dict[str, list[Array]], worlds: Worlds) -> None:
+    """Append the observations, and the goals if the task changes them."""
+    steps["observations"].append(worlds.observations)
+    if type(worlds.task) is not Task:
+        steps["goals"].append(worlds.state.goals.astype(np.float32))
 
 
 def _keys(worlds: Worlds) -> Array:
@@ -64,9 +69,8 @@ def _keys(worlds: Worlds) -> Array:
 
 def _disturb(worlds: Worlds, actions: Array, chance: float) -> Array:
     """Replace some modes by random ones."""
-    keys, masks = _keys(worlds), worlds.briefing.action_masks
-    allowed_first = np.argsort(masks == 0, axis=1, kind="stable")
-    drawn = allowed_first[np.arange(len(masks)), (unit_interval(derive(keys, 0)) * masks.sum(axis=1)).astype(int)]
+    keys, modes = _keys(worlds), Modes.allowed_by(worlds.briefing.action_masks)
+    drawn = modes.table[np.arange(worlds.num_uavs), (unit_interval(derive(keys, 0)) * modes.counts).astype(int)]
     return np.where(unit_interval(keys) < chance, drawn, actions)
 
 
@@ -77,7 +81,6 @@ def _fly_velocities(worlds: Worlds, expert: Array, chance: float) -> tuple[Array
     replaced, drawn = unit_interval(keys) < chance, 2 * unit_interval(derive(keys[..., None], np.arange(4))) - 1
     actions = np.where(replaced[..., None], drawn.astype(np.float32), labels)
     orders = worlds.orders(actions.astype(float))
-    worlds.step(
-        np.where(replaced, orders, expert) if by_modes else orders
-    )  # so that an SMPC knows that it was followed
+    # Modes are flown as modes, so that an SMPC knows that it was followed.
+    worlds.step(np.where(replaced, orders, expert) if by_modes else orders)
     return labels, actions
