@@ -137,6 +137,4 @@ def _layout_of(holder: Any) -> Layout | None:
 def _recorded_layout(model: Any, normalizer: Any) -> Layout | None:
     """Return the layout that a model was trained on. A frame stack's space has lost it, but the env's has not."""
     env = getattr(getattr(model, "env", None), "unwrapped", None)
-    for layout in filter(None, map(_layout_of, (model, normalizer, env))):
-        return layout
-    return None
+    return _layout_of(model) or _layout_of(normalizer) or _layout_of(env)

@@ -27,13 +27,15 @@ from kswarm_env.machinery.arrays import Array
 
 _OWN_MODULE = "kswarm_agents.training.network"
 _MASKABLE = "sb3_contrib.common.maskable.policies"
+_FLATTEN = "torch_layers.FlattenExtractor"
 # By the module of the policy's class: its default activation, and the names of the layers that choose the action.
+_PPO, _SAC = ("Tanh", r"mlp_extractor\.policy_net\.\d+|action_net"), ("ReLU", r"actor\.latent_pi\.\d+|actor\.mu")
 _MLPS = {
-    "stable_baselines3.common.policies": ("Tanh", r"mlp_extractor\.policy_net\.\d+|action_net"),
-    _MASKABLE: ("Tanh", r"mlp_extractor\.policy_net\.\d+|action_net"),
+    "stable_baselines3.common.policies": _PPO,
+    _MASKABLE: _PPO,
     "stable_baselines3.dqn.policies": ("ReLU", r"q_net\.q_net\.\d+"),
-    "stable_baselines3.sac.policies": ("ReLU", r"actor\.latent_pi\.\d+|actor\.mu"),
-    "sb3_contrib.tqc.policies": ("ReLU", r"actor\.latent_pi\.\d+|actor\.mu"),
+    "stable_baselines3.sac.policies": _SAC,
+    "sb3_contrib.tqc.policies": _SAC,
     "stable_baselines3.td3.policies": ("ReLU", r"actor\.mu\.\d+"),
 }
 _UNUSED_LAYERS = r"mlp_extractor\.value_net\.\d+|value_net|q_net_target\.q_net\.\d+"
@@ -60,9 +62,7 @@ def load_policy(path: Path) -> Callable[..., Array]:
     if not velocity and "discrete.Discrete" not in str(space.get(":type:")):
         raise KSwarmError(f"{path} was not trained with kswarm's actions, Discrete({NUM_ACTIONS}) or Box(-1, 1, (4,))")
     options, (default_activation, pattern) = _table(data, "policy_kwargs"), _MLPS[module]
-    if "torch_layers.FlattenExtractor" not in str(
-        options.get("features_extractor_class", "torch_layers.FlattenExtractor")
-    ):
+    if _FLATTEN not in str(options.get("features_extractor_class", _FLATTEN)):
         raise KSwarmError(f"{path} has a features extractor of its own; {_WAY_OUT}")
     weights.pop("log_std", None)  # the spread of PPO's exploration
     layers = _layers(weights, pattern, layout, path, 4 if velocity else NUM_ACTIONS)

@@ -88,22 +88,14 @@ def watched_paths(protocol: Protocol, size: float = 1.0, lap: float = 20.0) -> l
     _check_range("the lap time (s)", lap, 1e-2, 1e6)
     generator = np.random.default_rng(protocol.seed)
     times = np.arange(protocol.lead + round(SCORED_SECONDS * protocol.rate) + protocol.steps) / protocol.rate
+    known = [np.ones(len(times), bool)] * len(WATCHERS)
     cases = []
     for name, shape in PATHS.items():
         truth = size * np.column_stack(shape(2 * math.pi * (times / lap + generator.random())))
         distances = np.linalg.norm(truth - size * WATCHERS[:, None], axis=2, keepdims=True)
         deviations = protocol.noise * distances / np.sqrt(np.mean(distances**2))
         measured = truth + deviations * generator.standard_normal((len(WATCHERS), *truth.shape))
-        cases.append(
-            _case(
-                name,
-                [truth] * len(WATCHERS),
-                list(measured),
-                [np.ones(len(truth), bool)] * len(WATCHERS),
-                protocol,
-                planar=False,
-            )
-        )
+        cases.append(_case(name, [truth] * len(WATCHERS), list(measured), known, protocol, planar=False))
     return cases
 
 
