@@ -65,10 +65,10 @@ def score_shard(scenario: Scenario, policy: str, seeds: range) -> Scores:
         flight.step()
     outcomes = flight.outcomes()
     scores = {name: np.stack([getattr(each.uavs, name) for each in outcomes]) for name in UavMetrics._fields}
-    scores |= {
-        name: np.array([getattr(each, name) for each in outcomes]) for name in ("seed", "steps", "decision_time")
-    }
-    scores |= {name: np.array([[getattr(each, name)] for each in outcomes]) for name in ("makespan", "flowtime")}
+    for name in ("seed", "steps", "decision_time"):
+        scores[name] = np.array([getattr(each, name) for each in outcomes])
+    for name in ("makespan", "flowtime"):
+        scores[name] = np.array([[getattr(each, name)] for each in outcomes])
     flags = {"upper_bound": flight.pilot.upper_bound, "velocity": flight.pilot.policy.control == "velocity"}
     return scores | {name: np.full(len(seeds), flag) for name, flag in flags.items()}
 
@@ -167,18 +167,12 @@ def _write_report(
 ) -> None:
     scenarios = {course.label: course.scenario for course in plan.courses}
 
+    def replay_job(label: str, policy: str, seed: int) -> Job:
+        seeds, loaded = range(seed, seed + 1), sources[label, policy].loaded
+        return Job((label, policy, seed), _replay, scenarios[label], policy, seeds, loaded)
+
     def fly_again(episodes: list[tuple[str, str, int]]) -> dict[tuple[str, str, int], Recording]:
-        jobs = (
-            Job(
-                (label, policy, seed),
-                _replay,
-                scenarios[label],
-                policy,
-                range(seed, seed + 1),
-                sources[label, policy].loaded,
-            )
-            for label, policy, seed in episodes
-        )
+        jobs = (replay_job(*episode) for episode in episodes)
         return {job.key: flown for job, flown in runner.run(jobs) if not isinstance(flown, Failure)}
 
     # The report is built on this package, so it is found as the readers of checkpoints are.

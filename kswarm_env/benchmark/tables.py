@@ -271,7 +271,6 @@ def _figure(value: float | None, interval: list[float] | None, scale: int, sign:
     if not interval:
         return text
     # Nor may a difference's interval seem to reach 0 when it does not.
-    low, high = (
-        f"{end:.1g}" if sign and 0 < abs(end) < 0.05 else f"{end:z.1f}" for end in (scale * x for x in interval)
-    )
+    ends = [scale * end for end in interval]
+    low, high = (f"{end:.1g}" if sign and 0 < abs(end) < 0.05 else f"{end:z.1f}" for end in ends)
     return f"{text} [{low}, {high}]"

@@ -50,9 +50,8 @@ class SeedSequence:
         """
         if self._process != os.getpid():
             self._process, self._branch = os.getpid(), np.uint64(secrets.randbits(64))
-        return derive(seeds ^ self._branch ^ np.asarray(worlds, np.uint64) * GOLDEN, NEXT_EPISODE) >> np.uint64(
-            2
-        ) | np.uint64(DERIVED_SEEDS)
+        bits = derive(seeds ^ self._branch ^ (np.asarray(worlds, np.uint64) * GOLDEN), NEXT_EPISODE)
+        return (bits >> np.uint64(2)) | np.uint64(DERIVED_SEEDS)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_process": None}

@@ -64,9 +64,8 @@ class Episode(NamedTuple):
 
     def goals_at(self, steps: Any) -> Array:
         """Return the goals (..., N, 3) of a pose's index, or of an array of them."""
-        return np.broadcast_to(
-            self.goals if self.goal_history is None else self.goal_history, self.poses[..., :3].shape
-        )[steps]
+        goals = self.goals if self.goal_history is None else self.goal_history
+        return np.broadcast_to(goals, self.poses[..., :3].shape)[steps]
 
     @property
     def radii(self) -> Array:
@@ -154,9 +153,8 @@ def save_recording(recording: Recording, folder: Path) -> None:
     head = {"format": FORMAT, "scenario": episode.scenario, "policy": episode.policy}
     control = "modes" if episode.commands is None else "velocity"
     if episode.randomized_keys is not None and episode.randomized_values is not None:
-        head["randomized"] = dict(
-            zip(episode.randomized_keys.tolist(), episode.randomized_values.tolist(), strict=True)
-        )
+        keys, values = episode.randomized_keys.tolist(), episode.randomized_values.tolist()
+        head["randomized"] = dict(zip(keys, values, strict=True))
     metrics = head | {"control": control, "upper_bound": recording.upper_bound} | recording.outcome.as_json()
     lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in metrics.items())
     write_text(folder / "metrics.json", "{\n" + ",\n".join(lines) + "\n}\n")

@@ -99,12 +99,11 @@ def read_outcome(
         overridden_steps=np.full(len(uavs), np.nan) if overridden_steps is None else overridden_steps,
         path_efficiency=np.minimum(uavs["way_gained"] / way_flown, 1.0),
         mean_acceleration=uavs["move_changes"] / (dt * dt * np.where(steps_flown, steps_flown, np.nan)),
+        false_tracks=np.where(worlds.scenario.sensing.ids, np.nan, uavs["false_tracks"]),
+        id_switches=np.where(worlds.scenario.sensing.ids, np.nan, uavs["id_switches"]),
     )
     absent = dict.fromkeys(("goals_reached", "throughput", "tracking_error"), np.full(len(uavs), np.nan))
-    tracking = {
-        name: np.where(worlds.scenario.sensing.ids, np.nan, uavs[name]) for name in ("false_tracks", "id_switches")
-    }
-    metrics = metrics._replace(**absent | tracking | worlds.task.metrics(world))
+    metrics = metrics._replace(**absent | worlds.task.metrics(world))
     return Outcome(int(clock["seed"]), int(clock["step"]), UavMetrics(*map(np.array, metrics)), decision_time)
 
 

@@ -21,17 +21,17 @@ class Settings(BaseModel):
     # and its hash, still names the same thing.
     later_keys: ClassVar[tuple[str, ...]] = ()
 
+    @classmethod
+    def _later_defaults(cls) -> dict[str, Any]:
+        return {key: cls.model_fields[key].get_default(call_default_factory=True) for key in cls.later_keys}
+
     def __setstate__(self, state: dict[Any, Any]) -> None:
-        fields = type(self).model_fields  # a pickle from before a key existed lacks it
-        defaults = {key: fields[key].get_default(call_default_factory=True) for key in self.later_keys}
-        super().__setstate__(state | {"__dict__": {key: (defaults | state["__dict__"])[key] for key in fields}})
+        values = self._later_defaults() | state["__dict__"]  # a pickle from before a key existed lacks it
+        super().__setstate__(state | {"__dict__": {key: values[key] for key in type(self).model_fields}})
 
     @model_serializer(mode="wrap")
     def _without_unused_later_keys(self, write: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
-        fields = type(self).model_fields
-        unused = [
-            key for key in self.later_keys if getattr(self, key) == fields[key].get_default(call_default_factory=True)
-        ]
+        unused = [key for key, default in self._later_defaults().items() if getattr(self, key) == default]
         return {key: value for key, value in write(self).items() if key not in unused}
 
 

@@ -40,9 +40,8 @@ def read_map(path: Path, cell_size: float) -> Grid:
     if len(rows) != height:
         raise KSwarmError(f"{path} has {len(rows)} rows, but its height is {height}")
     letters = np.frombuffer("".join(row for _, row in reversed(rows)).encode(), np.uint8).reshape(height, width)
-    return Grid(
-        np.where(np.isin(letters, [*_FREE.encode()]), np.uint8(FREE), np.uint8(OCCUPIED)), (0.0, 0.0), cell_size
-    )
+    cells = np.where(np.isin(letters, [*_FREE.encode()]), np.uint8(FREE), np.uint8(OCCUPIED))
+    return Grid(cells, (0.0, 0.0), cell_size)
 
 
 def read_agents(path: Path, grid: Grid, count: int) -> Array:

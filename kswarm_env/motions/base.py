@@ -42,11 +42,8 @@ def tabulate(shape: Callable[[Array], tuple[Array, Array, Array]]) -> Curve:
     gone = np.concatenate([[0.0], np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()])
     even = np.linspace(0, gone[-1], _KNOTS + 1)
     table = np.stack([np.interp(even, gone, axis) for axis in points.T], axis=1)
-    return Curve(
-        filled(record(position=PADDED), len(table), {"position": np.pad(table, [(0, 0), (0, 1)])}),
-        float(gone[-1]),
-        float(np.abs(table[:, 2]).max()),
-    )
+    knots = filled(record(position=PADDED), len(table), {"position": np.pad(table, [(0, 0), (0, 1)])})
+    return Curve(knots, float(gone[-1]), float(np.abs(table[:, 2]).max()))
 
 
 @inline
@@ -64,6 +61,5 @@ def along(points: Array, lap: float, obstacle: Record, metres: float) -> Vector:
     knots = (laps - np.floor(laps)) * _KNOTS
     knot = min(np.floor(knots), _KNOTS - 1.0)
     index, share = unsigned(knot), knots - knot
-    return placed(
-        obstacle, add_scaled(scale(load(points[index].position), 1.0 - share), load(points[index + 1].position), share)
-    )
+    before, after = load(points[index].position), load(points[index + 1].position)
+    return placed(obstacle, add_scaled(scale(before, 1.0 - share), after, share))

@@ -33,9 +33,8 @@ def pack(message: Array) -> bytes:
         flags, body = flags | _AS_HALVES * (not whole), body + numbers.tobytes()
     angles = [round(math.remainder(angle, math.tau) / _ANGLE) for angle in state[3:6]]
     velocity, modes = np.clip(state[6:], -_LARGEST_HALF, _LARGEST_HALF), int(last) << 4 | int(mode) + 1
-    packet = _HEAD.pack(
-        int(flags), int(sender) % 2**16, round(stamp / _TICK) % _TICKS, *state[:3], *angles, *velocity, modes
-    )
+    ticks = round(stamp / _TICK) % _TICKS
+    packet = _HEAD.pack(int(flags), int(sender) % 2**16, ticks, *state[:3], *angles, *velocity, modes)
     return packet + body + _CHECKSUM.pack(binascii.crc_hqx(packet + body, 0xFFFF))
 
 
@@ -46,11 +45,8 @@ def unpack(packet: bytes, now: float) -> Array | None:
         return None
     flags, sender, ticks, *state, modes = _HEAD.unpack_from(content)
     body, action = content[_HEAD.size :], 4 * bool(flags & _WITH_VELOCITY)
-    if (
-        flags & ~(_WITH_VELOCITY | _AS_HALVES) != PACKET_FORMAT
-        or len(body) < action
-        or (flags & _AS_HALVES and len(body) % 2)
-    ):
+    cut_short = len(body) < action or (flags & _AS_HALVES and len(body) % 2)
+    if cut_short or flags & ~(_WITH_VELOCITY | _AS_HALVES) != PACKET_FORMAT:
         return None
     stamp = now + math.remainder(ticks * _TICK - now, _TICKS * _TICK)
     state[3:6] = [angle * _ANGLE for angle in state[3:6]]

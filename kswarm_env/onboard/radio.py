@@ -95,15 +95,13 @@ class Inbox:
 
     def receive(self, messages: list[Array | bytes], now: int, policy: Policy) -> list[str]:
         """Keep each sender's newest message, and let the policy hear it. Return what is wrong with any of them."""
-        faults = []
+        faults, dt = [], self._briefing.airframe.dt
         for given in messages:
-            message = (
-                unpack(given, self._start + now * self._briefing.airframe.dt) if isinstance(given, bytes) else given
-            )
+            message = unpack(given, self._start + now * dt) if isinstance(given, bytes) else given
             if message is None:
                 faults.append("a packet is garbled, or of an unknown format")
                 continue
-            step = (float(message[_STAMP]) - self._start) / self._briefing.airframe.dt
+            step = (float(message[_STAMP]) - self._start) / dt
             if fault := self._fault(message, now - step):
                 faults.append(f"a message from UAV {message[_SENDER]:g} {fault}")
                 continue

@@ -65,9 +65,8 @@ class Painter:
             self._draw_scene(canvas, scene)
             if marked is not None and axes == FROM_ABOVE:
                 canvas.rectangle(marked, None, style.INK)
-            seen = (
-                "" if self._planar else "from above (darker is higher), " if axes == FROM_ABOVE else "from the side, "
-            )
+            viewpoint = "from above (darker is higher), " if axes == FROM_ABOVE else "from the side, "
+            seen = "" if self._planar else viewpoint
             views.append(canvas.finish(f"{name}{seen}grid {spacing:g} m"))
         return views
 
@@ -98,10 +97,8 @@ class Painter:
             trails = scene.trails[:, shown].swapaxes(0, 1)
             canvas.lines(trails, [tint(colour, 0.35) for colour in colours[shown]], 1.5)
             goals = inside(scene.goals, canvas.box)
-            fills = [tint(colour, 0.35) if home else None for colour, home in zip(colours, scene.reached, strict=True)]
-            canvas.circles(
-                scene.goals[goals], self._tolerance, np.array(fills)[goals].tolist(), colours[goals].tolist()
-            )
+            fills = [tint(colours[uav], 0.35) if scene.reached[uav] else None for uav in np.flatnonzero(goals)]
+            canvas.circles(scene.goals[goals], self._tolerance, fills, colours[goals].tolist())
         self._draw_obstacles(canvas, scene)
         if detailed and scene.intentions is not None:
             plans, forecasts = scene.intentions
@@ -144,14 +141,8 @@ class Painter:
         collided, right = int(scene.collided.sum()), frame.width - 8
         right -= write(frame, right, 5, f"{collided} collided", style.COLLISION if collided else style.INK, right=True)
         home = f"{scene.reached.sum()}/{len(scene.poses)} home"
-        write(
-            frame,
-            right - 12,
-            5,
-            home if scene.goals_reached is None else f"{scene.goals_reached} goals",
-            style.INK,
-            right=True,
-        )
+        progress = home if scene.goals_reached is None else f"{scene.goals_reached} goals"
+        write(frame, right - 12, 5, progress, style.INK, right=True)
         write(frame, 8, 5, f"{scene.time:.1f} s", style.INK)
         write(frame, 62, 5, style.shortened(self._title, (frame.width - 230) // 7), style.INK)
 

@@ -104,9 +104,8 @@ def around_action(episode: Episode) -> Array:
     beyond = 0.15 * np.ptp(episode.bounds, axis=0).max()
     obstacles = episode.obstacles.reshape(-1, 3).clip(episode.bounds[0] - beyond, episode.bounds[1] + beyond)
     arena = episode.bounds[: 0 if episode.walls is None else 2]
-    points = np.concatenate(
-        [episode.poses[..., :3].reshape(-1, 3), episode.goals_at(slice(None)).reshape(-1, 3), obstacles, arena]
-    )
+    uavs, goals = episode.poses[..., :3].reshape(-1, 3), episode.goals_at(slice(None)).reshape(-1, 3)
+    points = np.concatenate([uavs, goals, obstacles, arena])
     box = np.array([np.nanmin(points, axis=0), np.nanmax(points, axis=0)])
     box[:, 2] = min(box[0, 2], episode.bounds[0, 2]), max(box[1, 2], episode.bounds[1, 2])
     half = np.ptp(box, axis=0) / 2 + min(episode.obstacle_radii.max(initial=0), beyond) + 2 * episode.radii.max()

@@ -120,9 +120,8 @@ class Scenario(Settings):
 
     def bare(self, rewards: bool = False) -> Self:
         """Return it with the raw observation, no blocks and, unless `rewards` is set, no extra reward terms."""
-        return self.model_copy(
-            update={"observation": "raw", "observe": ()} | ({} if rewards else {"extra_rewards": ()})
-        )
+        terms = {} if rewards else {"extra_rewards": ()}
+        return self.model_copy(update={"observation": "raw", "observe": (), **terms})
 
     def steps_in(self, seconds: float) -> int:
         """Return the number of whole steps that cover a time."""
@@ -274,9 +273,8 @@ class Scenario(Settings):
     def _check_clear(self, points: Array, name: str, key: str = "") -> None:
         """Refuse a point for each UAV if one is in the air for a ground robot, or touches a wall that is not drawn."""
         if (aloft := (self.by_uav("kind") == "ground") & (points[:, 2] != 0)).any():
-            raise ValueError(
-                f"{key or f'the {name} of UAV '}{aloft.argmax()} is above the floor, but is a ground robot's"
-            )
+            whose = key or f"the {name} of UAV "
+            raise ValueError(f"{whose}{aloft.argmax()} is above the floor, but is a ground robot's")
         gaps = {
             f"walls.{index}": np.linalg.norm(points - points.clip(*entry.corners(self.ceiling)), axis=1)
             for index, entry in enumerate(self.walls)
@@ -284,10 +282,8 @@ class Scenario(Settings):
         }
         if self.map:
             low, high = self.map.read().rectangles.swapaxes(0, 1)
-            apart = [
-                np.linalg.norm(point - point.clip(low, high), axis=1).min(initial=np.inf) for point in points[:, :2]
-            ]
-            gaps["a wall of the map"] = np.array(apart)
+            apart = (np.linalg.norm(point - point.clip(low, high), axis=1) for point in points[:, :2])
+            gaps["a wall of the map"] = np.array([each.min(initial=np.inf) for each in apart])
         radii = self.by_uav("radius")
         for wall, gap in gaps.items():
             for uav in np.flatnonzero(gap < radii)[:1]:
@@ -306,9 +302,8 @@ class Scenario(Settings):
                 if self.planar and MOTIONS[name].height > 0:
                     raise ValueError(f"obstacles.{index}: {name} is a 3-D motion, but the scenario is planar")
                 if group.center is not None and MOTIONS[name].bounces:
-                    _check_inside(
-                        np.array([group.center]), self.home_of(group), f"obstacles.{index}", "the area it bounces in"
-                    )
+                    home = self.home_of(group)
+                    _check_inside(np.array([group.center]), home, f"obstacles.{index}", "the area it bounces in")
             if self.planar and (group.pitch or (group.center and group.center[2])):
                 raise ValueError(f"obstacles.{index} leaves the plane z = 0, but the scenario is planar")
         return self

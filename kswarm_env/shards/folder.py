@@ -23,9 +23,8 @@ def check_same_run(folder: Path, held: Mapping[str, Any], run: Mapping[str, Any]
     """Refuse a folder whose run is not this one, naming the first difference."""
     for key, value in json.loads(json.dumps(run)).items():
         if held.get(key) != value:
-            raise different_run(
-                folder, CHANGED_SOURCES if key == "sources" else f"it differs in {key.replace('_', ' ')}"
-            )
+            reason = CHANGED_SOURCES if key == "sources" else f"it differs in {key.replace('_', ' ')}"
+            raise different_run(folder, reason)
 
 
 def different_run(folder: Path, reason: str) -> KSwarmError:

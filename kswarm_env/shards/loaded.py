@@ -64,10 +64,9 @@ class LoadedCode:
             whole = self._is_users(value.__name__) and value.__name__ != "__main__"
             return [value.__name__, _members(vars(value)) if whole else None]
         if isinstance(value, type):
-            own = self._is_users(value.__module__)
-            return (
-                [value.__name__, value.__bases__, _members(vars(value))] if own else [value.__module__, value.__name__]
-            )
+            if self._is_users(value.__module__):
+                return [value.__name__, value.__bases__, _members(vars(value))]
+            return [value.__module__, value.__name__]
         return [type(value), _contents(value)]
 
     def _function_parts(self, function: FunctionType) -> list[Any]:

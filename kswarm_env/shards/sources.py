@@ -107,9 +107,8 @@ def _load(name: str, found: Sources) -> Any:
     """Note what a name stands for, and return that."""
     if points := _registered_as(name):
         found.packages.extend(map(_package, points))
-        others = [
-            import_attribute(f"{each.module}:{each.attr}") for each in points if _package(each) not in OWN_PACKAGES
-        ]
+        foreign = [each for each in points if _package(each) not in OWN_PACKAGES]
+        others = [import_attribute(f"{each.module}:{each.attr}") for each in foreign]
         found.code.extend(others)
         return others[0] if others else None
     if os.path.isfile(name):

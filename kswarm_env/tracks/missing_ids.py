@@ -51,10 +51,9 @@ def check_not_chained(samples: Samples, layout: Layout, fetch: Callable[[set[int
     leaps = 1 + np.flatnonzero(steps[1:] > _LEAP * max(SAME_PLACE, np.median(steps)))[:_WINDOW]
     around = samples.lines[leaps[:, None] + [-1, 0, 1]].tolist()
     texts = fetch({line for lines in around for line in lines})
+    rows = {line: split_cells(text, layout.delimiter) for line, text in texts.items()}
     for column, label in suspects:
-        cells = [
-            [split_cells(texts[line], layout.delimiter)[column : column + 1] for line in lines] for lines in around
-        ]
+        cells = [[rows[line][column : column + 1] for line in lines] for lines in around]
         changes = [lines for lines, (a, b, c) in zip(around, cells, strict=True) if a == b != c]
         if len(changes) > len(around) / 2:
             raise KSwarmError(

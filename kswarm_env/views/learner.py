@@ -76,10 +76,8 @@ class KSwarmEnv(DrawnView, gymnasium.Env):
         self._look_at(Worlds(self._load(scenario, **overrides), 1, max_cycles))
         self._team = _Team(self.worlds, teammates, end_on_arrival)
         self._draw_in(render_mode)
-        self.observation_space, self.action_space = (
-            spaces.observation_space(self.worlds.layout),
-            spaces.action_space(self.control),
-        )
+        self.observation_space = spaces.observation_space(self.worlds.layout)
+        self.action_space = spaces.action_space(self.control)
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
         self._reset_worlds(seed, options)

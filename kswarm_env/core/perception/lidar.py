@@ -37,12 +37,8 @@ def _empty_fan(rays: int) -> _Fan:
 
 def ray_directions(count: int, rings: int) -> Array:
     """Return unit vectors (rings · count, 3) in the body frame: rings from the lowest up, each from +u to the left."""
-    check_whole(
-        "the number of rays, over all rings,",
-        check_whole("count", count, 1, MAX_RAYS) * check_whole("rings", rings, 1, MAX_RAYS),
-        1,
-        MAX_RAYS,
-    )
+    rays = check_whole("count", count, 1, MAX_RAYS) * check_whole("rings", rings, 1, MAX_RAYS)
+    check_whole("the number of rays, over all rings,", rays, 1, MAX_RAYS)
     heights = np.linspace(-ELEVATION, ELEVATION, rings) if rings > 1 else np.zeros(1)
     up, around = np.repeat(heights, count), np.tile(np.arange(count) * math.tau / count, rings)
     return np.column_stack([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])

@@ -20,9 +20,8 @@ def explain_failure(scenario: Scenario, recipe: Recipe, layouts: Layouts, episod
     if outcome in (placement.NO_START, placement.NO_GOAL):
         end = "start" if outcome == placement.NO_START else "goal"
         point = recipe.uavs[end][index]
-        for box in np.flatnonzero(
-            distances_to(layouts.walls[episode], point[None]) < recipe.airframes["radius"][index]
-        ):
+        touched = distances_to(layouts.walls[episode], point[None]) < recipe.airframes["radius"][index]
+        for box in np.flatnonzero(touched):
             return f"the {end} of UAV {index}, at {point.tolist()}, touches {Floorplan(scenario).name_of(box)}"
     if outcome == placement.NO_GOAL:
         return f"no room for the goal of UAV {index} {tried}; widen the area or the range of goal distances"

@@ -163,11 +163,11 @@ def _place_obstacle(obstacle: Record, index: int, recipe: Recipe, source: Record
     for _ in range(MAX_TRIES):
         _draw_path(obstacle, own, source, home)
         point = position_at(obstacle, 0.0, home, recipe.samples)
-        if (
-            _clear_of_uavs(crowd, count, point, crowd.radii[index])
-            if pinned
-            else _is_clear(crowd, point, crowd.radii[index] + rules.spawn_gap)
-        ):
+        if pinned:
+            clear = _clear_of_uavs(crowd, count, point, crowd.radii[index])
+        else:
+            clear = _is_clear(crowd, point, crowd.radii[index] + rules.spawn_gap)
+        if clear:
             _join(crowd, index, point)
             return True
     return False
@@ -202,9 +202,8 @@ def _empty_crowd(recipe: Recipe, layouts: Layouts, episode: int, points: Array) 
     for obstacle in recipe.obstacles:
         largest = max(largest, obstacle.radius[1])
     points[:] = math.nan
-    return _Crowd(
-        empty_grid(recipe.rules[0], layouts.cells, points), layouts.radii[episode], largest, layouts.walls[episode]
-    )
+    grid = empty_grid(recipe.rules[0], layouts.cells, points)
+    return _Crowd(grid, layouts.radii[episode], largest, layouts.walls[episode])
 
 
 _ANY_DISTANCE = np.array([0.0, np.inf])

@@ -38,13 +38,16 @@ def empty_grid(rules: Record, scratch: Array, points: Array) -> Grid:
 
 
 @inline
+def _cell_at(place: float, cells: int) -> int:
+    # Written so that NaN falls into the first cell: as an index it would lead anywhere.
+    return int(min(place, cells - 1.0) if place > 0 else 0.0)
+
+
+@inline
 def column_and_row(grid: Grid | Record, x: float, y: float) -> tuple[int, int]:
     """Return a point's cell, also in the walls' `TILING`. What is outside belongs to the outermost cells."""
     column, row = (x - grid.corner[0]) * grid.per_size, (y - grid.corner[1]) * grid.per_size
-    # Written so that NaN falls into the first cell: as an index it would lead anywhere.
-    return int(min(column, grid.columns - 1.0) if column > 0 else 0.0), int(
-        min(row, grid.rows - 1.0) if row > 0 else 0.0
-    )
+    return _cell_at(column, grid.columns), _cell_at(row, grid.rows)
 
 
 @inline

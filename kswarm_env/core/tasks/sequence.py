@@ -37,9 +37,9 @@ class GoalSequence(Task):
     def _lengths(self) -> Array:
         """(N,) how many goals each UAV has."""
         goals = self.scenario.goals
-        return np.array(
-            [np.inf if goals.renew else len(own) for own in goals.waypoints or [()] * len(self.state.airframes)]
-        )
+        if goals.renew:
+            return np.full(self.scenario.num_uavs, np.inf)
+        return np.array([len(own) for own in goals.waypoints or ()])
 
     def begin(self, which: Array) -> None:
         uavs = self.state.uavs
@@ -75,9 +75,8 @@ class GoalSequence(Task):
         furthest, own = scenario.goals.max_distance or np.inf, np.arange(len(present)) == uav
         low, high = (present[uav] + np.array([[-furthest], [furthest]])).clip(*scenario.box())
         for number in range(_ROUNDS):
-            points = low + (high - low) * unit_interval(derive(derive(key, number), np.arange(3 * _DRAWS))).reshape(
-                -1, 3
-            )
+            shares = unit_interval(derive(derive(key, number), np.arange(3 * _DRAWS))).reshape(-1, 3)
+            points = low + (high - low) * shares
             points[:, 2] *= not self.state.airframes["ground"][uav]
             away = np.linalg.norm(points - present[uav], axis=1)
             for point in points[(nearest <= away) & (away <= furthest) & self._have_room(world, uav, points)]:

@@ -31,10 +31,8 @@ class Floorplan:
             self.entries = np.append(self.entries, np.full(len(mapped), len(walls)))
             self.bounds = np.concatenate([self.bounds, mapped])
         self.sides = np.ptp(self.bounds, axis=1)
-        widest = np.array([np.inf if entry.count is None else entry.size[1] for entry in walls] + [np.inf])[
-            self.entries
-        ]
-        self.sides[:, :2] = np.minimum(self.sides[:, :2], widest[:, None])
+        widest = np.array([np.inf if entry.count is None else entry.size[1] for entry in walls] + [np.inf])
+        self.sides[:, :2] = np.minimum(self.sides[:, :2], widest[self.entries, None])
         given = [points for which in ("starts", "goals") if (points := scenario.fixed_points(which)) is not None]
         given += scenario.later_goals().values()
         self._given = np.concatenate([np.zeros((0, 3)), *given])

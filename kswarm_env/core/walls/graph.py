@@ -104,16 +104,9 @@ def _flights(
 ) -> tuple[Array, Array, Array]:
     """Return the sparse rows of the flights to corners from the goals, or if there are none from later corners."""
     starts = np.zeros(len(goals if len(goals) else corners) + 1, np.int32)
-    targets = np.empty(room, np.int32)
-    lengths = np.empty(room)
-    _find_flights(
-        wall_map,
-        world,
-        Graph(corners, outward, starts, targets, lengths),
-        radius,
-        np.ascontiguousarray(goals),
-        np.empty(BEARINGS),
-    )
+    targets, lengths = np.empty(room, np.int32), np.empty(room)
+    found = Graph(corners, outward, starts, targets, lengths)
+    _find_flights(wall_map, world, found, radius, np.ascontiguousarray(goals), np.empty(BEARINGS))
     if starts[-1] > room:
         return _flights(wall_map, world, corners, outward, radius, goals, int(starts[-1]))
     return starts, targets[: starts[-1]], lengths[: starts[-1]]

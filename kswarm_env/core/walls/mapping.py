@@ -94,10 +94,8 @@ class Mapper:
         wall_map.remaining[world, chosen], wall_map.onward[world, chosen] = np.inf, GOAL
         for index, graph in enumerate(self._graphs(wall_map, world)):
             if len(uavs := np.flatnonzero(chosen & (wall_map.graphs == index))):
-                paths, used = (
-                    shortest_paths(wall_map, world, graph, self._radii[uavs[0]], goals[uavs]),
-                    len(graph.corners),
-                )
+                paths = shortest_paths(wall_map, world, graph, self._radii[uavs[0]], goals[uavs])
+                used = len(graph.corners)
                 wall_map.remaining[world, uavs, :used], wall_map.onward[world, uavs, :used] = paths
         found = ~chosen
         find_paths(wall_map, world, np.ascontiguousarray(starts), np.ascontiguousarray(goals), self._radii, found)

@@ -89,9 +89,8 @@ class ControlLoop:
                 inputs |= {} if message is self._used else {"detections": points}  # twice, they would seem to stand
                 self._used = message
             if (topic := "scan") in self.sensors:
-                inputs["ranges"] = messages.read_scan(
-                    self._recent(topic, now), self._scan_frame or own.body_frame, self._rays
-                )
+                frame = self._scan_frame or own.body_frame
+                inputs["ranges"] = messages.read_scan(self._recent(topic, now), frame, self._rays)
             topic = "goal_pose"
             inputs["goal"] = messages.read_goal(self._recent(topic, None), self.frame)
         except KSwarmError as error:

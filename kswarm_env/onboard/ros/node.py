@@ -35,14 +35,11 @@ class UavNode(Node):
         self._loop, self._stamped = ControlLoop(onboard, warn=self.get_logger().warning, **options), stamped
         radio = QoSProfile(depth=2 * onboard.scenario.num_uavs, reliability=ReliabilityPolicy.BEST_EFFORT)
         self._commands = self.create_publisher(TwistStamped if stamped else Twist, "cmd_vel", 1)
-        self._plans, self._radio = (
-            self.create_publisher(Path, "plan", 1),
-            self.create_publisher(UInt8MultiArray, RADIO, radio),
-        )
+        self._plans = self.create_publisher(Path, "plan", 1)
+        self._radio = self.create_publisher(UInt8MultiArray, RADIO, radio)
         for topic in self._loop.sensors:
-            self.create_subscription(
-                _SENSORS[topic], topic, functools.partial(self._receive, topic), qos_profile_sensor_data
-            )
+            receive = functools.partial(self._receive, topic)
+            self.create_subscription(_SENSORS[topic], topic, receive, qos_profile_sensor_data)
         self.create_subscription(PoseStamped, "goal_pose", functools.partial(self._receive, "goal_pose"), 1)
         self.create_subscription(UInt8MultiArray, RADIO, functools.partial(self._receive, "radio"), radio)
         self.create_timer(onboard.scenario.dt / _POLLS, self._poll)

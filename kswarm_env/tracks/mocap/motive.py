@@ -53,9 +53,8 @@ def _settings_line(head: list[Line]) -> Line | None:
 def _find_header(head: list[Line], delimiter: str) -> _Header:
     rows = [split_cells(line.text, delimiter) for line in head[:30]]
     keys = [list(map(name_key, row)) for row in rows]
-    kinds = next(
-        (index for index, row in enumerate(keys) if row[:1] in ([""], ["type"]) and _KINDS.keys() & row), len(rows)
-    )
+    rows_of_kinds = (index for index, row in enumerate(keys) if row[:1] in ([""], ["type"]) and _KINDS.keys() & row)
+    kinds = next(rows_of_kinds, len(rows))
     axes = next((index for index in range(kinds + 3, len(rows)) if "frame" in keys[index][:2]), None)
     if axes is None:
         raise KSwarmError(

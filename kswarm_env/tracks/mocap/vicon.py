@@ -29,9 +29,8 @@ def find_section(lines: Iterable[Line], notes: list[str]) -> range:
     titles = [line for line in lines if _TITLE.fullmatch(line.text)]
     keys = [name_key(line.text) for line in titles]
     index = next((keys.index(key) for key in _READ if key in keys), None)
-    listed = ", ".join(
-        f"{parse_name(line.text).key} (line {line.number})" for at, line in enumerate(titles) if at != index
-    )
+    others = [line for at, line in enumerate(titles) if at != index]
+    listed = ", ".join(f"{parse_name(line.text).key} (line {line.number})" for line in others)
     if index is None:
         raise KSwarmError(f"this Vicon export holds only {listed}; export Objects or Trajectories, which are positions")
     if listed:

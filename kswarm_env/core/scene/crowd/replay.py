@@ -37,18 +37,15 @@ class CrowdReplay:
         self.bytes_per_world = 2 * self.num_slots * self._length * SAMPLE.itemsize
         first = sum(group.count for group in scenario.obstacles)
         self._slots = slice(first, first + self.num_slots)
-        self._square = filled(
-            SQUARE,
-            1,
-            {
-                "center": complex(*scenario.center),
-                "half": complex(*sides) / 2,
-                "height": scenario.box()[:, 2].mean(),
-                "radius": crowd.radius,
-                "speed": crowd.speed,
-                "rest": math.ceil(rest / SAMPLE_TIME),
-            },
-        )
+        square = {
+            "center": complex(*scenario.center),
+            "half": complex(*sides) / 2,
+            "height": scenario.box()[:, 2].mean(),
+            "radius": crowd.radius,
+            "speed": crowd.speed,
+            "rest": math.ceil(rest / SAMPLE_TIME),
+        }
+        self._square = filled(SQUARE, 1, square)
 
     def allocate(self, shared: Array, obstacles: Array) -> Array:
         """Return the `shared` samples, followed by room for the crowds of the worlds that have `obstacles` (W, M)."""
