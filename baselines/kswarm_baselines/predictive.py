@@ -19,8 +19,10 @@ from kswarm_env.core.vehicles.inertia import has_inertia
 from kswarm_env.core.walls.wall_map import WallMap
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import kernel
+from kswarm_env.machinery.threads import run_split
 
 _START, _RISKS = sum(Compact.widths.values()), sum(RISK_WIDTHS.values())
+_UAVS_PER_THREAD = 128
 
 
 class Predictive(Compact):
@@ -33,22 +35,26 @@ class Predictive(Compact):
         super().__init__(briefing, state, wall_map)
         self._blocks = {"forecast": Forecast(briefing), "motion": Motion(briefing), "boxes": Boxes(briefing)}
         self._instant = np.array([not has_inertia(each) for each in briefing.airframes.view(np.recarray)])
-        self._sight: Sight | None = None
+        self._layout: Layout | None = None
 
     def write(self, observations: Array, raw: Array, worlds: Array, look: Callable[[], View]) -> None:
         super().write(observations, raw, worlds, look)
         view = look()
-        blocks = {name: block(view)[worlds] for name, block in self._blocks.items()}
+        blocks = {name: block(view) for name, block in self._blocks.items()}
         blocks["motion"][:, self._instant, :3] = 0.0  # there the velocity would only tell the last input
-        self._sight = self._sight or sight_of(Layout(Part(name, values.shape[-1]) for name, values in blocks.items()))
-        rows = np.concatenate([raw[worlds], *blocks.values()], axis=-1)
-        _write(rows, self._sight, worlds, np.empty(RISK_FEATURES, np.float32), observations)
+        self._layout = self._layout or Layout(Part(name, values.shape[-1]) for name, values in blocks.items())
+        rows, grain = np.concatenate([raw, *blocks.values()], axis=-1), -(-_UAVS_PER_THREAD // raw.shape[1])
+        run_split(_write_part, len(worlds), grain, worlds, rows, self._layout, observations)
+
+
+def _write_part(start: int, stop: int, worlds: Array, rows: Array, layout: Layout, observations: Array) -> None:
+    _write(rows, sight_of(layout), worlds[start:stop], np.empty(RISK_FEATURES, np.float32), observations)
 
 
 @kernel
 def _write(rows: Array, sight: Sight, worlds: Array, risks: Array, observations: Array) -> None:
-    for place, world in enumerate(worlds):
-        for uav, seen in enumerate(rows[place]):
+    for world in worlds:
+        for uav, seen in enumerate(rows[world]):
             write_risks(risks, seen, sight, BODY_FRAME, (seen[0], seen[1], seen[2]))
             for entry in range(_RISKS):  # they go from 0 to 2; as in `compact`, more is better
                 observations[world, uav, _START + entry] = min(max(1 - risks[entry], -1), 1)

@@ -5,6 +5,7 @@ loop, so the result depends on neither the processor nor the batch.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,8 +46,8 @@ def _load(builder: Any, data: Any, index: Any, kind: Any) -> Any:
     return builder.load(builder.bitcast(builder.gep(data, [index]), kind.as_pointer()), align=4)
 
 
-def _plain_tile(builder: Any, data: Any, index: Any) -> list[Any]:
-    return [_load(builder, data, index, ir.VectorType(_FLOAT, NARROW))]
+def _plain_tile(width: int) -> Callable[..., list[Any]]:
+    return lambda builder, data, index: [_load(builder, data, index, ir.VectorType(_FLOAT, width))]
 
 
 def _packed_tile(builder: Any, data: Any, index: Any) -> list[Any]:
@@ -79,29 +80,33 @@ def _summing(read_tile: Callable[..., list[Any]], dtype: Any, parts: int, width:
             return None
         return types.void(source, starts, factors, out, types.int64, types.int64), emit
 
-    return instruction(_sum_in_python)(sum_tile)
+    return instruction(partial(_sum_in_python, parts * width))(sum_tile)
 
 
-def _sum_in_python(source: Array, starts: Array, factors: Array, out: Array, count: int, at: int) -> None:
-    """Do what either instruction does, for NUMBA_DISABLE_JIT=1."""
+def _sum_in_python(width: int, source: Array, starts: Array, factors: Array, out: Array, count: int, at: int) -> None:
+    """Do what such an instruction does, for NUMBA_DISABLE_JIT=1."""
     firsts, source = starts[:count, None] + at, source.ravel()
     if source.dtype == np.uint32:
         words = source[firsts // 2 + np.arange(TILE // 2)]
         rows = np.hstack([words & np.uint32(_UPPER), words << 16]).view(np.float32)
     else:
-        rows = source[firsts + np.arange(NARROW)]
-    out[at : at + rows.shape[1]] = (rows * factors[:count, None]).sum(axis=0)
+        rows = source[firsts + np.arange(width)]
+    out[at : at + width] = (rows * factors[:count, None]).sum(axis=0)
 
 
-_sum_plain: Any = _summing(_plain_tile, types.float32, 1, NARROW)
+_sum_narrow: Any = _summing(_plain_tile(NARROW), types.float32, 1, NARROW)
+_sum_triple: Any = _summing(_plain_tile(3 * NARROW), types.float32, 1, 3 * NARROW)  # three sums wait less than one
 _sum_packed: Any = _summing(_packed_tile, types.uint32, 2, TILE // 2)
 
 
 @inline
 def sum_rows(source: Array, starts: Array, factors: Array, out: Array, count: int, columns: int) -> None:
     """Write the sum of `count` rows, each times its factor. Row i begins at entry `starts[i]` of the flat source."""
-    for at in range(0, columns, NARROW):
-        _sum_plain(source, starts, factors, out, count, at)
+    tripled = (columns + NARROW - 1) // (3 * NARROW) * (3 * NARROW)
+    for at in range(0, tripled, 3 * NARROW):
+        _sum_triple(source, starts, factors, out, count, at)
+    for at in range(tripled, columns, NARROW):
+        _sum_narrow(source, starts, factors, out, count, at)
 
 
 @inline

@@ -85,9 +85,8 @@ class Compact(Encoder):
         run_split(_write_worlds, len(worlds), self._grain, worlds, raw, *self._known, observations)
 
 
-_DRIFT, _AT_GOAL, _LAG, _GROUND, _, _PROGRESS, _CLEARANCE, _ADVANTAGE, _SIZE = np.cumsum([*Compact.widths.values()])[
-    3:
-].tolist()
+_ENDS = np.cumsum([*Compact.widths.values()]).tolist()
+_DRIFT, _AT_GOAL, _LAG, _GROUND, _, _PROGRESS, _CLEARANCE, _ADVANTAGE, _SIZE = _ENDS[3:]
 
 
 @inline

@@ -12,7 +12,9 @@ from kswarm_env.core.simulation import Simulation
 from kswarm_env.core.state import BELIEF, NOBODY
 from kswarm_env.core.walls.wall_map import boxes_of
 from kswarm_env.machinery.arrays import Array
+from kswarm_env.machinery.jit import kernel
 from kswarm_env.machinery.streams import POLICY, derive
+from kswarm_env.machinery.vectors import load, store
 
 _NEWS = np.dtype([("pose", "f8", (6,)), ("velocity", "f8", (4,)), ("action", "i4"), ("age", "i4")])
 
@@ -25,6 +27,14 @@ def _fields(kind: np.dtype, names: tuple[str, ...]) -> np.dtype:
 def _only(records: Array, *names: str) -> Array:
     """Return `records[list(names)]`, without working out its type at every step."""
     return records.view(_fields(records.dtype, names))
+
+
+@kernel
+def _place_by_track(detections: Array, counts: Array, measured: Array) -> None:
+    for world, count in enumerate(counts):
+        for detection in detections[world, :count]:
+            if detection.track != NOBODY:
+                store(measured[world, detection.track], load(detection.position))
 
 
 class View:
@@ -86,7 +96,7 @@ class View:
 
         Their fields are `pose` (6,), `rotation` (3, 3), `velocity` (3,), the last `action`, and the `age` in steps.
         """
-        return self._beliefs.copy()
+        return self._beliefs.view(np.uint8).copy().view(BELIEF)  # NumPy would copy records field by field
 
     @cached_property
     def poses(self) -> Array:
@@ -106,11 +116,9 @@ class View:
     @cached_property
     def walls(self) -> Array:
         """(W, B, 2, 3) each box's low and high corner. The map is known to all."""
-        return (
-            np.zeros((len(self.steps), 0, 2, 3))
-            if self._wall_map is None
-            else boxes_of(self._wall_map, np.arange(len(self.steps)))
-        )
+        if self._wall_map is None:
+            return np.zeros((len(self.steps), 0, 2, 3))
+        return boxes_of(self._wall_map, np.arange(len(self.steps)))
 
     @cached_property
     def waypoints(self) -> Array:
@@ -190,19 +198,15 @@ class View:
     @cached_property
     def measurements(self) -> Array:
         """(W, N, K, 3) this step's noisy obstacle positions; NaN where there is none."""
-        worlds, detections = self._listed_detections()
-        measured, tracked = np.full((len(self._ids), self._ids[0].size, 3), np.nan), detections["track"] != NOBODY
-        measured[worlds[tracked], detections["track"][tracked]] = detections["position"][tracked, :3]
+        measured = np.full((len(self._ids), self._ids[0].size, 3), np.nan)
+        _place_by_track(self._detections, self._counts, measured)
         return measured.reshape(*self._ids.shape, 3)
-
-    def _listed_detections(self) -> tuple[Array, Array]:
-        worlds, rows = (np.arange(self._detections.shape[1]) < self._counts[:, None]).nonzero()
-        return worlds, self._detections[worlds, rows]
 
     @cached_property
     def detections(self) -> Array:
         """(W, N, D, 4) x, y, z and radius of all this step's detections, false ones too: nearest first, then NaN."""
-        (worlds, listed), (_, count) = self._listed_detections(), self.active.shape
+        worlds, rows = (np.arange(self._detections.shape[1]) < self._counts[:, None]).nonzero()
+        listed, count = self._detections[worlds, rows], self.active.shape[1]
         values, owners = np.column_stack([listed["position"][:, :3], listed["radius"]]), worlds * count + listed["uav"]
         apart = np.linalg.norm(values[:, :3] - self._beliefs["pose"][worlds, listed["uav"], :3], axis=1)
         order = np.lexsort((apart, owners))
