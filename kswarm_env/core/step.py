@@ -63,7 +63,7 @@ def _begin(world: State, wall_map: WallMap | None) -> None:
     clock.terminated = clock.truncated = clock.ended = False
     world.track_ids[:], world.track_steps[:] = NOBODY, NEVER
     for hypothesis in world.hypotheses.flat:
-        hypothesis.step = NEVER
+        hypothesis.step, hypothesis.slot = NEVER, 0
     for earlier in world.pending.flat:
         earlier.command[:] = 0.0
     for obstacle in world.trail.flat:

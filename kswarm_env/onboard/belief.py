@@ -61,7 +61,7 @@ class Belief(Worlds):
         self.ranges: Array | None = None
         self._has_way = True
         self.state.track_ids[:], self.state.track_steps[:], self.state.goals[:] = NOBODY, NEVER, np.nan
-        self.state.hypotheses["step"], self.state.uavs["tracks_begun"] = NEVER, 0
+        self.state.hypotheses["step"], self.state.hypotheses["slot"], self.state.uavs["tracks_begun"] = NEVER, 0, 0
         self._association = Association(self.state, self.uav)
 
     def view(self, active: Array, upper_bound: bool = False, observations: Array | None = None) -> View:
@@ -118,10 +118,8 @@ class Belief(Worlds):
         self.state.clock["detections"] = len(slots)
         noted, ids = self.state.detections[0, : len(slots)], self.state.track_ids[0, self.uav, slots]
         noted["position"][:, :3], noted["radius"], noted["obstacle"] = obstacles.positions, obstacles.radii, ids
-        noted["uav"], noted["track"] = (
-            self.uav,
-            np.where(slots == NOBODY, NOBODY, self.uav * self.briefing.num_slots + slots),
-        )
+        noted["uav"] = self.uav
+        noted["track"] = np.where(slots == NOBODY, NOBODY, self.uav * self.briefing.num_slots + slots)
 
 
 class _MeasuredView(View):

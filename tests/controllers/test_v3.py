@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from support import metric, staged, started
 
-from kswarm_baselines.planning.hedging import blend, empty_hedge, judge_trials
+from kswarm_baselines.planning.hedging import Hedge
+from kswarm_baselines.predictors import Predictor
 from kswarm_baselines.smpc.braking import nearest_points
+from kswarm_baselines.smpc.deadlock import DeadlockDetector
 from kswarm_env import KSwarmError, Onboard, Pilot, load_scenario
 from kswarm_env.evaluation.flight import evaluate
 from kswarm_env.onboard.packets import unpack
@@ -82,15 +84,49 @@ def test_allowing_for_silence_and_latency_halves_the_collisions(scenario, withou
     assert 2 * collided[0] < collided[1]
 
 
-@pytest.mark.parametrize(("swerve", "expected"), [(0.0, 0.0), (1.0, 1.0)])
-def test_a_hedged_forecast_bends_only_if_the_obstacles_in_sight_have(swerve, expected):
-    hedge, track, ticks = empty_hedge(1, 1), np.array([0]), np.arange(9.0)
-    bending = np.column_stack([ticks, ticks**2 / 64, 0 * ticks])[None]
-    for _ in range(40):
-        paths = bending.copy()
-        blend(hedge, track, np.zeros((1, 3)), np.array([[1.0, 0, 0]]), np.array([0.1]), paths)
-        judge_trials(hedge, track, np.array([False]), bending[:, 4] * [1, swerve, 1])
-    np.testing.assert_allclose(paths[0, -1], [8, expected, 0], atol=1e-12)
+@pytest.mark.parametrize("swerve", [0.0, 1.0])
+def test_a_hedged_forecast_bends_only_if_the_obstacles_in_sight_have(swerve):
+    """The predictor always expects a sidestep, which the obstacle makes at every fourth tick, or never."""
+    hedge, track, none = Hedge(Predictor(1, 0.1, 8), 1), np.array([0]), np.zeros(0, int)
+    for tick in range(60):
+        ticks = tick + np.arange(9.0)
+        aside = ticks // 4 % 2 if swerve else ticks // 4 != tick // 4
+        paths = np.column_stack([ticks, aside, 0 * ticks])[None]
+        expected, errors = paths[0, -1].copy(), np.full((1, 9), 5.0)
+        hedge.update(paths[:, 0].copy(), none, none)
+        hedge.blend(track, np.array([0.1]), paths, errors)
+    np.testing.assert_allclose(paths[0, -1], expected * [1, swerve, 1], atol=1e-3)
+    assert (errors == 5.0).all() if swerve else (errors < 1.0).all()
+
+
+def test_safe_braking_is_not_given_up_for_an_obstacle_that_passes_by():
+    passing = {"function": lambda time: (-0.42 + 0 * time, 0.1 * time - 0.6), "radius": 0.1125}
+    poses = [[0, 0, 0], [0.228, 0, 0]]
+    env = started(staged(poses, [[0, 0, 0], [0.228, 1, 0]], [passing], spawn_gap=0.0))
+    expert = Pilot("smpc-v3", env)
+    for _ in range(25):
+        expert.actions()
+        assert expert.policy.action_costs[0, 0, 1] > 100  # +u leads into the neighbour
+        env.step(np.zeros((1, 2), int))
+
+
+def test_the_true_future_is_shown_as_of_when_a_command_takes_effect():
+    env = started("plaza,vehicle.latency=0.3")
+    lags = []
+    for setting in ("true", "false"):
+        expert = Pilot(f"smpc-v3,predictor=true-future,latency={setting}", env)
+        expert.actions()
+        lags += expert.policy.forecaster.forecasts.lags.tolist()
+    assert lags == pytest.approx([0.3, 0.0])
+
+
+def test_no_time_passes_for_the_deadlock_of_a_world_that_did_not_step():
+    worlds = started("swap", 2).worlds
+    detector, only_first = DeadlockDetector(worlds.briefing, 0.5), np.repeat([[True], [False]], 16, axis=1)
+    detector.deadlocked(worlds.view(np.ones((2, 16), bool)), np.ones(2, bool))
+    for _ in range(5):
+        deadlocked = detector.deadlocked(worlds.view(only_first), np.zeros(2, bool))
+    np.testing.assert_array_equal(deadlocked, only_first)
 
 
 def test_a_priority_travels_with_the_plan():

@@ -11,6 +11,7 @@ from kswarm_env.core.observing.layout import Layout
 from kswarm_env.core.observing.standard import OBSERVATION_LAYOUT, OBSERVATION_VERSION
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs import zips
+from kswarm_env.inputs.versioned import too_new
 from kswarm_env.machinery.arrays import Array
 
 FORMAT = 3  # of these files, and of the features and the network that their weights are for
@@ -29,7 +30,7 @@ def check_format(found: object, path: Path) -> None:
     if not isinstance(found, int) or found < 1:
         raise KSwarmError(f"{path} is not a kswarm checkpoint")
     if found > FORMAT:
-        raise KSwarmError(f"{path} has format {found}, but this kswarm reads up to {FORMAT}; upgrade it")
+        raise too_new(path, found, FORMAT)
 
 
 def open_zip(path: Path) -> AbstractContextManager[zipfile.ZipFile]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from kswarm_baselines.planning.cost import CostParameters, Objective
-from kswarm_baselines.planning.estimation import StateEstimator, as_of_effect
+from kswarm_baselines.planning.estimation import StateEstimator
 from kswarm_baselines.planning.forecasts import TRUE_FUTURE, TrackForecaster
 from kswarm_baselines.planning.horizon import check_horizon
 from kswarm_baselines.planning.modes import Modes
@@ -63,9 +63,8 @@ class DistributedMPC(Policy):
         super().__init__(briefing)
         self.upper_bound = predictor == TRUE_FUTURE
         self.stage_time, self.horizon = stage_steps * briefing.airframe.dt, stages * stage_steps * briefing.airframe.dt
-        told = as_of_effect(briefing) if assumptions.latency else briefing
         self.forecaster = TrackForecaster(
-            told,
+            briefing,
             predictor,
             self.horizon,
             stride,
@@ -73,6 +72,7 @@ class DistributedMPC(Policy):
             assumptions.memory,
             assumptions.staleness,
             assumptions.hedge,
+            briefing.latency * assumptions.latency,
         )
         self._assumptions = assumptions
         self.modes = np.flatnonzero(briefing.action_masks.any(axis=0))
@@ -88,10 +88,8 @@ class DistributedMPC(Policy):
             (*self._shape, kept, *self._plans.shape[2:]), np.int8 if self.control == "modes" else float
         )
         self._sent_steps = np.full((*self._shape, kept), NEVER, np.int32)
-        self._priorities, self._sent_priorities = (
-            np.zeros(self._shape, np.int16),
-            np.zeros(self._sent_steps.shape, np.int16),
-        )
+        self._priorities = np.zeros(self._shape, np.int16)
+        self._sent_priorities = np.zeros(self._sent_steps.shape, np.int16)
         self._due = np.ones(briefing.num_worlds, bool)
         self._known: tuple[Array, ...] = ()  # of the last step, in the order of `Team`
 
@@ -121,14 +119,8 @@ class DistributedMPC(Policy):
         if len(turns.order):
             run_split(self._solve_groups, len(turns.edges) - 1, self.groups_per_thread, turns, team)
         for world in np.flatnonzero(~self._due).tolist():  # between solves, old plans are sent
-            on_plan = self._on_plan[world]
-            self._file(
-                world,
-                on_plan,
-                self.forecaster.steps[world],
-                self._plans[world, on_plan],
-                self._priorities[world, on_plan],
-            )
+            on_plan, step = self._on_plan[world], self.forecaster.steps[world]
+            self._file(world, on_plan, step, self._plans[world, on_plan], self._priorities[world, on_plan])
 
     def message(self, world: int, uav: int) -> Array:
         """Return the UAV's input sequence, and then its priority if it has one."""

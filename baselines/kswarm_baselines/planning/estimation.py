@@ -1,7 +1,5 @@
 """The states that plans start from: carried through the latency, and with the neighbours that have gone silent."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from kswarm_baselines.planning.team import Assumptions
@@ -13,13 +11,6 @@ from kswarm_env.core.vehicles.body import body_of, store_body
 from kswarm_env.core.vehicles.kinematics import advance, apply_command, command_in
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import kernel
-
-
-def as_of_effect(briefing: Briefing) -> Briefing:
-    """Return the briefing as of the moment when a command takes effect, to which measurements are that much older."""
-    return replace(
-        briefing, sensing=briefing.sensing.model_copy(update={"delay": briefing.sensing.delay + briefing.latency})
-    )
 
 
 class StateEstimator:
@@ -48,9 +39,8 @@ class StateEstimator:
             self._cluster = members, heard
         if self._pending.size:
             self._pending[fresh] = 0.0
-            self._pending[stepped] = np.concatenate([self._pending[:, :, 1:], view.last_commands[:, :, None]], 2)[
-                stepped
-            ]
+            moved_on = np.concatenate([self._pending[:, :, 1:], view.last_commands[:, :, None]], axis=2)
+            self._pending[stepped] = moved_on[stepped]
             states, heard = states.copy(), heard.copy()
             _fly_pending(states, members, heard, self._pending, self._airframes)
         return states, members, heard

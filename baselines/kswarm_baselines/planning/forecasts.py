@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kswarm_baselines.planning.hedging import blend, empty_hedge, judge_trials
+from kswarm_baselines.planning.hedging import Hedge
 from kswarm_baselines.planning.refresh import RefreshSchedule, list_outdated
 from kswarm_baselines.predictors import Predictor, make_predictor
 from kswarm_env.core.briefing import Briefing
@@ -46,6 +46,7 @@ class TrackForecaster:
     """Forecasts `look_ahead` seconds on, from the measurements of every `stride`-th step of an episode.
 
     With a `staleness` above 0, forecasts of obstacles that are far off are made less often; see `RefreshSchedule`.
+    With a `lead`, "now" is that many seconds after the step: when its commands take effect.
     """
 
     def __init__(
@@ -58,11 +59,12 @@ class TrackForecaster:
         memory: float = TRACK_MEMORY,
         staleness: float = 0.0,
         hedge: bool = False,
+        lead: float = 0.0,
     ) -> None:
         self._dt, self._stride, self._sees_truth = briefing.airframe.dt, stride, predictor == TRUE_FUTURE
         if self._sees_truth and not briefing.sensing.ids:
             raise KSwarmError("true-future needs sensing.ids: without them, a track is of no known obstacle")
-        self._delay = 0.0 if self._sees_truth else briefing.sensing.delay
+        self._delay = lead if self._sees_truth else briefing.sensing.delay + lead
         period, worlds = stride * self._dt, briefing.num_worlds
         horizon = math.ceil((look_ahead + self._delay + (stride - 1) * self._dt) / period - 1e-9)
         shape = (worlds, 1 if briefing.sensing.kind == "cameras" else briefing.num_uavs, briefing.num_slots)
@@ -86,7 +88,7 @@ class TrackForecaster:
             make_predictor(predictor, tracks, period, horizon, briefing.airframe.planar)
             for _ in range(0 if self._sees_truth else worlds // self._share)
         ]
-        self._hedges = [empty_hedge(self._share * shape[1], shape[2]) for _ in self._predictors if hedge and shape[2]]
+        self._hedges = [Hedge(each, self._share * shape[1]) for each in self._predictors if hedge]
         for each in self._predictors:
             each.keeps_errors = not calibrated or type(each).radius is Predictor.radius
 
@@ -107,12 +109,8 @@ class TrackForecaster:
         self.forecasts.lags[:] = phases * self._dt + self._delay
         if fresh.any():
             self._slots.ids[fresh], self._slots.missed[fresh], self.forecasts.live[fresh] = -1, _LOST, False
-            for hedge, sensors in zip(
-                self._hedges,
-                fresh.repeat(self._slots.ids.shape[1]).reshape(-1, self._share * self._slots.ids.shape[1]),
-                strict=False,
-            ):
-                hedge.forget(sensors)
+            for hedge, worlds in zip(self._hedges, fresh.reshape(-1, self._share), strict=False):
+                hedge.forget(worlds.repeat(self._slots.ids.shape[1]))
         for first in np.flatnonzero(due) if self._share == 1 else [0]:
             self._tick(view, slice(first, first + self._share))
         return due
@@ -128,39 +126,37 @@ class TrackForecaster:
             ahead = forecasts.period * np.arange(forecasts.paths.shape[3])
             forecasts.paths[worlds][live] = view.true_future(worlds.start + live.nonzero()[0], ids[live], ahead)
             return
-        predictor, which, measurements = self._predictors[worlds.start], np.flatnonzero(live), view.measurements[own]
-        predictor.reset(np.flatnonzero(slots.replaced))
+        measurements, held = view.measurements[own], np.zeros(0, int)
         if not wanted.all():
             measurements = np.where(wanted[..., None, None], measurements, np.nan)
-            predictor.hold(np.flatnonzero((ids >= 0) & ~wanted[..., None]))
-        if self._schedule.staleness and predictor.on_demand:
-            predictor.record(measurements.reshape(-1, 3))
-            which = self._outdated(predictor, which, view, worlds)
-            predictor.refresh(which)
-        else:
-            predictor.update(measurements.reshape(-1, 3))
-        self._read(predictor, which, worlds)
-        if self._hedges:
-            self._hedge(view, own, np.flatnonzero(live), which)
+            held = np.flatnonzero((ids >= 0) & ~wanted[..., None])
+        self._forecast(view, worlds, np.flatnonzero(live), measurements.reshape(-1, 3), held)
 
-    def _hedge(self, view: View, own: tuple[slice, slice], live: Array, renewed: Array) -> None:
-        worlds, forecasts = own[0], self.forecasts
-        hedge, velocities = self._hedges[worlds.start], view.obstacle_velocities[own].reshape(-1, 3)
-        judge_trials(hedge, live, self._slots.replaced[worlds].ravel(), view.measurements[own].reshape(-1, 3))
-        starts = view.obstacle_estimates[own].reshape(-1, 3) - view.briefing.sensing.delay * velocities
-        paths = forecasts.paths[worlds].reshape(len(starts), -1, 3)
-        blend(hedge, renewed, starts, forecasts.period * velocities, forecasts.radii[worlds].ravel(), paths)
+    def _forecast(self, view: View, worlds: slice, live: Array, measurements: Array, held: Array) -> None:
+        predictor, replaced = self._predictors[worlds.start], np.flatnonzero(self._slots.replaced[worlds])
+        predictor.reset(replaced)
+        predictor.hold(held)
+        if self._schedule.staleness and predictor.on_demand:
+            predictor.record(measurements)
+            renewed = self._outdated(predictor, live, view, worlds)
+            predictor.refresh(renewed)
+        else:
+            predictor.update(measurements)
+            renewed = live
+        paths, errors = (each[worlds].reshape(predictor.tracks, *each.shape[3:]) for each in self.forecasts[1:3])
+        which = live if self._hedges else renewed  # the filter's forecasts are all new, so the others are moved on
+        paths[which] = predictor.forecast(which)
+        errors[which] = predictor.radius(which) if self._calibrated else predictor.recent_error(which)
+        if self._hedges:
+            self.forecasts.ages[worlds] = 0
+            self._hedges[worlds.start].update(measurements, replaced, held)
+            self._hedges[worlds.start].blend(live, self.forecasts.radii[worlds].ravel(), paths, errors)
 
     def _outdated(self, predictor: Predictor, tracks: Array, view: View, worlds: slice) -> Array:
         poses, found = view.poses[worlds].reshape(-1, 6), np.empty(len(tracks), np.int64)
         radii, ages = self.forecasts.radii[worlds].ravel(), self.forecasts.ages[worlds].ravel()
         known = predictor.history, predictor.card, predictor.paths, predictor.tick
         return found[: list_outdated(self._schedule, tracks, poses, radii, ages, *known, found)]
-
-    def _read(self, predictor: Predictor, which: Array, worlds: slice) -> None:
-        paths, errors = (each[worlds].reshape(predictor.tracks, *each.shape[3:]) for each in self.forecasts[1:3])
-        paths[which] = predictor.forecast(which)
-        errors[which] = predictor.radius(which) if self._calibrated else predictor.recent_error(which)
 
 
 @inline

@@ -1,4 +1,4 @@
-"""Hedges a predictor's forecasts with straight lines, as far as those have lately done better for the same sensor.
+"""Hedges a predictor's forecasts with a Kalman filter's, as far as those have lately done better for the same sensor.
 
 A young track does not say whether it is a pedestrian's or a tight curve's, but the other tracks in sight do.
 """
@@ -7,59 +7,80 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kswarm_baselines.predictors.base import Predictor
+from kswarm_baselines.predictors.kalman import Kalman
 from kswarm_env.machinery.arrays import Array
-from kswarm_env.machinery.jit import kernel
+from kswarm_env.machinery.jit import inline, kernel
 from kswarm_env.machinery.records import VECTOR, record
 from kswarm_env.machinery.vectors import add_scaled, clamp, dot, length, load, store, subtract
 
 _PRIOR = 2.0  # obstacle radii of evidence for the predictor, with which each sensor starts
 _KEPT = 0.99  # of the evidence, at each new piece
-_RAMP = 0.2  # the line counts once outcomes lie nearer to it than to the forecast, and in full this much later
+_ONSET, _RAMP = 0.35, 0.25  # the filter counts once outcomes lie this far towards it, and in full this much later
 _OVERSHOOT = 0.5  # an outcome counts as at most this far beyond either forecast, in their distance apart
 
-TRIAL = record(predicted=VECTOR, straight=VECTOR, ticks_left="i8")  # two forecasts that wait for their outcome
+_TRIAL = record(predicted=VECTOR, filtered=VECTOR, ticks_left="i8")  # two forecasts that wait for their outcome
 
 
-class Hedge(NamedTuple):
+class _Evidence(NamedTuple):
     """For T tracks, of which each of S sensors has as many."""
 
-    trials: Array  # (T,) TRIAL
-    evidence: Array  # (S, 2) m: the distance between the two forecasts, summed with the outcomes' shares and without
+    trials: Array  # (T,) _TRIAL
+    sums: Array  # (S, 2) m: the distance between the two forecasts, summed with the outcomes' shares and without
+
+
+class Hedge:
+    """Follows the tracks of a predictor, which are those of so many `sensors` in turn."""
+
+    def __init__(self, predictor: Predictor, sensors: int) -> None:
+        self._filter = Kalman(predictor.tracks, predictor.dt, predictor.horizon, predictor.planar)
+        self._evidence = _Evidence(np.zeros(predictor.tracks, _TRIAL), np.zeros((sensors, 2)))
 
     def forget(self, sensors: Array) -> None:
-        self.evidence[sensors] = 0.0
+        self._evidence.sums[sensors] = 0.0
+
+    def update(self, measurements: Array, replaced: Array, held: Array) -> None:
+        """Take in a tick's measurements (T, 3). The `replaced` tracks begin anew, and no time passes for the `held`."""
+        self._evidence.trials["ticks_left"][replaced] = 0
+        self._evidence.trials["ticks_left"][held] += 1
+        self._filter.reset(replaced)
+        self._filter.hold(held)
+        self._filter.update(measurements)
+        _judge(self._evidence, measurements)
+
+    def blend(self, tracks: Array, radii: Array, paths: Array, errors: Array) -> None:
+        """Move some tracks' `paths` (T, H + 1, 3) and `errors` (T, H + 1) towards the filter's."""
+        _blend(self._evidence, tracks, self._filter.forecast(tracks), self._filter.radius(tracks), radii, paths, errors)
 
 
-def empty_hedge(sensors: int, slots: int) -> Hedge:
-    return Hedge(np.zeros(sensors * slots, TRIAL), np.zeros((sensors, 2)))
+@inline
+def _sensor_of(evidence: _Evidence, track: int) -> int:
+    return track * len(evidence.sums) // len(evidence.trials)
 
 
 @kernel
-def judge_trials(hedge: Hedge, tracks: Array, replaced: Array, measurements: Array) -> None:
-    """Let a tick pass for some tracks. Note where between its two forecasts each outcome has fallen that is due."""
-    for track in tracks:
-        trial, evidence = hedge.trials[track], hedge.evidence[track * len(hedge.evidence) // len(hedge.trials)]
-        trial.ticks_left = -1 if replaced[track] else trial.ticks_left - 1
-        apart = subtract(load(trial.straight), load(trial.predicted))
+def _judge(evidence: _Evidence, measurements: Array) -> None:
+    """Let a tick pass, and note where between its two forecasts each outcome has fallen that is due."""
+    for track, trial in enumerate(evidence.trials):
+        trial.ticks_left -= 1
+        apart, sums = subtract(load(trial.filtered), load(trial.predicted)), evidence.sums[_sensor_of(evidence, track)]
         if trial.ticks_left == 0 and not np.isnan(measurements[track, 0]) and length(apart) > 0.0:
             share = dot(subtract(load(measurements[track]), load(trial.predicted)), apart) / dot(apart, apart)
-            evidence[0] = _KEPT * evidence[0] + length(apart) * clamp(share, -_OVERSHOOT, 1.0 + _OVERSHOOT)
-            evidence[1] = _KEPT * evidence[1] + length(apart)
+            sums[0] = _KEPT * sums[0] + length(apart) * clamp(share, -_OVERSHOOT, 1.0 + _OVERSHOOT)
+            sums[1] = _KEPT * sums[1] + length(apart)
 
 
 @kernel
-def blend(hedge: Hedge, tracks: Array, starts: Array, moves: Array, radii: Array, paths: Array) -> None:
-    """Move new `paths` towards the lines that go `moves` a tick from `starts`. Try both out halfway along."""
-    for track in tracks:
-        start, move, path = load(starts[track]), load(moves[track]), paths[track]
-        if np.isnan(start[0]):
-            continue
-        trial, evidence = hedge.trials[track], hedge.evidence[track * len(hedge.evidence) // len(hedge.trials)]
-        if trial.ticks_left <= 0:
+def _blend(
+    evidence: _Evidence, tracks: Array, filtered: Array, spreads: Array, radii: Array, paths: Array, errors: Array
+) -> None:
+    for place, track in enumerate(tracks):
+        trial, sums, path = evidence.trials[track], evidence.sums[_sensor_of(evidence, track)], paths[track]
+        if trial.ticks_left <= 0:  # try both out halfway along
             trial.ticks_left = len(path) // 2
             store(trial.predicted, load(path[trial.ticks_left]))
-            store(trial.straight, add_scaled(start, move, trial.ticks_left))
-        towards_straight = evidence[0] / (evidence[1] + _PRIOR * radii[track])
-        share = clamp((towards_straight - 0.5) / _RAMP, 0.0, 1.0)
+            store(trial.filtered, load(filtered[place, trial.ticks_left]))
+        share = clamp((sums[0] / (sums[1] + _PRIOR * radii[track]) - _ONSET) / _RAMP, 0.0, 1.0)
         for tick, point in enumerate(path):
-            store(point, add_scaled(load(point), subtract(add_scaled(start, move, tick), load(point)), share))
+            store(point, add_scaled(load(point), subtract(load(filtered[place, tick]), load(point)), share))
+            errors[track, tick] += share * (spreads[place, tick] - errors[track, tick])

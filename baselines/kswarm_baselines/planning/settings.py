@@ -43,7 +43,7 @@ class PlannerSettings(RiskSettings):
     plan_error: float = Field(0.0, ge=0, le=100)  # allowed for in any plan of a neighbour, however new
     latency: bool = False  # plan from where the commands that are under way will have taken the UAV
     silence: float = Field(0.0, ge=0, le=100)  # s for which a neighbour is still avoided once the link has forgotten it
-    hedge: bool = False  # blend forecasts with straight lines, as far as those have lately done better
+    hedge: bool = False  # blend forecasts with a Kalman filter's, as far as those have lately done better
     threat_cost: float = Field(0.0, ge=0, le=1e9)  # the terminal cost of ending right in front of a body ...
     threat_stages: int = Field(5, ge=1, le=100)  # ... that gets there within this many stages
 

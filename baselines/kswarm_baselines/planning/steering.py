@@ -17,6 +17,12 @@ def velocity_towards(offset: Vector, slack: float, airframe: Record) -> Vector:
 
 
 @inline
+def swung_right(way: Vector, angle: float) -> Vector:
+    (x, y, z), sine, cosine = way, math.sin(angle), math.cos(angle)
+    return cosine * x + sine * y, cosine * y - sine * x, z
+
+
+@inline
 def steer(action: Array, body: Body, velocity: Vector, airframe: Record) -> None:
     """Write the `action` (4,) nearest to a velocity. A ground robot turns its front or its back that way."""
     u, v, w = limited(scale(in_body_frame(body.axes, velocity), 1.0 / airframe.speed), 1.0)

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple, Self
 
 from kswarm_baselines.planning.route import Route, seeming_goal
-from kswarm_baselines.planning.steering import steer, velocity_towards
+from kswarm_baselines.planning.steering import steer, swung_right, velocity_towards
 from kswarm_baselines.reactive.half_spaces import Encounter, barrier_half_space, orca_half_space
 from kswarm_baselines.reactive.solver import UP, Problem, nearest_velocity
 from kswarm_env.core.perception.view import View
@@ -143,9 +143,7 @@ def _head_for_goal(action: Array, spaces: Array, body: Body, goal: Vector, tunin
     feasible, velocity = nearest_velocity(spaces, Problem(wanted, own.speed, dimensions, UP))
     angle = tuning.keep_right * min(distance(velocity, wanted) / own.speed, 1.0)
     if feasible and angle != 0.0:
-        (x, y, z), sine, cosine = wanted, math.sin(angle), math.cos(angle)
-        swung = cosine * x + sine * y, cosine * y - sine * x, z
-        feasible, velocity = nearest_velocity(spaces, Problem(swung, own.speed, dimensions, UP))
+        feasible, velocity = nearest_velocity(spaces, Problem(swung_right(wanted, angle), own.speed, dimensions, UP))
     steer(action, body, velocity, own)
     return feasible
 

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from kswarm_baselines.planning.steering import swung_right
 from kswarm_baselines.planning.surroundings import Surroundings, nearest_pass, offset_from
 from kswarm_env.core.briefing import Briefing
 from kswarm_env.core.perception.view import View
@@ -49,7 +50,7 @@ class DeadlockDetector:
         self._goals, self._positions, self._distances = view.goals, positions, distances
         gained = anew | (distances < np.maximum(self._mark - self._gain, self._gain))
         self._mark = np.where(gained, distances, self._mark)
-        self._waited = np.where(gained, 0, self._waited + 1)
+        self._waited = np.where(gained, 0, self._waited + view.active)
         return self._waited > self._patience
 
     def wariness(self, impatience: float) -> Array:
@@ -68,12 +69,6 @@ def _is_free(around: Surroundings, bodies: range, start: Vector, end: Vector) ->
         if around.lasting[body] and ahead and length(nearest) < around.touching[body]:
             return False
     return True
-
-
-@inline
-def swung_right(way: Vector, angle: float) -> Vector:
-    (x, y, z), sine, cosine = way, math.sin(angle), math.cos(angle)
-    return cosine * x + sine * y, cosine * y - sine * x, z
 
 
 @subroutine

@@ -50,10 +50,8 @@ class Priorities:
 @inline
 def _passes_over(path: Array, point: Vector, within: float) -> bool:
     for stage in range(len(path) - 1):
-        if (
-            length(closest_approach(subtract(load(path[stage]), point), subtract(load(path[stage + 1]), point)))
-            < within
-        ):
+        before, after = subtract(load(path[stage]), point), subtract(load(path[stage + 1]), point)
+        if length(closest_approach(before, after)) < within:
             return True
     return False
 
@@ -70,33 +68,21 @@ def first_neighbour(count: int, members: Array) -> int:
 @subroutine
 def is_threatened(around: Surroundings, count: int, team: Team, row: int) -> bool:
     """Say whether a moving obstacle is forecast to come near to where a UAV is now."""
+    here = load(team.states[row].pose)
     for body in range(around.wall_count[0], first_neighbour(count, team.neighbours[row])):
-        if not around.lasting[body] and _passes_over(
-            around.paths[body], load(team.states[row].pose), _ALARM * around.touching[body]
-        ):
+        if not around.lasting[body] and _passes_over(around.paths[body], here, _ALARM * around.touching[body]):
             return True
     return False
 
 
 @subroutine
-def settle_precedence(
-    around: Surroundings,
-    count: int,
-    team: Team,
-    row: int,
-    own: int,
-    insistence: float,
-) -> None:
+def settle_precedence(around: Surroundings, count: int, team: Team, row: int, own: int, insistence: float) -> None:
     """Write a UAV's priority, and weigh down the neighbours that must yield to it. Of equals, the later one does."""
     members, here = team.neighbours[row], load(team.states[row].pose)
     first = first_neighbour(count, members)
     for body in range(first, count):
-        theirs = around.priorities[body]
-        if (
-            theirs > own
-            and theirs % _CHAIN
-            and _passes_over(around.paths[body], here, _IN_THE_WAY * around.touching[body])
-        ):
+        theirs, within = around.priorities[body], _IN_THE_WAY * around.touching[body]
+        if theirs > own and theirs % _CHAIN and _passes_over(around.paths[body], here, within):
             own = theirs - 1
     team.priorities[row] = own
     for body in range(first, count):

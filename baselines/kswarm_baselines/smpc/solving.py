@@ -4,17 +4,20 @@ from typing import NamedTuple
 
 from kswarm_baselines.planning.forecasts import Forecasts
 from kswarm_baselines.planning.route import Route, seeming_goal
+from kswarm_baselines.planning.steering import swung_right
 from kswarm_baselines.planning.surroundings import Surroundings, gather_surroundings
-from kswarm_baselines.planning.team import Team, route_of, send_plan
+from kswarm_baselines.planning.team import Team, route_of, send_plan, stage_airframe
 from kswarm_baselines.smpc.beam import Beam, search_beam
-from kswarm_baselines.smpc.deadlock import swung_right, way_round
+from kswarm_baselines.smpc.deadlock import way_round
 from kswarm_baselines.smpc.priority import first_neighbour, is_threatened, settle_precedence
 from kswarm_baselines.smpc.replanning import FULL, NARROW, NO_SEARCH, Trigger, effort_needed, plan_risk
 from kswarm_baselines.smpc.stage import Search
 from kswarm_env.core.state import NOBODY
+from kswarm_env.core.vehicles.body import body_of
+from kswarm_env.core.vehicles.kinematics import advance
 from kswarm_env.machinery.arrays import Array
-from kswarm_env.machinery.jit import inline, kernel
-from kswarm_env.machinery.vectors import add, clamp, distance, length, load, store, subtract
+from kswarm_env.machinery.jit import inline, kernel, subroutine
+from kswarm_env.machinery.vectors import add, clamp, closest_approach, distance, length, load, store, subtract
 
 _LEAST_VEER = 0.05  # rad
 
@@ -60,6 +63,20 @@ def _keeps_right(around: Surroundings, team: Team, row: int, angle: float, detou
     return team.beyond_waypoints[row, 0] == 0.0
 
 
+@subroutine
+def _meets_obstacle(around: Surroundings, count: int, team: Team, row: int) -> bool:
+    """Say whether a UAV's plan is forecast to touch an obstacle."""
+    body = body_of(team.states[row])
+    for stage, action in enumerate(team.plans[row]):
+        start, body = body.position, advance(body, action, stage_airframe(team, row, stage))
+        for obstacle in range(around.wall_count[0], first_neighbour(count, team.neighbours[row])):
+            path = around.paths[obstacle]
+            before, after = subtract(start, load(path[stage])), subtract(body.position, load(path[stage + 1]))
+            if length(closest_approach(before, after)) < around.touching[obstacle]:
+                return True
+    return False
+
+
 @kernel
 def solve_rows(
     rows: Array,
@@ -90,8 +107,8 @@ def solve_rows(
                 route = state.detour
             edge_cost = manners.edge_cost * threatened
             violation = search_beam(beam, search, team, row, around, count, route, narrow, safe, edge_cost, costs)
-            if violation > 0.0 and threatened and not safe.all():  # an obstacle forces it to give up safe braking
-                safe[:] = True
+            if threatened and not safe.all() and _meets_obstacle(around, count, team, row):
+                safe[:] = True  # the obstacle forces it to give up safe braking
                 violation = search_beam(beam, search, team, row, around, count, route, narrow, safe, edge_cost, costs)
             if pricing:
                 continue

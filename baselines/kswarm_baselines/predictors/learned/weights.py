@@ -8,6 +8,7 @@ import numpy as np
 from kswarm_baselines.predictors.learned.analogues import KINDS, REACH
 from kswarm_baselines.predictors.learned.features import FEATURES, OBSERVABLES
 from kswarm_env.errors import KSwarmError
+from kswarm_env.inputs.versioned import too_new
 from kswarm_env.inputs.zips import arrays_in, open_zip
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.products import TILE, to_bfloat16
@@ -65,7 +66,7 @@ def read_arrays(path: Path) -> dict[str, Array]:
     if not isinstance(version, int) or version < 1:
         raise KSwarmError(f"{path} does not hold a forecaster; `kswarm train forecaster` writes one")
     if version > FORMAT:
-        raise KSwarmError(f"{path} has format {version}, but this kswarm reads up to {FORMAT}; upgrade it")
+        raise too_new(path, version, FORMAT)
     return arrays
 
 
