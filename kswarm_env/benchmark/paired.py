@@ -26,7 +26,7 @@ class Difference(NamedTuple):
 def compare(sums: Array, counts: Array, limit: float | None = None) -> Difference:
     """Return the mean difference, given for each episode (E,) its sum over some UAVs, and how many those are.
 
-    Sums are whole numbers, so that ties are exact. `limit` is the largest that the mean could be either way.
+    Ties are exact where the sums are whole numbers. `limit` is the largest that the mean could be either way.
     """
     sums, counts = sums[counts > 0], counts[counts > 0]
     if not len(sums):

@@ -143,14 +143,19 @@ class TrackForecaster:
         else:
             predictor.update(measurements)
             renewed = live
-        paths, errors = (each[worlds].reshape(predictor.tracks, *each.shape[3:]) for each in self.forecasts[1:3])
-        which = live if self._hedges else renewed  # the filter's forecasts are all new, so the others are moved on
-        paths[which] = predictor.forecast(which)
-        errors[which] = predictor.radius(which) if self._calibrated else predictor.recent_error(which)
+        self._read(predictor, renewed, worlds)
         if self._hedges:
-            self.forecasts.ages[worlds] = 0
-            self._hedges[worlds.start].update(measurements, replaced, held)
-            self._hedges[worlds.start].blend(live, self.forecasts.radii[worlds].ravel(), paths, errors)
+            hedge = self._hedges[worlds.start]
+            hedge.update(measurements, replaced, held)
+            hedged = hedge.concerned(live)  # the filter's forecasts are new, so the predictor's are moved on to now
+            hedge.blend(hedged, self.forecasts.radii[worlds].ravel(), *self._read(predictor, hedged, worlds))
+
+    def _read(self, predictor: Predictor, which: Array, worlds: slice) -> tuple[Array, Array]:
+        """Bring some tracks' forecasts up to date, and return the paths and errors of all."""
+        paths, errors = (each[worlds].reshape(predictor.tracks, *each.shape[3:]) for each in self.forecasts[1:3])
+        paths[which], self.forecasts.ages[worlds].flat[which] = predictor.forecast(which), 0
+        errors[which] = predictor.radius(which) if self._calibrated else predictor.recent_error(which)
+        return paths, errors
 
     def _outdated(self, predictor: Predictor, tracks: Array, view: View, worlds: slice) -> Array:
         poses, found = view.poses[worlds].reshape(-1, 6), np.empty(len(tracks), np.int64)

@@ -3,11 +3,13 @@
 A young track does not say whether it is a pedestrian's or a tight curve's, but the other tracks in sight do.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kswarm_baselines.predictors.base import Predictor
+from kswarm_baselines.predictors.filters import FilterBank, advance_filters, extrapolate_filters
+from kswarm_baselines.predictors.history import History
 from kswarm_baselines.predictors.kalman import Kalman
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import inline, kernel
@@ -29,11 +31,21 @@ class _Evidence(NamedTuple):
     sums: Array  # (S, 2) m: the distance between the two forecasts, summed with the outcomes' shares and without
 
 
+class _LazyKalman(Kalman):
+    """`update` only filters, and leaves forecasting to `refresh`."""
+
+    def update(self, positions: Any) -> None:
+        _advance(self.record(positions), self.history, self._bank)
+
+    def predict(self, which: Array) -> None:
+        _extrapolate(which, self._bank, self.paths, np.empty(len(self.motions)))
+
+
 class Hedge:
     """Follows the tracks of a predictor, which are those of so many `sensors` in turn."""
 
     def __init__(self, predictor: Predictor, sensors: int) -> None:
-        self._filter = Kalman(predictor.tracks, predictor.dt, predictor.horizon, predictor.planar)
+        self._filter = _LazyKalman(predictor.tracks, predictor.dt, predictor.horizon, predictor.planar)
         self._evidence = _Evidence(np.zeros(predictor.tracks, _TRIAL), np.zeros((sensors, 2)))
 
     def forget(self, sensors: Array) -> None:
@@ -48,13 +60,31 @@ class Hedge:
         self._filter.update(measurements)
         _judge(self._evidence, measurements)
 
+    def concerned(self, tracks: Array) -> Array:
+        """Return those of the tracks that may need to be blended, or tried out. Most sensors never have to hedge."""
+        sums = self._evidence.sums[_sensor_of(self._evidence, tracks)]
+        return tracks[(sums[:, 0] > _ONSET * sums[:, 1]) | (self._evidence.trials["ticks_left"][tracks] <= 0)]
+
     def blend(self, tracks: Array, radii: Array, paths: Array, errors: Array) -> None:
         """Move some tracks' `paths` (T, H + 1, 3) and `errors` (T, H + 1) towards the filter's."""
+        self._filter.refresh(tracks)
         _blend(self._evidence, tracks, self._filter.forecast(tracks), self._filter.radius(tracks), radii, paths, errors)
 
 
+@kernel
+def _advance(tracks: Array, history: History, bank: FilterBank) -> None:
+    for track in tracks:
+        advance_filters(bank, history, track)
+
+
+@kernel
+def _extrapolate(tracks: Array, bank: FilterBank, paths: Array, weights: Array) -> None:
+    for track in tracks:
+        extrapolate_filters(bank, track, paths[track], weights)
+
+
 @inline
-def _sensor_of(evidence: _Evidence, track: int) -> int:
+def _sensor_of(evidence: _Evidence, track: Any) -> Any:
     return track * len(evidence.sums) // len(evidence.trials)
 
 

@@ -112,8 +112,8 @@ V3_DEFAULTS: dict[str, Any] = V2_DEFAULTS | {
     "violation_cost": 200.0,
     "risk_fade": 0.09,
     "threat_cost": 17.0,
+    "threat_stages": 9,
     "switch_cost": 0.015,
-    "memory": 4.0,
     "plan_error": 0.35,
 }
 V2_PLANNING = {key: value for key, value in V2_DEFAULTS.items() if key in PlannerSettings.model_fields}
