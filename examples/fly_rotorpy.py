@@ -44,18 +44,13 @@ def winds(weather, step):
         return np.array([[wind_now(*each)] for each in zip(clocks, rules, strict=True)])
 
 
-def fitted_vehicle(dt):
-    """Return the fit. `Onboard` rounds the latency to whole steps, so what that leaves over counts as lag."""
-    return VEHICLE | {"response_time": VEHICLE["response_time"] + LATENCY - round(LATENCY / dt) * dt}
-
-
 def fly(scenario, policy, seeds, ids=True, fitted=True):
     """Return the outcome of each seed's episode on RotorPy. Unless `fitted`, policies expect the scenario's vehicle."""
     if "ground" in scenario.by_uav("kind"):
         raise KSwarmError("this example has no ground robots")
     worlds, weather = judge_of(scenario, seeds), Worlds(scenario, len(seeds))
     weather.reset(weather.seeds_from(seeds))
-    told = load_scenario(scenario, vehicle=fitted_vehicle(scenario.dt)) if fitted else scenario
+    told = load_scenario(scenario, vehicle=VEHICLE) if fitted else scenario
     fleet = Fleet(policy, worlds, ids, radio=True, scenario=told, latency=LATENCY if fitted else 0.0)
     vehicles = Crazyflies(worlds.state.poses.reshape(-1, 6))
     while not worlds.state.clock["ended"].all():

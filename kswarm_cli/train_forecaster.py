@@ -15,9 +15,7 @@ from kswarm_env.tracks import TrackOptions
 
 def _setting(name: str, kind: type) -> Any:
     field = ForecasterSettings.model_fields[name]
-    return click.option(
-        f"--{name}", type=kind, is_flag=kind is bool or None, default=field.default, help=field.description
-    )
+    return click.option(f"--{name}", type=kind, default=field.default, help=field.description)
 
 
 @click.command("forecaster")
@@ -26,7 +24,6 @@ def _setting(name: str, kind: type) -> Any:
 @_setting("examples", int)
 @_setting("seed", int)
 @_setting("rate", float)
-@_setting("abrupt", bool)
 @_setting("threads", int)
 @track_options
 def command(files: tuple[Path, ...], out: Path, options: TrackOptions, **settings: Any) -> None:

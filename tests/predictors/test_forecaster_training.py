@@ -91,13 +91,6 @@ def test_a_resumed_run_judges_the_weights_that_are_there(tmp_path):
     weights = train_forecaster(tmp_path, examples=64)
     weights.unlink()
     assert read_weights(train_forecaster(tmp_path, examples=64)).layers
-    with pytest.raises(KSwarmError, match="holds a run"):
-        train_forecaster(tmp_path, examples=64, abrupt=True)
-
-
-def test_abrupt_training_starts_from_the_shipped_weights(tmp_path):
-    trained = read_weights(train_forecaster(tmp_path, examples=64, abrupt=True))
-    np.testing.assert_allclose(trained.layers[1], read_weights(SHIPPED).layers[1], atol=0.02)
 
 
 def braking(seed, count):

@@ -95,19 +95,6 @@ def spline(random: Generator) -> Array:
     return _series(orders, np.fft.fft(points)[orders % len(points)] * gains)
 
 
-def polygon(random: Generator) -> Array:
-    """Straight sides through some waypoints, with corners that are not rounded."""
-    corners = _waypoints(random)
-    return np.interp(ANGLE, np.linspace(0, 2 * np.pi, len(corners) + 1), np.append(corners, corners[0]))
-
-
-def shuttle(random: Generator) -> Array:
-    """There and back along a line, or along a piece of another curve."""
-    there = 1 - abs(ANGLE / np.pi - 1)
-    other = (None, None, circle, spline, polygon)[random.integers(5)]
-    return np.interp(there * random.uniform(1, 5), ANGLE, other(random)) if other else there + 0j
-
-
 def rounded_polygon(random: Generator) -> Array:
     """Straight sides with blunt corners, or with arcs around them as on a racetrack."""
     if random.random() < 0.35:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from kswarm_agents.forecaster.motions import ABRUPT, FAMILIES, draw_track
+from kswarm_agents.forecaster.motions import FAMILIES, draw_track
 from kswarm_baselines.predictors.history import History, append, empty_history
 from kswarm_baselines.predictors.learned.analogues import KINDS, REACH
 from kswarm_baselines.predictors.learned.features import FEATURES, OBSERVABLES, Description, describe, make_description
@@ -58,12 +58,11 @@ class _Sensors(NamedTuple):
     uniform: Array  # (rows,)
 
 
-def generated_pool(random: Generator, count: int, abrupt: bool = False) -> Pool:
+def generated_pool(random: Generator, count: int) -> Pool:
     """Return so many tracks of generated motion."""
-    families = FAMILIES | ABRUPT if abrupt else FAMILIES
-    shares = np.array([family.share for family in families.values()])
-    names = random.choice(list(families), count, p=shares / shares.sum())
-    return _pack([draw_track(name, random) for name in names], np.array([families[name].exact for name in names]))
+    shares = np.array([family.share for family in FAMILIES.values()])
+    names = random.choice(list(FAMILIES), count, p=shares / shares.sum())
+    return _pack([draw_track(name, random) for name in names], np.array([FAMILIES[name].exact for name in names]))
 
 
 def recorded_pool(tracks: Sequence[Array]) -> Pool:

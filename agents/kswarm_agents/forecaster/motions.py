@@ -100,18 +100,6 @@ def steering(random: Generator, planar: bool) -> Array:
     return _in_space(np.cumsum(steps))
 
 
-def legs(random: Generator, planar: bool) -> Array:
-    """Legs from one random point of a small region to the next, with no time to turn. It may pause, or change pace."""
-    size, count = random.uniform(0.3, 1.0) if random.random() < 0.7 else random.uniform(1.0, 2.5), SAMPLES
-    points = size * np.sqrt(random.random(count)) * np.exp(2j * np.pi * random.random(count))
-    if random.random() < 0.3:  # at right angles
-        points = np.repeat(points.real, 2)[:count] + 1j * np.repeat(points.imag, 2)[1 : count + 1]
-    paces = _step(random) * np.exp(random.normal(0, 0.3 * (random.random() < 0.25), count - 1))
-    pauses = random.exponential(_between(random, 2, 12), count - 1) * (random.random() < 0.3)
-    clock = np.append(0, np.cumsum(np.column_stack([abs(np.diff(points)) / paces, pauses])))
-    return _resampled(_in_space(np.repeat(points, 2)[1:]), clock, _TICKS + random.uniform(0, 30))
-
-
 def drift(random: Generator, planar: bool) -> Array:
     """Random smooth accelerations, on top of a steady velocity or none."""
     velocity = _wander(random, _between(random, 2, 40), int(random.integers(1, 4)), 3) * [1, 1, random.random()]
@@ -203,14 +191,6 @@ FAMILIES = {
 }
 
 
-# What `koopman-learned-v2` has seen besides.
-ABRUPT = {
-    "polygon": Family(partial(_lap, curves.polygon), 16),
-    "shuttle": Family(partial(_lap, curves.shuttle), 6),
-    "legs": Family(legs, 18, planar=0.95),
-}
-
-
 def _disturb(track: Array, random: Generator) -> Array:
     """Sometimes add what no formula has: changes of pace, stops, a sudden turn, and a vehicle's straying."""
     if random.random() < 0.1:
@@ -231,8 +211,7 @@ def _disturb(track: Array, random: Generator) -> Array:
 
 def draw_track(family: str, random: Generator) -> Array:
     """Return a track of that family. A planar one has all its heights 0."""
-    kind = FAMILIES.get(family) or ABRUPT[family]
-    planar = random.random() < kind.planar
-    track = _disturb(kind.draw(random, planar), random)
+    planar = random.random() < FAMILIES[family].planar
+    track = _disturb(FAMILIES[family].draw(random, planar), random)
     track[:, 2] = 0.0 if planar else track[:, 2] + 1.0
     return track

@@ -12,7 +12,7 @@ import torch
 from kswarm_agents.forecaster.examples import Examples, Pool, draw_examples, generated_pool, recorded_pool
 from kswarm_agents.forecaster.network import Lifting
 from kswarm_agents.forecaster.recordings import Recorded
-from kswarm_agents.forecaster.settings import FROM_NOTHING, TO_ADD, TO_FIT, ForecasterSettings, Progress
+from kswarm_agents.forecaster.settings import FROM_NOTHING, TO_FIT, ForecasterSettings, Progress
 from kswarm_baselines.predictors.learned.weights import SHIPPED, file_arrays, read_arrays, read_weights
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.zips import write_arrays
@@ -32,8 +32,7 @@ class Run:
 
     def __init__(self, settings: ForecasterSettings, recorded: Recorded | None, out: Path) -> None:
         self._settings, self._recorded, self._out = settings, recorded, out
-        self._budget = settings.examples or (TO_FIT if recorded else TO_ADD if settings.abrupt else FROM_NOTHING)
-        self._fitting = bool(recorded) or settings.abrupt
+        self._budget = settings.examples or (TO_FIT if recorded else FROM_NOTHING)
         self._batch = min(_BATCH // 4 if recorded else _BATCH, self._budget)
         self._steps, self._step = math.ceil(self._budget / self._batch), 0
         tracks = (
@@ -41,16 +40,14 @@ class Run:
             if recorded
             else None
         )
-        self._recipe = {"seed": settings.seed, "tracks": tracks, "batch": self._batch, "abrupt": settings.abrupt}
+        self._recipe = {"seed": settings.seed, "tracks": tracks, "batch": self._batch}
         self._least_loss = math.inf
         resuming = (out / LAST).exists()
         if not resuming and (out / WEIGHTS).exists():
             raise KSwarmError(f"{out} holds {WEIGHTS} but no {LAST} to resume from; choose another folder")
         with torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(settings.seed)
-            self._lifting = Lifting(
-                read_weights(out / LAST if resuming else SHIPPED) if resuming or self._fitting else None
-            )
+            self._lifting = Lifting(read_weights(out / LAST if resuming else SHIPPED) if resuming or recorded else None)
         *hidden, last = self._lifting.layers
         self._optimisers = (
             torch.optim.Muon([layer.weight for layer in hidden], weight_decay=0.02),
@@ -71,10 +68,7 @@ class Run:
 
     def _train(self, report: Callable[[Progress], None]) -> None:
         tracks, random = min(_TRACKS, 64 + self._budget // 500), self._random(0)
-        abrupt = self._settings.abrupt
-        source = (
-            recorded_pool(self._recorded.held_back) if self._recorded else generated_pool(random, tracks // 4, abrupt)
-        )
+        source = recorded_pool(self._recorded.held_back) if self._recorded else generated_pool(random, tracks // 4)
         checks = draw_examples(source, self._lifting.encoder, random, min(_CHECKED, self._budget))
         if (self._out / WEIGHTS).exists():  # scored afresh, since another budget has other checks
             with torch.random.fork_rng(devices=[]), torch.no_grad():
@@ -83,7 +77,7 @@ class Run:
         report(self._check_and_save(checks))
         while self._step < self._steps:
             era = self._step // (_ROUND * _RENEWED)
-            pools = [generated_pool(self._random(1, era), tracks, abrupt)]
+            pools = [generated_pool(self._random(1, era), tracks)]
             # Generated motion stays in the mix, so that a small recording is not learnt by heart.
             pools += [recorded_pool(self._recorded.taught)] if self._recorded else []
             while self._step < min(self._steps, (era + 1) * _ROUND * _RENEWED):
@@ -107,7 +101,7 @@ class Run:
         self._lifting.losses(batch, _QUICK_BFLOAT16).total.backward()
         torch.nn.utils.clip_grad_norm_(self._lifting.parameters(), 1.0)
         for optimiser, rate in zip(self._optimisers, (_HIDDEN_RATE, _OTHER_RATE), strict=True):
-            optimiser.param_groups[0]["lr"] = share * rate * (_FITTING if self._fitting else 1.0)
+            optimiser.param_groups[0]["lr"] = share * rate * (_FITTING if self._recorded else 1.0)
             optimiser.step()
         self._step += 1
 
@@ -134,7 +128,7 @@ class Run:
         arrays = read_arrays(self._out / LAST)
         try:
             about = json.loads(str(arrays["run"]))
-            recipe, self._step = {"abrupt": False} | dict(about["recipe"]), int(about["step"])
+            recipe, self._step = dict(about["recipe"]), int(about["step"])
             for which, optimiser in enumerate(self._optimisers):
                 saved = optimiser.state_dict()
                 for key in (key for key in arrays if key.startswith(f"moment/{which}/")):
@@ -147,7 +141,6 @@ class Run:
             ("seed", "another seed"),
             ("tracks", "other tracks or another rate"),
             ("batch", "another budget"),
-            ("abrupt", "other kinds of motion"),
         ):
             if recipe.get(key) != self._recipe[key]:
                 raise KSwarmError(

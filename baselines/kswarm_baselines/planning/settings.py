@@ -88,14 +88,13 @@ V2_DEFAULTS: dict[str, Any] = {
 }
 V3_DEFAULTS: dict[str, Any] = V2_DEFAULTS | {
     # What `smpc-v2` does not do.
-    "predictor": "koopman-learned-v2",
     "hedge": True,
     "latency": True,
     "silence": 4.0,
     "keep_right": 1.3,
     "safe_braking": True,
     "insistence": 0.01,
-    "pursuit": 5.0,
+    "pursuit": 2.5,
     "impatience": 0.13,
     "edge_cost": 3.0,
     # Other weights.
@@ -106,7 +105,6 @@ V3_DEFAULTS: dict[str, Any] = V2_DEFAULTS | {
     "margin": 0.04,
     "error_margin": 0.15,
     "max_error_margin": 0.5,
-    "error_comfort": 1.1,
     "max_error_comfort": 2.5,
     "comfort_cost": 9.0,
     "violation_cost": 200.0,

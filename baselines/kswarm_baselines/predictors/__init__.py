@@ -9,7 +9,7 @@ from kswarm_baselines.predictors.gp import GaussianProcess
 from kswarm_baselines.predictors.kalman import Kalman
 from kswarm_baselines.predictors.koopman import DelayKoopman
 from kswarm_baselines.predictors.koopman_paper import PaperKoopman
-from kswarm_baselines.predictors.learned.predictor import LearnedKoopman, LearnedKoopmanV2
+from kswarm_baselines.predictors.learned.predictor import LearnedKoopman
 from kswarm_baselines.predictors.static import Static
 from kswarm_env.errors import KSwarmError, unknown
 from kswarm_env.inputs.plugins import import_attribute
@@ -19,7 +19,6 @@ __all__ = ["PREDICTORS", "Predictor", "PredictorSpec", "make_predictor"]
 PREDICTORS: dict[str, type[Predictor]] = {
     "koopman": DelayKoopman,
     "koopman-learned": LearnedKoopman,
-    "koopman-learned-v2": LearnedKoopmanV2,
     "koopman-paper": PaperKoopman,
     "gp": GaussianProcess,
     "kalman": Kalman,

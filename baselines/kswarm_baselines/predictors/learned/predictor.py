@@ -4,7 +4,6 @@ import functools
 import math
 import threading
 from pathlib import Path
-from typing import ClassVar
 
 import numpy as np
 
@@ -56,10 +55,8 @@ class LearnedKoopman(Predictor):
     """A Koopman model whose lifting was learned beforehand, and which goes on adapting to each track."""
 
     on_demand = True
-    shipped: ClassVar[Path] = SHIPPED
 
-    def __init__(self, tracks: int, dt: float, horizon: int, planar: bool = False, weights: Path | None = None) -> None:
-        weights = weights or self.shipped
+    def __init__(self, tracks: int, dt: float, horizon: int, planar: bool = False, weights: Path = SHIPPED) -> None:
         self._stride = min(math.ceil(check_horizon(horizon) / STRETCH), MAX_STRIDE)
         self.memory = max(LENGTH * self._stride, DelayKoopman.memory)
         super().__init__(tracks, dt, horizon, planar)
@@ -98,12 +95,6 @@ class LearnedKoopman(Predictor):
         radii = np.empty((len(which), self.horizon + 1))
         read_radii(0, len(which), which, self._calibration, self.card.begins, self.tick, radii)
         return radii
-
-
-class LearnedKoopmanV2(LearnedKoopman):
-    """The same model, trained further on motion with sharp turns and stops."""
-
-    shipped = SHIPPED.with_stem("koopman-learned-v2")
 
 
 @functools.lru_cache(maxsize=8)
