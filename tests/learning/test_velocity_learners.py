@@ -25,6 +25,7 @@ def test_an_sb3_file_flies_what_its_model_predicts(algorithm, options, observati
         np.testing.assert_allclose(Pilot(policy, env).actions(), expected, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_continuous_ppo_learns(tmp_path):
     ppo = pytest.importorskip("stable_baselines3").PPO
     env = kswarm_env.sb3_vec_env("clutter", 32, stagger=True, **KEYS)

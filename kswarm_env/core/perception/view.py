@@ -33,8 +33,8 @@ def _only(records: Array, *names: str) -> Array:
 def _place_by_track(detections: Array, counts: Array, measured: Array) -> None:
     for world, count in enumerate(counts):
         for detection in detections[world, :count]:
-            if detection.track != NOBODY:
-                store(measured[world, detection.track], load(detection.position))
+            if detection["track"] != NOBODY:
+                store(measured[world, detection["track"]], load(detection["position"]))
 
 
 class View:
