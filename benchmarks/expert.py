@@ -13,7 +13,7 @@ from kswarm_env.evaluation.flight import Flight, evaluate
 
 TURNS, EXPERTS = 5, ("smpc-v2", "smpc-v3", "smpc")
 SWARM, SWARM_SENSING = 10_000, {"max_tracked": 10}
-SWARM_POLICY = "smpc-v3,staleness=1.5,stages=6,beam=4,narrow_beam=1,keep_stages=3"
+SWARM_POLICY = "smpc-v3,staleness=1.5,stages=6,beam=4,narrow_beam=1,keep_stages=3,hedge=false,threat_stages=5"
 STRETCH = 50  # steps; the last ones, in which most UAVs are home, flatter the mean
 
 
