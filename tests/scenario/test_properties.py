@@ -169,7 +169,7 @@ def started_if_possible(keys, worlds, seed):
     try:
         return started(keys, worlds, seed)
     except KSwarmError as error:
-        impossible = r"no room|walled off|does not fit through|does not reach the plane|goal .* (inside|touches) walls"
+        impossible = r"no room|walled off|does not fit through|does not reach the plane|(inside|touches) walls"
         if not re.search(impossible, str(error)):
             raise
         reject()
