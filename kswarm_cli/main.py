@@ -1,5 +1,7 @@
 """Finds the command, runs it, and turns bad input into one line."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -11,6 +13,7 @@ from kswarm_cli.printing import any_encoding
 from kswarm_env.errors import ExtensionError, KSwarmError, unknown
 
 COMMANDS = ("run", "bench", "tracks", "forecast", "collect", "train", "ros", "list")
+_ALLOCATIONS_PER_COLLECTION = 50_000
 
 
 class _Commands(click.Group):
@@ -33,6 +36,10 @@ def kswarm() -> None:
 
 def main(arguments: list[str] | None = None) -> int:
     """Run the command line and return its exit code."""
+    if arguments is None:  # the process is ours
+        # The garbage collector would spend seconds on the modules of torch and Numba, as they load and at the exit.
+        gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+        atexit.register(gc.freeze)
     with any_encoding():
         return _run(arguments)
 

@@ -13,6 +13,7 @@ from kswarm_env.core.observing.boxes import Boxes
 from kswarm_env.core.observing.compact import Compact
 from kswarm_env.core.observing.layout import Layout, Part
 from kswarm_env.core.observing.motion import Motion
+from kswarm_env.core.observing.probes import f32
 from kswarm_env.core.perception.view import View
 from kswarm_env.core.state import State
 from kswarm_env.core.vehicles.inertia import has_inertia
@@ -48,13 +49,14 @@ class Predictive(Compact):
 
 
 def _write_part(start: int, stop: int, worlds: Array, rows: Array, layout: Layout, observations: Array) -> None:
-    _write(rows, sight_of(layout), worlds[start:stop], np.empty(RISK_FEATURES, np.float32), observations)
+    _write(rows, sight_of(layout), worlds[start:stop], np.empty(RISK_FEATURES, f32), observations)
 
 
 @kernel
 def _write(rows: Array, sight: Sight, worlds: Array, risks: Array, observations: Array) -> None:
     for world in worlds:
-        for uav, seen in enumerate(rows[world]):
+        for uav in range(rows.shape[1]):
+            seen, row = rows[world, uav], observations[world, uav, _START:]
             write_risks(risks, seen, sight, BODY_FRAME, (seen[0], seen[1], seen[2]))
             for entry in range(_RISKS):  # they go from 0 to 2; as in `compact`, more is better
-                observations[world, uav, _START + entry] = min(max(1 - risks[entry], -1), 1)
+                row[entry] = min(max(f32(1) - risks[entry], f32(-1)), f32(1))

@@ -103,10 +103,13 @@ class SwarmPolicy(ActorCriticPolicy):
         else:
             features = features_of(observations.cpu().numpy(), self.layout)
             own, bodies, order, blocks = (torch.from_numpy(part).to(self.device) for part in features.with_blocks)
-        if self.encoder:
-            pooled = self.encoder(bodies.contiguous().view(-1, NUM_BODIES, BODY_FEATURES)).relu_().sum(dim=1)
-            own = torch.cat([own, pooled, blocks], dim=1)
-        return self.trunk(own).relu_(), order.long()
+        if not self.encoder:
+            return self.trunk(own).relu_(), order.long()
+        # The trunk takes its inputs one by one, so that no gradient is computed for the features.
+        inputs, trunk = (own, _pool(self.encoder, bodies), blocks), self.trunk.bias
+        for part, weights in zip(inputs, self.trunk.weight.split([each.shape[1] for each in inputs], 1), strict=True):
+            trunk = trunk.addmm(part, weights.T)
+        return trunk.relu_(), order.long()
 
     def _unpack(self, rows: Tensor) -> tuple[Tensor, ...]:
         """Return the four `Features`, the masks and the privileged state in prepared rows."""
@@ -119,7 +122,7 @@ class SwarmPolicy(ActorCriticPolicy):
         logits = outputs.gather(1, order) + outputs[:, NUM_ACTIONS:] if self._widths[3] else outputs.gather(1, order)
         masks = self._unpack(observations)[4] if self._prepared else masks
         barred = (observations[:, PLANAR, None] > 0) * self.planar_mask if masks is None else MASKED * (masks == 0)
-        return (logits + barred).log_softmax(dim=1)
+        return (logits + barred).T.log_softmax(dim=0).T  # see `_probabilities`
 
     def _values(self, observations: Tensor, trunk: Tensor) -> Tensor:
         return _VALUE_SCALE * self.value_net(self.critic(trunk).relu_())
@@ -137,7 +140,7 @@ class SwarmPolicy(ActorCriticPolicy):
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         trunk, order = self._encode(obs)
         logs = self._log_probabilities(obs, trunk, order)
-        entropy = -(logs.softmax(dim=1) * logs).sum(dim=1)
+        entropy = -(_probabilities(logs) * logs).sum(dim=1)
         return self._values(obs, trunk), logs.gather(1, actions.long().view(-1, 1))[:, 0], entropy
 
     def get_distribution(self, obs: Any) -> Distribution:
@@ -218,7 +221,20 @@ def _size(columns: slice) -> int:
     return int(columns.stop - columns.start)
 
 
+def _pool(encoder: nn.Linear, bodies: Tensor) -> Tensor:
+    """Return the sum of the codes of each row's bodies. Most are absent, and are skipped."""
+    listed = bodies.reshape(-1, BODY_FEATURES)
+    present = listed[:, 0].nonzero()[:, 0]
+    codes = encoder(listed.index_select(0, present)).relu_()
+    return codes.new_zeros(len(bodies), codes.shape[1]).index_add_(0, present // NUM_BODIES, codes)
+
+
+def _probabilities(logs: Tensor) -> Tensor:
+    """Return the softmax of each row. Rows of 13 are too short for torch's SIMD, so it works on the transpose."""
+    return logs.T.softmax(dim=0).T
+
+
 def _sample(logs: Tensor) -> Tensor:
     """Draw an action for each row, (rows, 1), from one random number; `Categorical` would take 13."""
-    cumulative = logs.softmax(dim=1).cumsum(dim=1)
+    cumulative = _probabilities(logs).cumsum(dim=1)
     return (cumulative[:, :-1] <= torch.rand_like(cumulative[:, -1:]) * cumulative[:, -1:]).sum(dim=1, keepdim=True)

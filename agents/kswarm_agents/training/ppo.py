@@ -3,7 +3,9 @@
 import warnings
 
 import numpy as np
+import torch
 from stable_baselines3 import PPO
+from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecEnv
@@ -23,6 +25,23 @@ from kswarm_env.machinery.arrays import Array
 _CRITIC_RATE = 2e-3
 
 
+class _Rollout(RolloutBuffer):
+    """SB3's buffer, without its needless copies of the observations."""
+
+    def reset(self) -> None:
+        before = vars(self).get("observations")
+        super().reset()
+        if before is not None:  # fresh memory is slow to touch, and every row will be overwritten
+            self.observations = before.reshape(self.observations.shape)
+
+    @staticmethod
+    def swap_and_flatten(arr: Array) -> Array:
+        return arr.reshape(-1, *arr.shape[2:])  # the samples are shuffled, so any order will do
+
+    def to_torch(self, array: Array, copy: bool = False) -> torch.Tensor:
+        return super().to_torch(array, copy)
+
+
 def make_ppo(env: VecEnv, settings: PPOSettings | None = None) -> PPO:
     """Return the model that `kswarm train ppo` trains, at a constant learning rate. It suits about 1,024 rows."""
     settings = settings or PPOSettings.model_validate({})
@@ -40,6 +59,7 @@ def make_ppo(env: VecEnv, settings: PPOSettings | None = None) -> PPO:
             gae_lambda=0.9,
             ent_coef=settings.entropy,
             vf_coef=0.1,
+            rollout_buffer_class=_Rollout,
             stats_window_size=1024,
             policy_kwargs={"width": settings.width or DEFAULT_WIDTH},
             device="cpu",

@@ -39,6 +39,7 @@ from kswarm_env.scenario import Scenario, load_scenario
 from kswarm_env.shards.sources import scenario_digest
 
 BEST, LAST, PROGRESS, CURVE, EVENTS = "best.npz", "last.npz", "progress.csv", "curve.png", "tensorboard"
+_CURVE_SECONDS = 60.0  # between drawings of the curve, each of which takes as long as a round does
 _PACKAGES = ("kswarm", "stable-baselines3", "torch")
 
 
@@ -58,7 +59,7 @@ class Run:
         self._recipe = json.loads(json.dumps(recipe | {"validation_flights": settings.flights_to_validate()}))
         self._layout = Layout()
         self._inputs: dict[str, str] = {}
-        self._events = EventLog(out / EVENTS)
+        self._events, self._drawn_at = EventLog(out / EVENTS), time.monotonic()
         self.spent = Spent()
         self.history: list[Validation] = []
 
@@ -138,7 +139,9 @@ class Run:
                 self._learn(learner, on_progress or (lambda share, rows: None))
             except KeyboardInterrupt:
                 self._save_last(learner)
+                self._draw_curve()
                 raise
+        self._draw_curve()
         return self.out / BEST
 
     def _learn(self, learner: Learner, report: Listener) -> None:
@@ -176,8 +179,14 @@ class Run:
             named = {f"{name}/{row.scenario}": value for name, value in scores.items() if value is not None}
             self._events.record(row.steps, named)
         write_csv(history, self.out / PROGRESS)
-        plot_curve(history, f"{self.settings.algorithm}, seed {self.settings.seed}: validation", self.out / CURVE)
+        if time.monotonic() > self._drawn_at + _CURVE_SECONDS:
+            self._draw_curve()
         return rows
+
+    def _draw_curve(self) -> None:
+        title, self._drawn_at = f"{self.settings.algorithm}, seed {self.settings.seed}: validation", time.monotonic()
+        if self.history:
+            plot_curve(self.history, title, self.out / CURVE)
 
     def _save_last(self, learner: Learner) -> None:
         save_checkpoint(

@@ -4,6 +4,8 @@ It is a function of a raw observation with the block `forecast`, and with `motio
 network takes it in the goal frame, and the observation `predictive` in the body frame.
 """
 
+import functools
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +33,7 @@ from kswarm_baselines.primitives.rollout import (
 from kswarm_baselines.primitives.symmetry import Frame, Triple, in_frame
 from kswarm_env.core.observing.boxes import BOX_SIZE
 from kswarm_env.core.observing.compact import RAMP_LAG, SIDEWAYS
-from kswarm_env.core.observing.layout import Layout
+from kswarm_env.core.observing.layout import Layout, Part
 from kswarm_env.core.observing.standard import BODY_SIZE, GOAL_DISTANCE, NEIGHBOURS, OBSERVED_NEIGHBOURS, PLANAR, WALLS
 from kswarm_env.errors import KSwarmError
 from kswarm_env.inputs.settings import parse_spec, validate
@@ -73,7 +75,13 @@ def block_named(layout: Layout, kind: str) -> str | None:
 
 
 def sight_of(layout: Layout) -> Sight:
-    """Return the sight of a layout. A block that it lacks is empty."""
+    """Return this thread's sight of a raw layout. A block that it lacks is empty."""
+    return _sight_of(layout.parts, threading.get_ident())
+
+
+@functools.lru_cache(maxsize=256)
+def _sight_of(parts: tuple[Part, ...], thread: int) -> Sight:
+    layout = Layout(parts)
     names = [block_named(layout, kind) for kind in ("forecast", "motion", "boxes")]
     forecast, motion, boxes = ((layout[name].start, layout[name].stop) if name else (0, 0) for name in names)
     chosen = validate(ForecastSettings, parse_spec(names[0] or "")[1], "block forecast")

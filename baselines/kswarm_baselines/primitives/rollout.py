@@ -16,6 +16,7 @@ from kswarm_env.core.observing.probes import Triple
 from kswarm_env.core.vehicles.inertia import relax
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import inline, subroutine, unsigned
+from kswarm_env.machinery.products import aligned
 
 f32 = np.float32
 
@@ -68,7 +69,7 @@ class Flyer(NamedTuple):
 
 def empty_flights() -> Array:
     """Return room for each of the `QUANTITIES` of each primitive. Being flat, it lets the compiler use SIMD."""
-    return np.zeros(QUANTITIES * _ROOM, f32)
+    return aligned(QUANTITIES * _ROOM)
 
 
 @inline

@@ -68,8 +68,9 @@ def _write_room(row: Array, own: Record, planar: bool, rules: Record) -> None:
         if min(above, below) < rules.range:
             up, down = max(above, 1e-9) * rules.per_range, max(below, 1e-9) * rules.per_range
             closing = load(own.rotation[across])
-            ahead = least(ahead, greatest(divide((up, up, up), closing), divide((-down, -down, -down), closing)))
-            behind = least(behind, greatest(divide((down, down, down), closing), divide((-up, -up, -up), closing)))
+            to_upper, to_lower = divide((up, up, up), closing), divide((down, down, down), closing)
+            ahead = least(ahead, greatest(to_upper, scale(to_lower, -1.0)))
+            behind = least(behind, greatest(to_lower, scale(to_upper, -1.0)))
     store_clipped(row, WALLS, (*ahead, *behind))
 
 

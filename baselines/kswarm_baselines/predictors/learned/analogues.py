@@ -24,6 +24,7 @@ _LEAST_LAG, _LEAST_LAP = 7, 12  # samples
 _LAGS = -(-LENGTH // NARROW) * NARROW
 # Rows of `sums`: the older stretch's mean and mean square, and its covariances with the newest.
 _X, _Y, _Z, _SQUARE, _XX, _XY, _YX, _YY, _ZZ = range(9)
+_PRODUCTS = (3, 0), (3, 1), (3, 2), (3, 3), (0, 0), (0, 1), (1, 0), (1, 1), (2, 2)  # their rows of `factors`, `starts`
 
 
 class Matching(NamedTuple):
@@ -59,11 +60,10 @@ def _weigh(room: Matching, local: Array, stretch: int, backwards: bool) -> tuple
 
 
 @inline
-def _correlate(room: Matching, local: Array, stretch: int, lags: int) -> None:
-    for row in range(4):
-        sum_rows(local, room.starts[row], room.factors[3], room.sums[row], stretch, lags)
-    for row, new, old in ((_XX, 0, 0), (_XY, 0, 1), (_YX, 1, 0), (_YY, 1, 1), (_ZZ, 2, 2)):
-        sum_rows(local, room.starts[old], room.factors[new], room.sums[row], stretch, lags)
+def _correlate(room: Matching, local: Array, stretch: int, lags: int, axes: int) -> None:
+    for row, (new, old) in enumerate(_PRODUCTS):
+        terms = 0 if old == axes == 2 else stretch  # in a plane, every z is 0
+        sum_rows(local, room.starts[old], room.factors[new], room.sums[row], terms, lags)
 
 
 @inline
@@ -119,7 +119,7 @@ def _point(rows: Array, place: float) -> Vector:
 
 
 @inline
-def find_analogue(room: Matching, local: Array, count: int, kind: int) -> tuple[float, float, float]:
+def find_analogue(room: Matching, local: Array, count: int, kind: int, axes: int) -> tuple[float, float, float]:
     """Fit one kind of model to `count` ≥ LEAST_SAMPLES samples, and write its forecast into `room.path`.
 
     Return its lag, its mean squared misfit, and for how many samples ahead the past has something to say.
@@ -128,7 +128,7 @@ def find_analogue(room: Matching, local: Array, count: int, kind: int) -> tuple[
     first = 0 if kind == RETRACED else _LEAST_LAP if kind == LAP else _LEAST_LAG
     lags = count - stretch + 1 - (_LEAST_LAG if kind == RETRACED else 0)
     mean, variance = _weigh(room, local, stretch, kind == RETRACED)
-    _correlate(room, local, stretch, lags)
+    _correlate(room, local, stretch, lags, axes)
     _misfits(room, lags, mean, variance, kind != LAP)
     lag, misfit = _best_lag(room.misfits, first, lags)
     cosine, sine, mirror, flip = (1.0, 0.0, 1.0, 1.0) if kind == LAP else _turn(room.sums, lag)

@@ -75,7 +75,7 @@ def _describe_blocks(window: Window, count: int, blocks: int, unit: float, featu
 
 @inline
 def _describe_analogue(about: Description, encoder: Array, count: int, axes: int, kind: int, noise: float) -> None:
-    lag, misfit, known = find_analogue(about.matching, about.window.local, count, kind)
+    lag, misfit, known = find_analogue(about.matching, about.window.local, count, kind, axes)
     features = about.features[_ANALOGUES + kind * _EACH :]
     for axis in range(axes):
         sum_rows(encoder, about.rows, about.matching.path[axis], about.analogues[kind, axis], REACH + 1, OBSERVABLES)
