@@ -68,7 +68,8 @@ class TrackForecaster:
         period, worlds = stride * self._dt, briefing.num_worlds
         horizon = math.ceil((look_ahead + self._delay + (stride - 1) * self._dt) / period - 1e-9)
         shape = (worlds, 1 if briefing.sensing.kind == "cameras" else briefing.num_uavs, briefing.num_slots)
-        check_memory("the obstacle forecasts", math.prod(shape) * (_TRACK_BYTES + (horizon + 1) * _POINT_BYTES))
+        each_track = (_TRACK_BYTES + (horizon + 1) * _POINT_BYTES) * (4 if hedge else 3) // 3  # a filter adds a third
+        check_memory("the obstacle forecasts", math.prod(shape) * each_track)
         paths, errors = np.zeros((*shape, horizon + 1, 3)), np.zeros((*shape, horizon + 1))
         radii, ages = np.zeros(shape), np.zeros(shape, np.int32)
         self.forecasts = Forecasts(np.zeros(shape, bool), paths, errors, radii, np.zeros(worlds), period, ages)
@@ -147,7 +148,7 @@ class TrackForecaster:
         if self._hedges:
             hedge = self._hedges[worlds.start]
             hedge.update(measurements, replaced, held)
-            hedged = hedge.concerned(live)  # the filter's forecasts are new, so the predictor's are moved on to now
+            hedged = hedge.tracks_to_blend(live)  # the filter's forecasts are new, so these are moved on to now
             hedge.blend(hedged, self.forecasts.radii[worlds].ravel(), *self._read(predictor, hedged, worlds))
 
     def _read(self, predictor: Predictor, which: Array, worlds: slice) -> tuple[Array, Array]:

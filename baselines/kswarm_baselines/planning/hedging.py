@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kswarm_baselines.predictors.base import Predictor
-from kswarm_baselines.predictors.filters import FilterBank, advance_filters, extrapolate_filters
-from kswarm_baselines.predictors.history import History
 from kswarm_baselines.predictors.kalman import Kalman
 from kswarm_env.machinery.arrays import Array
 from kswarm_env.machinery.jit import inline, kernel
@@ -35,10 +33,10 @@ class _LazyKalman(Kalman):
     """`update` only filters, and leaves forecasting to `refresh`."""
 
     def update(self, positions: Any) -> None:
-        _advance(self.record(positions), self.history, self._bank)
+        self._filter(self.record(positions))
 
     def predict(self, which: Array) -> None:
-        _extrapolate(which, self._bank, self.paths, np.empty(len(self.motions)))
+        self._extrapolate(which)
 
 
 class Hedge:
@@ -60,7 +58,7 @@ class Hedge:
         self._filter.update(measurements)
         _judge(self._evidence, measurements)
 
-    def concerned(self, tracks: Array) -> Array:
+    def tracks_to_blend(self, tracks: Array) -> Array:
         """Return those of the tracks that may need to be blended, or tried out. Most sensors never have to hedge."""
         sums = self._evidence.sums[_sensor_of(self._evidence, tracks)]
         return tracks[(sums[:, 0] > _ONSET * sums[:, 1]) | (self._evidence.trials["ticks_left"][tracks] <= 0)]
@@ -69,18 +67,6 @@ class Hedge:
         """Move some tracks' `paths` (T, H + 1, 3) and `errors` (T, H + 1) towards the filter's."""
         self._filter.refresh(tracks)
         _blend(self._evidence, tracks, self._filter.forecast(tracks), self._filter.radius(tracks), radii, paths, errors)
-
-
-@kernel
-def _advance(tracks: Array, history: History, bank: FilterBank) -> None:
-    for track in tracks:
-        advance_filters(bank, history, track)
-
-
-@kernel
-def _extrapolate(tracks: Array, bank: FilterBank, paths: Array, weights: Array) -> None:
-    for track in tracks:
-        extrapolate_filters(bank, track, paths[track], weights)
 
 
 @inline

@@ -26,11 +26,23 @@ class ConstantVelocity(Predictor):
         run_split(self._predict_part, len(which), 256, which)
 
     def _predict_part(self, start: int, stop: int, which: Array) -> None:
-        _predict(which[start:stop], self.history, self._bank, self.paths, np.empty(len(self.motions)))
+        self._filter(which[start:stop])
+        self._extrapolate(which[start:stop])
+
+    def _filter(self, which: Array) -> None:
+        _advance_all(which, self.history, self._bank)
+
+    def _extrapolate(self, which: Array) -> None:
+        _extrapolate_all(which, self._bank, self.paths, np.empty(len(self.motions)))
 
 
 @kernel
-def _predict(which: Array, history: History, bank: FilterBank, paths: Array, weights: Array) -> None:
+def _advance_all(which: Array, history: History, bank: FilterBank) -> None:
     for track in which:
         advance_filters(bank, history, track)
+
+
+@kernel
+def _extrapolate_all(which: Array, bank: FilterBank, paths: Array, weights: Array) -> None:
+    for track in which:
         extrapolate_filters(bank, track, paths[track], weights)
