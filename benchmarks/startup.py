@@ -42,7 +42,7 @@ def compare_first_runs() -> None:
     with tempfile.TemporaryDirectory() as folder:
         unpack(RELEASE, folder)
         cases = {f"smpc, {RELEASE}": (Path(folder), "smpc")}
-        cases |= {f"{policy}, this tree": (ROOT.resolve(), policy) for policy in ("smpc", "smpc-v2")}
+        cases |= {f"{policy}, this tree": (ROOT.resolve(), policy) for policy in ("smpc", "smpc-v3")}
         for tree in Path(folder), ROOT:
             for package in "kswarm_env", "kswarm_cli", "baselines":
                 compileall.compile_dir(tree / package, quiet=1)
