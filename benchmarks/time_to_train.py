@@ -26,7 +26,7 @@ def make_task(name: str, seed: int) -> tuple[Any, Callable[[Any], float]]:
     if name == "navigation":
         from vmas_navigation import Navigation
 
-        return Navigation(worlds, AGENTS, seed), lambda act: Navigation(CHECK_EPISODES, AGENTS, 1000).success(act)
+        return Navigation(worlds, AGENTS, seed), lambda act: Navigation(CHECK_EPISODES, AGENTS).success(act)
     from kswarm_env import sb3_vec_env
     from kswarm_env.core.seeds import VALIDATION_SEEDS
     from kswarm_env.evaluation.flight import evaluate

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 import vmas
+from gymnasium.spaces import Box, Discrete
 from stable_baselines3.common.vec_env import VecEnv
 
 STEPS = 100  # of an episode, as in BenchMARL's task. All worlds are reset together, which VMAS does fastest.
@@ -14,11 +15,13 @@ STEPS = 100  # of an episode, as in BenchMARL's task. All worlds are reset toget
 class Navigation(VecEnv):
     """Each agent is rewarded for its own progress, as in kswarm."""
 
-    def __init__(self, worlds: int, agents: int, seed: int) -> None:
+    def __init__(self, worlds: int, agents: int, seed: int | None = None) -> None:
+        """All VMAS environments share one generator, so a `seed` restarts the episodes of the others too."""
         self._env = vmas.make_env(
             "navigation", worlds, continuous_actions=False, n_agents=agents, shared_rew=False, seed=seed
         )
-        super().__init__(worlds * agents, self._env.observation_space[0], self._env.action_space[0])
+        observations = Box(-np.inf, np.inf, self._env.observation_space[0].shape)  # VMAS's own spaces are the old Gym's
+        super().__init__(worlds * agents, observations, Discrete(self._env.action_space[0].n))
 
     def reset(self) -> np.ndarray:
         self._steps = 0
