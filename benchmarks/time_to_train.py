@@ -15,29 +15,36 @@ from typing import Any
 from kswarm_cli.printing import print_table
 
 PPO_SETTINGS = tomllib.loads((Path(__file__).parent / "zoo" / "settings.toml").read_text())["learners"]["ppo"]
-BUDGETS = {"clutter,observation=compact": 1_000_000, "rush,observation=predictive": 2_000_000, "navigation": 2_000_000}
-AGENTS, SEEDS = 8, 3
+BUDGETS = {
+    "clutter,observation=compact": 1_000_000,
+    "rush,observation=predictive": 2_000_000,
+    "navigation,n_agents=4": 1_000_000,
+    "navigation,n_agents=8": 1_000_000,
+    "navigation,n_agents=8,agent_collision_penalty=-5": 1_000_000,
+}
+SEEDS = 3
 TARGET, CHECK_EVERY, CHECK_EPISODES = 0.9, 32_768, 100
 
 
 def make_task(name: str, seed: int) -> tuple[Any, Callable[[Any], float]]:
     """Return a `VecEnv`, and a function that gives a policy's success on other episodes."""
-    worlds = PPO_SETTINGS["rows"] // AGENTS
-    if name == "navigation":
+    if name.startswith("navigation"):
         from vmas_navigation import Navigation
 
-        return Navigation(worlds, AGENTS, seed), lambda act: Navigation(CHECK_EPISODES, AGENTS).success(act)
-    from kswarm_env import sb3_vec_env
+        keys = {key: int(value) for key, value in (pair.split("=") for pair in name.split(",")[1:])}
+        env = Navigation(PPO_SETTINGS["rows"] // keys["n_agents"], seed, **keys)
+        return env, lambda act: Navigation(CHECK_EPISODES, None, **keys).success(act)
+    from kswarm_env import load_scenario, sb3_vec_env
     from kswarm_env.core.seeds import VALIDATION_SEEDS
     from kswarm_env.evaluation.flight import evaluate
 
     seeds = range(VALIDATION_SEEDS, VALIDATION_SEEDS + CHECK_EPISODES)
-    env = sb3_vec_env(name, worlds, stagger=True)
+    env = sb3_vec_env(name, PPO_SETTINGS["rows"] // load_scenario(name).num_uavs, stagger=True)
     return env, lambda act: statistics.mean(each.uavs.success.mean() for each in evaluate(name, act, seeds))
 
 
 def train(name: str, seed: int, started: float, budget: int) -> None:
-    """Train until the target or the budget is reached, and print the seconds, the steps and the success."""
+    """Train until the target or the budget is reached, and print the seconds, the steps and the best success."""
     import torch
     from stable_baselines3 import PPO
 
@@ -50,7 +57,7 @@ def train(name: str, seed: int, started: float, budget: int) -> None:
         nonlocal checking, score
         if model.num_timesteps % CHECK_EVERY == env.num_envs and model.num_timesteps > CHECK_EVERY:  # after an update
             paused = time.time()
-            score = success(lambda observations: model.predict(observations, deterministic=True)[0])
+            score = max(score, success(lambda observations: model.predict(observations, deterministic=True)[0]))
             checking += time.time() - paused
         return bool(score < TARGET)
 
@@ -70,7 +77,7 @@ def main() -> None:
         seconds, steps, scores = zip(*(timed(name, seed, budget) for seed in range(SEEDS)), strict=True)
         columns = (seconds, ".1f"), (steps, ",.0f"), (scores, ".1%")
         rows.append([name, *(" / ".join(format(value, form) for value in values) for values, form in columns)])
-    print_table([f"{SEEDS} training seeds", "seconds", "agent-steps", "success then"], rows)
+    print_table([f"{SEEDS} training seeds", "seconds", "agent-steps", "best success"], rows)
 
 
 if __name__ == "__main__":

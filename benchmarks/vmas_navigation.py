@@ -15,13 +15,11 @@ STEPS = 100  # of an episode, as in BenchMARL's task. All worlds are reset toget
 class Navigation(VecEnv):
     """Each agent is rewarded for its own progress, as in kswarm."""
 
-    def __init__(self, worlds: int, agents: int, seed: int | None = None) -> None:
+    def __init__(self, worlds: int, seed: int | None, **keys: int) -> None:
         """All VMAS environments share one generator, so a `seed` restarts the episodes of the others too."""
-        self._env = vmas.make_env(
-            "navigation", worlds, continuous_actions=False, n_agents=agents, shared_rew=False, seed=seed
-        )
+        self._env = vmas.make_env("navigation", worlds, continuous_actions=False, shared_rew=False, seed=seed, **keys)
         observations = Box(-np.inf, np.inf, self._env.observation_space[0].shape)  # VMAS's own spaces are the old Gym's
-        super().__init__(worlds * agents, observations, Discrete(self._env.action_space[0].n))
+        super().__init__(worlds * self._env.n_agents, observations, Discrete(self._env.action_space[0].n))
 
     def reset(self) -> np.ndarray:
         self._steps = 0
