@@ -106,7 +106,8 @@ class SwarmPolicy(ActorCriticPolicy):
         if not self.encoder:
             return self.trunk(own).relu_(), order.long()
         # The trunk takes its inputs one by one, so that no gradient is computed for the features.
-        inputs, trunk = (own, _pool(self.encoder, bodies), blocks), self.trunk.bias
+        inputs = own, _pool(self.encoder, bodies), blocks
+        trunk: Tensor = self.trunk.bias
         for part, weights in zip(inputs, self.trunk.weight.split([each.shape[1] for each in inputs], 1), strict=True):
             trunk = trunk.addmm(part, weights.T)
         return trunk.relu_(), order.long()
