@@ -4,7 +4,6 @@ Each runs in a process of its own, on one thread, and they take turns. Each is g
 time.
 """
 
-import os
 import statistics
 import subprocess
 import sys
@@ -12,9 +11,19 @@ import tempfile
 import time
 from pathlib import Path
 
-from history import RELEASE, ROOT, unpack
+from history import RELEASE, ROOT, searching, unpack
 
-CASES = {"clutter": (32, 64, 128, 256), "clutter3d": (32, 64, 128, 256), "rings": (256, 512, 1024)}  # and their worlds
+FORECAST, PREDICTIVE = 'clutter,observe=["forecast"]', "clutter,observation=predictive"
+CASES = {  # and their numbers of worlds
+    "clutter": (32, 64, 128, 256),
+    "clutter3d": (32, 64, 128, 256),
+    "rings": (256, 512, 1024),
+    'clutter,observe=["motion"]': (64, 128),
+    'clutter,observe=["boxes"]': (64, 128),
+    FORECAST: (64,),
+    PREDICTIVE: (64,),
+}
+FORERUNNERS = {PREDICTIVE: FORECAST}  # what the earlier commit flies in place of a case that it lacks
 PAIRS, TURNS = 4, 3  # where a process's memory happens to lie changes its speed by a few percent, so there are several
 
 Rates = dict[int, list[float]]  # of each turn, by the number of worlds
@@ -35,7 +44,7 @@ def serve() -> None:
 
 def start(tree: Path) -> subprocess.Popen[str]:
     command, pipe = [sys.executable, __file__, "--serve"], subprocess.PIPE
-    return subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=os.environ | {"PYTHONPATH": str(tree)})
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=searching(tree))
 
 
 def rate(server: subprocess.Popen[str], scenario: str, worlds: int) -> float:
@@ -63,8 +72,9 @@ def main(commit: str = RELEASE) -> None:
             with start(Path(folder)) as old, start(ROOT) as new:
                 for name in TURNS * list(CASES):
                     for worlds in CASES[name]:
-                        for server, own in zip((old, new), rates[name], strict=True):
-                            own.setdefault(worlds, []).append(rate(server, name, worlds))
+                        then, now = rates[name]
+                        then.setdefault(worlds, []).append(rate(old, FORERUNNERS.get(name, name), worlds))
+                        now.setdefault(worlds, []).append(rate(new, name, worlds))
     rows = [[name, *compare(*both)] for name, both in rates.items()]
     print_table(["UAV-steps/s", commit, "worlds", "this tree", "worlds", "ratio"], rows)
 
