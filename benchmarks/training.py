@@ -105,7 +105,7 @@ def main() -> None:
     for threads in (1, 2):
         set_threads(threads)
         torch.set_num_threads(threads)
-        for name, make in (("kswarm train ppo", make_ppo), ("SB3's MlpPolicy", plain_ppo)):
+        for name, make in (("SwarmPolicy", make_ppo), ("SB3's MlpPolicy", plain_ppo)):
             rows.append([name, str(threads), *share(make)])
     print_table(["clutter, 1,024 rows", "threads", "UAV-steps/s", "in the environment"], rows)
 

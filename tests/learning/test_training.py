@@ -96,6 +96,33 @@ def test_two_seeded_runs_agree_and_leave_the_global_generators_alone(torch, tmp_
     np.testing.assert_equal((torch.get_rng_state().numpy(), np.random.get_state()[1]), (before[0].numpy(), before[1]))  # noqa: NPY002
 
 
+def test_a_short_run_draws_its_curve_once_when_it_ends_or_is_interrupted(tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr("kswarm_agents.training.run.plot_curve", lambda history, *_: drawn.append(len(history)))
+    monkeypatch.setattr("kswarm_agents.training.run._CURVE_SECONDS", np.inf)
+    settings = TINY | {"steps": 4 * ROUND, "validations": 4}
+    with pytest.raises(KeyboardInterrupt):
+        train_ppo(SHORT, tmp_path, on_progress=interrupt_at(0.5), **settings)
+    train_ppo(SHORT, tmp_path, **settings)
+    assert drawn == [3, 5]
+
+    monkeypatch.setattr("kswarm_agents.training.run._CURVE_SECONDS", -1)
+    train_ppo(SHORT, tmp_path / "long", **settings)
+    assert drawn[2:] == [1, 2, 3, 4, 5, 5]
+
+
+def test_a_rollouts_samples_keep_their_observations_with_their_actions(torch, scrambled_model):
+    """The buffer orders its samples unlike SB3's, and uses its memory again in the second round."""
+    scrambled_model.train = lambda: None
+    for _ in range(2):
+        scrambled_model.learn(1, reset_num_timesteps=False)
+        (samples,) = scrambled_model.rollout_buffer.get()
+        with torch.no_grad():
+            values, logs, _ = scrambled_model.policy.evaluate_actions(samples.observations, samples.actions)
+        np.testing.assert_allclose(logs, samples.old_log_prob, atol=1e-3)
+        np.testing.assert_allclose(values[:, 0], samples.old_values, rtol=1e-3, atol=1e-3)
+
+
 def test_in_dagger_the_learner_flies_and_the_expert_labels(tmp_path):
     def share_following_labels(out, train):
         """Return the share of steps in which the action labelled best was the one flown."""
