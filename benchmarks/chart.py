@@ -19,11 +19,11 @@ from kswarm_env.inputs.files import replacing
 from kswarm_env.rendering import style
 from kswarm_env.rendering.figures import LOOK
 
-SUITE = "challenge-v1"
+SUITE, EXPERT = "challenge-v1", "smpc-v3"
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "challenge.png"
 ACROSS = 3  # panels
 # From Okabe and Ito's palette. A bar is named by its row, so nothing rests on colour alone.
-REFERENCE_COLOUR, COLOUR = "#e69f00", "#56b4e9"
+EXPERT_COLOUR, COLOUR = "#e69f00", "#56b4e9"
 
 Row = dict[str, Any]
 Scores = dict[str, dict[str, Row]]  # by policy, then by scenario
@@ -50,7 +50,7 @@ def draw_panel(axes: Axes, scenario: str, scores: Scores) -> None:
         figure = "not run"
         if row := rows.get(scenario):
             success, (low, high) = 100 * row["success_rate"], 100 * np.array(row["success_interval"])
-            axes.barh(place, success, 0.72, color=REFERENCE_COLOUR if policy == SUITES[SUITE].reference else COLOUR)
+            axes.barh(place, success, 0.72, color=EXPERT_COLOUR if policy == EXPERT else COLOUR)
             axes.plot([low, high], [place, place], color=style.INK, lw=1.2, marker="|", ms=5)
             figure = f"{success:.1f}"
         axes.text(125, place, figure, ha="right", va="center", color=style.INK)
