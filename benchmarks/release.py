@@ -1,7 +1,7 @@
 """The step's speed beside that of an earlier commit: `python benchmarks/release.py [COMMIT]`. Needs git's history.
 
 Each runs in a process of its own, on one thread, and they take turns. Each is given at its own best batch size, in CPU
-time.
+time. COMMIT is 0.2.0 by default; any other must have all the `CASES`.
 """
 
 import statistics
@@ -23,7 +23,7 @@ CASES = {  # and their numbers of worlds
     FORECAST: (64,),
     PREDICTIVE: (64,),
 }
-FORERUNNERS = {PREDICTIVE: FORECAST}  # what the earlier commit flies in place of a case that it lacks
+FORERUNNERS = {PREDICTIVE: FORECAST}  # what the release flies in place of a case that it lacks
 PAIRS, TURNS = 4, 3  # where a process's memory happens to lie changes its speed by a few percent, so there are several
 
 Rates = dict[int, list[float]]  # of each turn, by the number of worlds
@@ -68,12 +68,13 @@ def main(commit: str = RELEASE) -> None:
     with tempfile.TemporaryDirectory() as folder:
         unpack(commit, folder)
         rates: dict[str, tuple[Rates, Rates]] = {name: ({}, {}) for name in CASES}
+        forerunners = FORERUNNERS if commit == RELEASE else {}
         for _ in range(PAIRS):
             with start(Path(folder)) as old, start(ROOT) as new:
                 for name in TURNS * list(CASES):
+                    then, now = rates[name]
                     for worlds in CASES[name]:
-                        then, now = rates[name]
-                        then.setdefault(worlds, []).append(rate(old, FORERUNNERS.get(name, name), worlds))
+                        then.setdefault(worlds, []).append(rate(old, forerunners.get(name, name), worlds))
                         now.setdefault(worlds, []).append(rate(new, name, worlds))
     rows = [[name, *compare(*both)] for name, both in rates.items()]
     print_table(["UAV-steps/s", commit, "worlds", "this tree", "worlds", "ratio"], rows)
