@@ -31,6 +31,7 @@ def make_task(name: str, seed: int) -> tuple[Any, Callable[[Any], float]]:
     if name.startswith("navigation"):
         from vmas_navigation import Navigation
 
+        # `parse_spec` would add the import of kswarm to VMAS's time.
         keys = {key: int(value) for key, value in (pair.split("=") for pair in name.split(",")[1:])}
         env = Navigation(PPO_SETTINGS["rows"] // keys["n_agents"], seed, **keys)
         return env, lambda act: Navigation(CHECK_EPISODES, None, **keys).success(act)
